@@ -1,0 +1,44 @@
+"""`info`, `list` and `remove`."""
+
+from typing import Annotated
+
+import typer
+
+from treerepo.wording import a_few, counted, log
+
+from .options import Format, Out, ReadRepo, TableFormat, WriteRepo, changing, reading
+from .output import chosen_format, destination, printable, write_arrow, write_json, write_table
+
+
+def info(repo: ReadRepo, table_format: Format = None, out: Out = None) -> None:
+    """Count the collections, clusters, trees, taxa and sequences."""
+    with reading(repo, out) as repository:
+        facts = repository.info()
+    style = chosen_format(table_format, out)
+    with destination(out) as file:
+        if style is TableFormat.json:
+            write_json(facts, file)
+        elif style is TableFormat.table:
+            for name, value in facts.items():
+                shown = f"{value:,}" if isinstance(value, int) else printable(str(value))
+                file.write(f"{name.removeprefix('n_').replace('_', ' '):<16}{shown}\n")
+        else:
+            write_table(list(facts), [list(facts.values())], style, file)
+
+
+def list_clusters(repo: ReadRepo, table_format: Format = None, out: Out = None) -> None:
+    """List the clusters, in order of ingest."""
+    with reading(repo, out) as repository:
+        write_arrow(repository.clusters(), table_format, out)
+
+
+def remove(
+    repo: WriteRepo,
+    clusters: Annotated[
+        list[str], typer.Argument(metavar="CLUSTER...", help="Cluster or collection names, or globs.")
+    ],
+) -> None:
+    """Remove clusters, with the taxa that only they have."""
+    with changing(repo) as repository:
+        removed = repository.remove(clusters)
+    log.info("Removed %s: %s.", counted(len(removed), "cluster"), a_few(removed))

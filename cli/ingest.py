@@ -1,0 +1,88 @@
+"""`ingest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import treerepo
+from treerepo.errors import TreeFileError, TreeRepoError, UsageError
+from treerepo.wording import log
+
+from .options import Rooted, WriteRepo
+from .progress import progress_bar
+
+
+def _burnin(text: str) -> float:
+    try:
+        return float(text[:-1] + "e-2") if text.endswith("%") and float(text[:-1]) < 100 else float(text)
+    except ValueError:
+        raise UsageError(f"--burnin must be a number of trees or a fraction below 1, not {text!r}.") from None
+
+
+def ingest(
+    repo: WriteRepo,
+    paths: Annotated[
+        list[str], typer.Argument(metavar="PATH...", help="Tree files, folders, or - for standard input.")
+    ],
+    name: Annotated[
+        str | None, typer.Option(help="Pool all the files into one collection of this name.")
+    ] = None,
+    per_tree: Annotated[
+        bool, typer.Option("--per-tree", help="Make every tree a cluster of its own.")
+    ] = False,
+    burnin: Annotated[
+        str,
+        typer.Option(
+            metavar="COUNT|FRACTION", help="Leave out the first trees of each file: 500, 0.25 or 25%."
+        ),
+    ] = "0",
+    rooted: Rooted = None,
+    taxon_map: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Two columns: a leaf's label and its taxon.")
+    ] = None,
+    taxon_pattern: Annotated[
+        str | None,
+        typer.Option(metavar="REGEX", help="The taxon is what this, or its first group, matches in a label."),
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite a collection of the same name.")
+    ] = False,
+    skip_bad: Annotated[
+        bool, typer.Option("--skip-bad", help="List damaged files and load the rest.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Threads to parse with. Default: one per core.")
+    ] = None,
+) -> None:
+    """Add tree files to a repository, creating it if need be.
+
+    The trees of a file that have the same leaves form a cluster. Either everything is added or nothing is.
+    """
+    is_new = not repo.exists()
+    with treerepo.open(repo, write=True) as repository:
+        try:
+            with progress_bar("Ingesting", stop_when_full=False) as progress:
+                report = repository.ingest(
+                    paths,
+                    name=name,
+                    per_tree=per_tree,
+                    burnin=_burnin(burnin),
+                    rooted=rooted,
+                    taxon_map=taxon_map,
+                    taxon_pattern=taxon_pattern,
+                    replace=replace,
+                    skip_bad=skip_bad,
+                    jobs=jobs,
+                    progress=progress,
+                )
+        except BaseException as error:
+            if is_new:
+                repository._opened.discard_if_empty()
+            if not isinstance(error, TreeRepoError):
+                raise
+            has_others = len(paths) > 1 or Path(paths[0]).is_dir()
+            can_skip = isinstance(error, TreeFileError) and has_others
+            remedy = "; --skip-bad loads the other files" if can_skip else ""
+            raise type(error)(f"{error} Nothing was ingested{remedy}.") from error
+    log.info("%s", report)

@@ -1,0 +1,89 @@
+"""The `treerepo` program: its commands, and how errors become messages and exit codes."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from treerepo.errors import TreeRepoError, UsageError
+from treerepo.wording import log
+
+from . import consensus, contents, ingest, query
+from .output import printable
+
+app = typer.Typer(
+    help="A repository for phylogenetic trees in one DuckDB file.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("ingest")(ingest.ingest)
+app.command("query")(query.query)
+app.command("consensus")(consensus.consensus)
+app.command("info")(contents.info)
+app.command("list")(contents.list_clusters)
+app.command("remove")(contents.remove)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"treerepo {version('treerepo')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show tracebacks; works anywhere on the line.")
+    ] = False,
+) -> None:
+    pass
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + printable(record.getMessage()), file=sys.stderr)
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line and return its exit status."""
+    options = arguments[: arguments.index("--")] if "--" in arguments else arguments
+    debug = "--debug" in options
+    notes = _Notes()
+    log.addHandler(notes)
+    log.setLevel(logging.INFO)
+    try:
+        app([word for word in options if word != "--debug"] + arguments[len(options) :], prog_name="treerepo")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except Exception as error:
+        if debug:
+            raise
+        message = str(error)
+        if isinstance(error, MemoryError):
+            message = "There is not enough memory for this."
+        elif not isinstance(error, TreeRepoError | OSError):
+            message = f"{type(error).__name__}: {error}. This is a fault in treerepo; --debug shows where."
+        print("Error: " + "\n".join(map(printable, message.splitlines())), file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    finally:
+        log.removeHandler(notes)
+    return 0
+
+
+def main() -> None:
+    # DuckDB and PyArrow import pandas if they can, which takes longer than a query and is never needed here.
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    # NumPy's BLAS would start a thread per core that no command uses.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run(sys.argv[1:]))

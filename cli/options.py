@@ -1,0 +1,62 @@
+"""Arguments that several commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import treerepo
+
+from .progress import progress_bar
+
+
+class TableFormat(StrEnum):
+    table = "table"
+    tsv = "tsv"
+    csv = "csv"
+    json = "json"
+
+
+ReadRepo = Annotated[
+    str,
+    typer.Argument(
+        metavar="REPO", help="A repository, a tree file, a folder of them, or - for standard input."
+    ),
+]
+WriteRepo = Annotated[Path, typer.Argument(metavar="REPO", help="The repository file.")]
+Format = Annotated[
+    TableFormat | None,
+    typer.Option("--format", help="Default: table on a terminal, tsv in a pipe.", case_sensitive=False),
+]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="Write here, not to standard output.")
+]
+Rooted = Annotated[
+    bool | None, typer.Option("--rooted/--unrooted", help="Read the trees this way, whatever the file says.")
+]
+Threshold = Annotated[
+    float, typer.Option(help="Keep splits in more than half of the trees and at least this share of them.")
+]
+
+
+@contextmanager
+def reading(repo: str, *outputs: Path | None) -> Iterator["treerepo.Repository"]:
+    """Open for a command that only reads, and whose output files must not take the input's place."""
+    for output in outputs:
+        if output and output.exists() and Path(repo).is_file() and output.samefile(repo):
+            raise treerepo.UsageError(f"{output} is the input, and would be overwritten. Name another file.")
+    with treerepo.open(repo) as repository, progress_bar("Reading") as progress:
+        repository._opened.progress = progress
+        yield repository
+
+
+@contextmanager
+def changing(repo: Path) -> Iterator["treerepo.Repository"]:
+    """Open a repository that must already exist."""
+    if not repo.exists():
+        raise treerepo.RepositoryError(f"{repo} does not exist. Check the path.")
+    with treerepo.open(repo, write=True) as repository:
+        yield repository

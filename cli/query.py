@@ -1,0 +1,175 @@
+"""`query`, with SearchTree's flags."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, TextIO
+
+import typer
+
+from treerepo.errors import UsageError
+from treerepo.wording import counted, excerpt, log
+
+from .options import Format, Out, ReadRepo, TableFormat, Threshold, reading
+from .output import chosen_format, destination, printable, write_aligned, write_json, write_table
+
+if TYPE_CHECKING:
+    from treerepo import NameMatch, QueryResult
+
+SHOWN_HITS = 10
+DRAWN_LEAVES = 200
+_KINDS: dict[str, Literal["taxon", "sequence"]] = {"T": "taxon", "S": "sequence"}
+
+Names = Annotated[
+    list[str] | None, typer.Argument(metavar="[NAME...]", help="Default: read from standard input.")
+]
+NameFile = Annotated[
+    Path | None, typer.Option("-f", "--file", metavar="FILE", help="A list of names, one per line.")
+]
+
+
+def gather_names(repo: str, names: list[str] | None, file: Path | None) -> list[str]:
+    typed = [name for name in names or [] if name != "-"]
+    files = [str(file)] if file else []
+    if "-" in (names or []) or not (names or file or sys.stdin.isatty()):
+        files.append("-")
+    if "-" in files and repo == "-":
+        raise UsageError(
+            "Standard input cannot hold both the trees and the names. Give the names with -f FILE."
+        )
+    if files:
+        from treerepo.formats.lists import read_names
+
+        typed += [name for path in dict.fromkeys(files) for name in read_names(path)]
+    if not any(name.strip() for name in typed):
+        raise UsageError("No names were given. List them after the repository, or in a file with -f FILE.")
+    return typed
+
+
+def _report_names(matches: list["NameMatch"]) -> None:
+    for match in matches:
+        options = " or ".join(map(repr, match.suggestions))
+        if match.status == "unknown":
+            log.warning(
+                "%s is unknown and was left out.%s",
+                excerpt(match.name),
+                options and f" Did you mean {options}?",
+            )
+        elif match.status == "ambiguous":
+            log.warning("%s is ambiguous and was left out. It could be %s.", excerpt(match.name), options)
+
+
+def _write_summary(result: "QueryResult", shown: int, file: TextIO) -> None:
+    from treerepo.formats.text_tree import draw_text
+
+    header = ("rank", "cluster", "trees", "taxa", "splits", "support", "quality", "score")
+    rows = [
+        (hit.rank, hit.cluster, hit.n_trees, hit.overlap_taxa, hit.n_splits)
+        + tuple(
+            "" if value is None else f"{value:.1f}" for value in (hit.mean_support, hit.quality, hit.score)
+        )
+        for hit in result.hits[:shown]
+    ]
+    write_aligned(header, rows, file, [name != "cluster" for name in header])
+    more = " --limit N or --format tsv shows more." if len(rows) < result.total_hits else ""
+    file.write(f"{f'The best {len(rows)} of ' if more else ''}{counted(result.total_hits, 'hit')}.{more}\n")
+    best = result.hits[0]
+    file.write(
+        f"\n{printable(best.cluster)} ({'rooted' if best.rooted else 'unrooted'}, support in percent)\n"
+    )
+    if best.overlap_sequences > DRAWN_LEAVES:
+        file.write(
+            f"Its {best.overlap_sequences:,} leaves are too many to draw here; -t FILE saves the trees.\n"
+        )
+        return
+    lines = draw_text(result._forest, ascii_only=not (file.encoding or "utf").lower().startswith("utf"))
+    file.writelines(printable(line) + "\n" for line in lines)
+
+
+def query(
+    repo: ReadRepo,
+    names: Names = None,
+    file: NameFile = None,
+    listed: Annotated[
+        bool, typer.Option("-L", help="The names follow on the command line (optional).")
+    ] = False,
+    min_overlap: Annotated[
+        int, typer.Option("-k", "--min-overlap", metavar="N", help="The least overlap of a hit.")
+    ] = 3,
+    by: Annotated[
+        Literal["T", "S"], typer.Option("-q", help="The names are of taxa (T) or sequences (S).")
+    ] = "T",
+    overlap: Annotated[
+        Literal["T", "S"], typer.Option("-o", help="-k counts taxa (T) or sequences (S).")
+    ] = "T",
+    tree_file: Annotated[
+        Path | None, typer.Option("-t", metavar="TREEFILE", help="Also write the trees as NEXUS.")
+    ] = None,
+    labels: Annotated[
+        Literal["T", "S", "TS"] | None,
+        typer.Option("-z", help="Label leaves by taxon, sequence or both. Default: as written."),
+    ] = None,
+    table_file: Annotated[
+        Path | None,
+        typer.Option("-s", metavar="TABLEFILE", help="Also write SearchTree's table of statistics."),
+    ] = None,
+    alpha: Annotated[
+        float, typer.Option(help="The weight of support against coverage; 0 ranks by coverage.")
+    ] = 1.0,
+    score: Annotated[
+        Literal["normalized", "additive"], typer.Option(help="How to combine the two.")
+    ] = "normalized",
+    threshold: Threshold = 0.5,
+    limit: Annotated[int | None, typer.Option(metavar="N", help="Return only the best N hits.")] = None,
+    table_format: Format = None,
+    out: Out = None,
+) -> None:
+    """Answer a list of species with the best-supported trees for just those, ranked.
+
+    A hit is one cluster's majority-rule consensus after pruning every tree to the list. An internal label is
+    the percentage of trees that have the split. A length is the mean over those trees.
+    """
+    from treerepo.search.result import HIT_FIELDS
+
+    wanted = gather_names(repo, names, file)
+    with reading(repo, out, tree_file, table_file) as repository:
+        result = repository.query(
+            wanted,
+            min_overlap=min_overlap,
+            alpha=alpha,
+            limit=limit,
+            score=score,
+            threshold=threshold,
+            by=_KINDS[by],
+            overlap=_KINDS[overlap],
+            labels="both" if labels == "TS" else _KINDS.get(labels or ""),
+        )
+    _report_names(result.names)
+    if not result.total_hits:
+        log.info(
+            "No hits: no cluster has %s of the list. A lower -k asks for fewer.",
+            counted(min_overlap, _KINDS[overlap]),
+        )
+    if tree_file:
+        result.write_trees(tree_file)
+        if labels == "T" and any(hit.overlap_sequences > hit.overlap_taxa for hit in result.hits):
+            log.warning(
+                "%s repeats taxa within a tree, which some programs refuse; -z TS tells them apart.",
+                tree_file,
+            )
+    if table_file:
+        result.write_table(table_file)
+    style = chosen_format(table_format, out)
+    with destination(out) as stream:
+        if style is TableFormat.json:
+            write_json(result.to_dict(), stream)
+        elif style is not TableFormat.table:
+            write_table(
+                HIT_FIELDS,
+                ([getattr(hit, name) for name in HIT_FIELDS] for hit in result.hits),
+                style,
+                stream,
+            )
+        elif result.hits:
+            _write_summary(
+                result, SHOWN_HITS if limit is None and stream.isatty() else len(result.hits), stream
+            )

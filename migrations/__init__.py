@@ -1,0 +1,20 @@
+"""Alembic migrations. A revision's name is the format version that it leads to."""
+
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import Connection
+
+
+def configuration() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
+    return config
+
+
+def migrate(connection: Connection) -> None:
+    """Bring a database, which may be empty, to the current format."""
+    config = configuration()
+    config.attributes["connection"] = connection
+    command.upgrade(config, "head")

@@ -1,0 +1,8 @@
+SELECT
+    (SELECT count(*) FROM _store.collection) AS n_collections,
+    count(*) AS n_clusters,
+    coalesce(sum(n_trees), 0)::BIGINT AS n_trees,
+    (SELECT count(*) FROM _store.taxon) AS n_taxa,
+    (SELECT count(*) FROM _store.sequence) AS n_sequences,
+    (SELECT version_num::INTEGER FROM _store.format_version) AS format_version
+FROM _store.cluster;

@@ -1,0 +1,12 @@
+SELECT
+    cluster.name AS cluster,
+    collection.name AS collection,
+    n_trees,
+    n_sequences,
+    n_taxa,
+    rooted,
+    cluster_id,
+    collection_id
+FROM _store.cluster
+JOIN _store.collection USING (collection_id)
+ORDER BY cluster_id;

@@ -1,0 +1,4 @@
+CREATE TEMP TABLE staged_sequence (
+    staged_id INTEGER, label VARCHAR, match_key VARCHAR, taxon VARCHAR, taxon_key VARCHAR
+);
+CREATE TEMP TABLE staged_leaf (cluster_id INTEGER, leaf INTEGER, staged_id INTEGER);

@@ -1,0 +1,102 @@
+-- The private layout. Only the views and macros in `main` are promised to stay.
+-- There are no keys or indexes, which would slow loading; rows are written in the order they are looked up by.
+CREATE SCHEMA IF NOT EXISTS _store;
+
+CREATE TABLE _store.collection (
+    collection_id INTEGER NOT NULL,
+    name VARCHAR NOT NULL,
+    n_clusters_ingested INTEGER NOT NULL,
+    settings VARCHAR NOT NULL -- JSON: the options that shaped it
+);
+
+CREATE TABLE _store.source (
+    collection_id INTEGER NOT NULL,
+    source INTEGER NOT NULL, -- from 1 within the collection
+    file_name VARCHAR NOT NULL,
+    sha256 VARCHAR NOT NULL,
+    n_bytes BIGINT NOT NULL,
+    n_trees BIGINT NOT NULL,
+    n_burnin BIGINT NOT NULL
+);
+
+CREATE TABLE _store.cluster (
+    cluster_id INTEGER NOT NULL,
+    collection_id INTEGER NOT NULL,
+    name VARCHAR NOT NULL,
+    rooted BOOLEAN NOT NULL,
+    n_trees INTEGER NOT NULL,
+    n_sequences INTEGER NOT NULL,
+    n_taxa INTEGER NOT NULL,
+    total_votes BIGINT NOT NULL,
+    vote_slack INTEGER NOT NULL -- 0 unless the weights had to be rounded; a smaller difference is a tie
+);
+
+CREATE TABLE _store.taxon (
+    taxon_id INTEGER NOT NULL,
+    name VARCHAR NOT NULL,
+    match_key VARCHAR NOT NULL
+);
+
+CREATE TABLE _store.sequence (
+    sequence_id INTEGER NOT NULL,
+    taxon_id INTEGER NOT NULL,
+    label VARCHAR NOT NULL,
+    match_key VARCHAR NOT NULL
+);
+
+-- A cluster numbers its leaves from 0 in the order of its first tree.
+CREATE TABLE _store.leaf (
+    cluster_id INTEGER NOT NULL,
+    leaf INTEGER NOT NULL,
+    sequence_id INTEGER -- NULL for a leaf with no label
+);
+
+-- The leaves again, by taxon.
+CREATE TABLE _store.posting (
+    taxon_id INTEGER NOT NULL,
+    sequence_id INTEGER NOT NULL,
+    cluster_id INTEGER NOT NULL,
+    leaf INTEGER NOT NULL
+);
+
+-- The lists are the columns of a Forest (treerepo/forest.py). One with nothing in it is NULL.
+CREATE TABLE _store.tree (
+    cluster_id INTEGER NOT NULL,
+    tree INTEGER NOT NULL, -- from 1 within the cluster
+    source INTEGER NOT NULL,
+    position BIGINT NOT NULL, -- from 1 within the source, counting the burn-in
+    votes BIGINT NOT NULL, -- the weight, scaled to a whole number
+    name VARCHAR,
+    comment VARCHAR,
+    weight VARCHAR,
+    mark TINYINT NOT NULL,
+    leaves INTEGER[] NOT NULL,
+    lo INTEGER[] NOT NULL,
+    hi INTEGER[] NOT NULL,
+    lengths DOUBLE[],
+    supports DOUBLE[],
+    events TINYINT[],
+    inner_labels VARCHAR[],
+    node_comments VARCHAR[],
+    edge_comments VARCHAR[]
+);
+
+-- A bipartition's leaves are leaves lo to hi - 1 of the first tree that has it.
+CREATE TABLE _store.bipartition (
+    cluster_id INTEGER NOT NULL,
+    bipartition INTEGER NOT NULL, -- from 1 within the cluster
+    tree INTEGER NOT NULL,
+    lo INTEGER NOT NULL,
+    hi INTEGER NOT NULL,
+    n_trees INTEGER NOT NULL,
+    votes BIGINT NOT NULL,
+    mean_length DOUBLE,
+    written_support DOUBLE
+);
+
+-- Derived from the trees; treerepo/kernels/index_format.pxi describes the bytes.
+-- Compression would make fetching one cluster decompress its neighbours.
+CREATE TABLE _store.query_index (
+    cluster_id INTEGER NOT NULL,
+    clades BLOB USING COMPRESSION uncompressed
+);

@@ -1,0 +1,48 @@
+"""A repository for phylogenetic trees in one DuckDB file. Start with `treerepo.open`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from treerepo.errors import InputError, RepositoryError, TreeRepoError, UsageError
+
+if TYPE_CHECKING:
+    from treerepo.analysis.consensus import Consensus
+    from treerepo.repository import Repository, open
+    from treerepo.search.names import NameMatch
+    from treerepo.search.result import Hit, QueryResult
+    from treerepo.store.ingest import IngestReport
+
+__all__ = [
+    "Consensus",
+    "Hit",
+    "IngestReport",
+    "InputError",
+    "NameMatch",
+    "QueryResult",
+    "Repository",
+    "RepositoryError",
+    "TreeRepoError",
+    "UsageError",
+    "open",
+]
+
+# Loaded on first use, so that `treerepo --help` does not wait for DuckDB.
+_HOMES = {
+    "Consensus": "analysis.consensus",
+    "Hit": "search.result",
+    "IngestReport": "store.ingest",
+    "NameMatch": "search.names",
+    "QueryResult": "search.result",
+    "Repository": "repository",
+    "open": "repository",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'treerepo' has no attribute {name!r}")
+        return getattr(import_module(f"treerepo.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

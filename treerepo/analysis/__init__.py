@@ -1,0 +1,1 @@
+"""Summaries and analyses of stored trees."""

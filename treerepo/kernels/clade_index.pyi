@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from treerepo.forest import Forest
+
+class CladeIndexer:
+    def __init__(self, n_leaves: int, n_trees: int, votes: NDArray[np.int64] | None, slack: int) -> None: ...
+    def add(self, forest: Forest, start: int, stop: int, leaves: NDArray[np.int32]) -> None: ...
+    def finish(self) -> tuple[bytes, NDArray[np.int32]]: ...

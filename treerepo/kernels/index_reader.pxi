@@ -1,0 +1,179 @@
+# Decodes a query index. The bytes may come from anyone's file, so every count and position is checked.
+
+
+class DamagedIndexError(Exception):
+    pass
+
+
+cdef int damaged() except -1 with gil:
+    raise DamagedIndexError("the query index is not well formed")
+
+
+cdef struct Cursor:
+    const uint8_t* at
+    const uint8_t* end
+
+
+cdef struct TreeSet:
+    const uint8_t* payload
+    uint32_t payload_size
+    uint32_t count
+
+
+cdef struct Tally:
+    uint64_t votes
+    int64_t n_trees
+
+
+cdef inline int64_t read_varint(Cursor* cursor, uint64_t limit) except -1 nogil:
+    """The next integer, which must be at most `limit` (itself below 2^63)."""
+    cdef uint64_t value = 0
+    cdef int shift = 0
+    while cursor.at < cursor.end and shift < 63:
+        value |= <uint64_t>(cursor.at[0] & 127) << shift
+        cursor.at += 1
+        if (cursor.at - 1)[0] < 128:
+            if value > limit:
+                break
+            return value
+        shift += 7
+    return damaged()
+
+
+cdef inline const uint8_t* read_bytes(Cursor* cursor, int64_t count) except NULL nogil:
+    if count > cursor.end - cursor.at:
+        damaged()
+    cursor.at += count
+    return cursor.at - count
+
+
+cdef inline double double_at(const uint8_t* doubles, int64_t number) noexcept nogil:
+    cdef double value
+    memcpy(&value, doubles + 8 * number, 8)
+    return value
+
+
+@cython.final
+cdef class Index:
+    """One decoded index at a time; its buffers are reused from cluster to cluster."""
+
+    cdef int32_t flags, n_leaves, n_nodes, n_trees
+    cdef uint64_t total_votes, slack
+    cdef const uint8_t* length_sums
+    cdef const uint8_t* supports
+    cdef Buffer votes, children, child_starts, having, measuring, bitmap
+
+    def __cinit__(self):
+        self.votes, self.children, self.child_starts = Buffer(), Buffer(), Buffer()
+        self.having, self.measuring, self.bitmap = Buffer(), Buffer(), Buffer()
+
+    cdef inline int read_set(self, Cursor* cursor, TreeSet* trees) except -1 nogil:
+        trees.count = read_varint(cursor, self.n_trees)
+        trees.payload, trees.payload_size = cursor.at, 0
+        if trees.count == 0 or trees.count == <uint32_t>self.n_trees:
+            return 0
+        if trees.count == 1:
+            read_varint(cursor, self.n_trees - 1)
+            trees.payload_size = cursor.at - trees.payload
+        else:
+            trees.payload_size = read_varint(cursor, (<int64_t>self.n_trees + 7) // 8)
+            trees.payload = read_bytes(cursor, trees.payload_size)
+        return 0
+
+    cdef int read_header(self, Cursor* cursor) except -1 nogil:
+        cdef int32_t tree
+        cdef int64_t votes, size = min(cursor.end - cursor.at, 0x3FFFFFFF)
+        self.flags = read_varint(cursor, WEIGHTED | LENGTHS | RAGGED | SUPPORTS)
+        # Every leaf and clade takes at least a byte, which bounds what is allocated for them.
+        self.n_leaves = read_varint(cursor, size)
+        self.n_nodes = self.n_leaves + read_varint(cursor, size)
+        self.n_trees = read_varint(cursor, 0x7FFFFFFF)
+        self.slack = read_varint(cursor, self.n_trees)
+        self.total_votes, self.votes.size = self.n_trees, 0
+        if self.flags & WEIGHTED:
+            self.total_votes = 0
+            for tree in range(self.n_trees):
+                votes = read_varint(cursor, 0x7FFFFFFFFFFFFFFFULL - self.total_votes)
+                self.votes.add_int64(votes)
+                self.total_votes += votes
+        if self.n_leaves == 0 or self.total_votes == 0:
+            damaged()
+        return 0
+
+    cdef int load(self, const uint8_t* data, int64_t size) except -1 nogil:
+        cdef Cursor cursor = Cursor(data, data + size)
+        cdef int64_t code, child
+        cdef int32_t node
+        self.read_header(&cursor)
+        self.children.size = self.having.size = self.measuring.size = 0
+        cdef int64_t* starts = <int64_t*>self.child_starts.filled(8 * (<int64_t>self.n_nodes + 1), 0)
+        cdef TreeSet* sets = <TreeSet*>self.having.extend(sizeof(TreeSet) * self.n_nodes)
+        for node in range(self.n_leaves):
+            sets[node] = TreeSet(NULL, 0, self.n_trees)
+        for node in range(self.n_leaves, self.n_nodes):
+            for _ in range(read_varint(&cursor, self.n_leaves)):
+                code = read_varint(&cursor, 2 * <int64_t>node + 1)
+                child = node - (code >> 1) if code & 1 else code >> 1
+                if child >= node:
+                    damaged()
+                self.children.add_int32(child)
+            starts[node + 1] = self.children.size // 4
+            self.read_set(&cursor, sets + node)
+        self.length_sums = read_bytes(&cursor, 8 * <int64_t>self.n_nodes) if self.flags & LENGTHS else NULL
+        if self.flags & RAGGED:
+            sets = <TreeSet*>self.measuring.extend(sizeof(TreeSet) * self.n_nodes)
+            for node in range(self.n_nodes):
+                self.read_set(&cursor, sets + node)
+        self.supports = NULL
+        if self.flags & SUPPORTS:
+            self.supports = read_bytes(&cursor, 8 * <int64_t>(self.n_nodes - self.n_leaves))
+        if cursor.at != cursor.end:
+            damaged()
+        return 0
+
+    cdef inline int add_to_bitmap(self, TreeSet trees, uint8_t* bitmap) except -1 nogil:
+        cdef Cursor cursor = Cursor(trees.payload, trees.payload + trees.payload_size)
+        cdef int64_t i, tree = -1
+        if trees.count > 1 and trees.payload_size == (<int64_t>self.n_trees + 7) // 8:
+            if self.n_trees & 7 and (cursor.end - 1)[0] >> (self.n_trees & 7):
+                damaged()
+            for i in range(trees.payload_size):
+                bitmap[i] |= trees.payload[i]
+            return 0
+        for i in range(trees.count):
+            tree += 1 + read_varint(&cursor, self.n_trees)
+            if tree >= self.n_trees:
+                damaged()
+            bitmap[tree >> 3] |= 1 << (tree & 7)
+        return 0
+
+    cdef int unite(self, Buffer sets, int32_t first, const int32_t* following, Tally* tally) except -1 nogil:
+        """Count the trees in the union of the sets of a linked list of nodes."""
+        cdef TreeSet* trees = <TreeSet*>sets.data
+        cdef int32_t node = first
+        while node >= 0:
+            if trees[node].count == <uint32_t>self.n_trees:
+                tally[0] = Tally(self.total_votes, self.n_trees)
+                return 0
+            node = following[node]
+        if following[first] < 0 and not self.flags & WEIGHTED:
+            tally[0] = Tally(trees[first].count, trees[first].count)
+            return 0
+        cdef int64_t i, n_words = (<int64_t>self.n_trees + 63) // 64
+        cdef uint64_t* words = <uint64_t*>self.bitmap.filled(8 * n_words, 0)
+        cdef uint64_t word
+        node = first
+        while node >= 0:
+            self.add_to_bitmap(trees[node], <uint8_t*>words)
+            node = following[node]
+        tally[0] = Tally(0, 0)
+        for i in range(n_words):
+            word = words[i]
+            if word:
+                tally.n_trees += popcount(word)
+            while word and self.flags & WEIGHTED:
+                tally.votes += (<uint64_t*>self.votes.data)[64 * i + trailing_zeros(word)]
+                word &= word - 1
+        if not self.flags & WEIGHTED:
+            tally.votes = tally.n_trees
+        return 0

@@ -1,0 +1,1 @@
+"""The main job: names, then overlap, then reduced consensus, then ranked hits."""

@@ -1,0 +1,86 @@
+"""The answer to a query, and the files that SearchTree writes of it."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from treerepo.forest import Forest
+from treerepo.formats.nexus import NEXUS_FOOTER, nexus_header
+from treerepo.formats.output import text_file
+from treerepo.formats.sources import StrPath
+from treerepo.search.names import NameMatch
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    """A cluster's consensus on the query's taxa. Supports are in percent, and None where unknown."""
+
+    rank: int
+    cluster: str
+    rooted: bool
+    n_trees: int
+    n_sequences: int
+    n_taxa: int
+    overlap_taxa: int
+    overlap_sequences: int
+    cumulative_taxa: int
+    cumulative_sequences: int
+    n_splits: int
+    mean_support: float | None
+    max_support: float | None
+    quality: float
+    score: float
+    newick: str
+    cluster_id: int
+    collection_id: int
+
+
+HIT_FIELDS = [column.name for column in fields(Hit)]
+_ARROW_TYPES = {int: pa.int64(), str: pa.string(), bool: pa.bool_()}
+_SEARCHTREE_COLUMNS = (
+    *("collection_id", "cluster_id", "n_sequences", "n_taxa", "overlap_taxa", "overlap_sequences"),
+    *("cumulative_taxa", "cumulative_sequences", "mean_support", "max_support", "n_splits"),
+)
+
+
+@dataclass(frozen=True)
+class QueryResult:
+    """`hits` are best first; `total_hits` also counts those beyond the limit."""
+
+    names: list[NameMatch]
+    total_hits: int
+    hits: list[Hit]
+    _forest: Forest = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `treerepo query --format json` prints."""
+        return {
+            "names": [asdict(match) for match in self.names],
+            "total_hits": self.total_hits,
+            "hits": [{name: getattr(hit, name) for name in HIT_FIELDS} for hit in self.hits],
+        }
+
+    def to_arrow(self) -> pa.Table:
+        """The hits, a row each."""
+        types: dict[Any, pa.DataType] = _ARROW_TYPES
+        schema = pa.schema([(column.name, types.get(column.type, pa.float64())) for column in fields(Hit)])
+        return pa.Table.from_pylist(self.to_dict()["hits"], schema)
+
+    def write_trees(self, path: StrPath) -> None:
+        """The hits as NEXUS, each named Tree_<collection_id>_<cluster_id>."""
+        with text_file(path) as file:
+            file.write(nexus_header(self._forest.labels[label] for label in np.unique(self._forest.leaves)))
+            for hit in self.hits:
+                mark = "[&R]" if hit.rooted else "[&U]"
+                file.write(f"\tTREE Tree_{hit.collection_id}_{hit.cluster_id} = {mark} {hit.newick}\n")
+            file.write(NEXUS_FOOTER)
+
+    def write_table(self, path: StrPath) -> None:
+        """SearchTree's eleven columns, tab-separated. Its node id is the collection's number."""
+        with text_file(path) as file:
+            file.write("\t".join(("node_id", *_SEARCHTREE_COLUMNS[1:])) + "\n")
+            for hit in self.hits:
+                values = (getattr(hit, name) for name in _SEARCHTREE_COLUMNS)
+                file.write("\t".join("" if value is None else str(value) for value in values) + "\n")

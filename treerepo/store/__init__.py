@@ -1,0 +1,1 @@
+"""Connections, ingest and lookups: the only code that touches DuckDB."""

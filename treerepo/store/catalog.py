@@ -1,0 +1,105 @@
+"""What a repository holds: counting, naming and removing clusters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from treerepo.errors import RepositoryError
+from treerepo.sql import load
+from treerepo.store.database import Database, as_list
+from treerepo.wording import a_few, counted, excerpt
+
+
+@dataclass(frozen=True)
+class Cluster:
+    cluster_id: int
+    name: str
+    rooted: bool
+    n_trees: int
+    n_sequences: int
+
+
+def info(database: Database) -> dict[str, int]:
+    counts: dict[str, int] = database.table(load("info")).to_pylist()[0]
+    return counts
+
+
+def listing(database: Database) -> pa.Table:
+    return database.table(load("list"))
+
+
+def next_ids(database: Database) -> tuple[int, int]:
+    """For a collection and for a cluster."""
+    [ids] = database.rows(
+        "SELECT coalesce(max(collection_id), 0), coalesce(max(cluster_id), 0) FROM _store.cluster"
+    )
+    return ids[0] + 1, ids[1] + 1
+
+
+def select(database: Database, names: Sequence[str]) -> list[Cluster]:
+    """The clusters that names, collection names or globs give, each once; with no names, all of them."""
+    chosen: dict[int, Cluster] = {}
+    for name in names:
+        rows = database.rows(load("select_clusters"), name=name)
+        if not rows:
+            raise RepositoryError(
+                f"{database.shown} has no cluster or collection {excerpt(name)}. `treerepo list` shows what it has."
+            )
+        chosen |= {row[0]: Cluster(*row) for row in rows}
+    if not names:
+        columns = "cluster_id, name, rooted, n_trees, n_sequences"
+        return [
+            Cluster(*row)
+            for row in database.rows(f"SELECT {columns} FROM _store.cluster ORDER BY cluster_id")
+        ]
+    return list(chosen.values())
+
+
+def select_one(database: Database, name: str | None) -> Cluster:
+    clusters = select(database, [] if name is None else [name])
+    if not clusters:
+        raise RepositoryError(f"{database.shown} has no trees. Add some with `treerepo ingest`.")
+    if len(clusters) > 1:
+        raise RepositoryError(
+            f"{database.shown if name is None else excerpt(name)} has {counted(len(clusters), 'cluster')} "
+            f"(sets of trees on the same leaves): {a_few([cluster.name for cluster in clusters])}. Name one."
+        )
+    return clusters[0]
+
+
+def leaf_labels(database: Database, cluster_id: int) -> list[str]:
+    sql = """
+        SELECT coalesce(label, '') AS label FROM _store.leaf LEFT JOIN _store.sequence USING (sequence_id)
+        WHERE cluster_id = $cluster_id ORDER BY leaf
+    """
+    labels: list[str] = database.table(sql, cluster_id=cluster_id)["label"].to_pylist()
+    return labels
+
+
+def _delete(database: Database, column: str, ids: Sequence[int]) -> None:
+    database.run(
+        f"""CREATE TEMP TABLE doomed AS SELECT cluster_id FROM _store.cluster
+        WHERE {column} IN (SELECT unnest(from_json($ids, '["INTEGER"]')))""",
+        ids=as_list(ids),
+    )
+    database.run(load("remove"))
+
+
+def delete_collections(database: Database, collection_ids: Sequence[int]) -> None:
+    _delete(database, "collection_id", collection_ids)
+
+
+def remove(database: Database, names: Sequence[str]) -> list[str]:
+    with database.transaction():
+        clusters = select(database, names)
+        _delete(database, "cluster_id", [cluster.cluster_id for cluster in clusters])
+    return [cluster.name for cluster in clusters]
+
+
+def check_names_differ(database: Database) -> None:
+    """The clusters of `a` are a/1, a/2..., which is also what files 1.nwk, 2.nwk in a folder `a` are called."""
+    for (name,) in database.rows("SELECT name FROM _store.cluster GROUP BY name HAVING count(*) > 1 LIMIT 1"):
+        raise RepositoryError(
+            f"Two clusters would be named {name!r}. Give one of their files another --name."
+        )

@@ -1,0 +1,205 @@
+"""Opening and creating repository files."""
+
+import json
+import os
+import secrets
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from treerepo.errors import RepositoryError
+from treerepo.sql import FORMAT_VERSION, SCHEMA_FILES, load
+from treerepo.store import failures
+from treerepo.store.consensus_udf import register_consensus
+
+# DuckDB 2 would otherwise write a format that DuckDB 1 cannot open.
+STORAGE_VERSION = "v1.4.0"
+# Small row groups let a lookup skip more, and keep fewer trees in memory while loading.
+ROW_GROUP_SIZE = 8192
+LOCK_WAIT_SECONDS = 3.0
+
+
+def literal(text: object) -> str:
+    """For ATTACH, which takes no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def as_list(values: Sequence[int] | Sequence[str]) -> str:
+    """A list parameter, for `from_json`: DuckDB converts a Python list slowly, an item at a time."""
+    return json.dumps(values, ensure_ascii=False).encode(errors="replace").decode()
+
+
+def is_duckdb_file(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(12)[8:] == b"DUCK"
+    except OSError as error:
+        raise RepositoryError(f"{path}: {error.strerror}. Check its permissions.") from error
+
+
+class Database:
+    """A private DuckDB instance with one repository attached, or an empty one in memory."""
+
+    def __init__(self, path: Path | None, *, write: bool, shown: str | None = None) -> None:
+        self.path, self.write = path, write
+        self.shown = shown or str(path)
+        self.lock = threading.RLock()
+        # DuckDB makes this folder only if it has to spill.
+        self._spill = Path(tempfile.gettempdir(), f"treerepo-{secrets.token_hex(8)}")
+        self.connection = duckdb.connect(
+            config={
+                "temp_directory": str(self._spill),
+                "autoinstall_known_extensions": False,
+                "autoload_known_extensions": False,
+                "allow_community_extensions": False,
+            }
+        )
+        try:
+            with self.explaining():
+                self.connection.execute(
+                    "SET enable_progress_bar = false; SET python_enable_replacements = false"
+                )
+                self._attach()
+                register_consensus(self.connection)
+        except BaseException:
+            self.close()
+            raise
+
+    def _attach(self) -> None:
+        target = literal(":memory:" if self.path is None else self.path.absolute())
+        options = (
+            f"STORAGE_VERSION '{STORAGE_VERSION}', ROW_GROUP_SIZE {ROW_GROUP_SIZE}"
+            if self.write
+            else "READ_ONLY"
+        )
+        deadline = time.monotonic() + LOCK_WAIT_SECONDS
+        while True:
+            try:
+                self.connection.execute(f"ATTACH {target} AS repo (TYPE duckdb, {options}); USE repo")
+                return
+            except duckdb.Error as error:
+                if not failures.is_locked(error) or time.monotonic() > deadline:
+                    raise
+            time.sleep(0.05)
+
+    def _create_schema(self) -> None:
+        with self.transaction():
+            for name in (*SCHEMA_FILES, "stamp"):
+                self.run(load(name))
+            self.run(f"INSERT INTO _store.format_version VALUES ('{FORMAT_VERSION}')")
+
+    def _check_format(self) -> None:
+        try:
+            stamps = self.connection.execute("SELECT version_num FROM _store.format_version").fetchall()
+        except (duckdb.CatalogException, duckdb.BinderException):
+            raise failures.not_a_repository(self.shown) from None
+        failures.check_version(self.shown, [stamp for (stamp,) in stamps])
+
+    def _lock_down(self) -> None:
+        """Whatever SQL the file holds can then reach no other file, address or extension."""
+        self.run("SET enable_external_access = false; SET lock_configuration = true")
+
+    @classmethod
+    def in_memory(cls, shown: str) -> "Database":
+        database = cls(None, write=True, shown=shown)
+        database._create_schema()
+        database._lock_down()
+        return database
+
+    @classmethod
+    def open(cls, path: Path, *, write: bool) -> "Database":
+        if write and (not path.exists() or (path.is_file() and path.stat().st_size == 0)):
+            cls._create_file(path)
+        if not is_duckdb_file(path):
+            raise failures.not_a_repository(str(path))
+        database = cls(path, write=write)
+        try:
+            database._lock_down()
+            with database.explaining():
+                database._check_format()
+        except BaseException:
+            database.close()
+            raise
+        return database
+
+    @classmethod
+    def _create_file(cls, path: Path) -> None:
+        """Build it aside and link it in, so that nobody sees half a schema or loses a race's winner."""
+        draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+        try:
+            draft.touch()  # for a plain error if the folder is missing or read-only
+            draft.unlink()
+            with cls(draft, write=True, shown=str(path)) as database:
+                database._create_schema()
+            if not path.exists():
+                # A log left by an earlier file of this name would be replayed into the new one.
+                Path(f"{path}.wal").unlink(missing_ok=True)
+            with suppress(OSError):
+                os.link(draft, path)
+            if not path.exists() or path.stat().st_size == 0:
+                draft.replace(path)
+        except OSError as error:
+            raise RepositoryError(f"{path} cannot be created: {error.strerror}. Check the folder.") from error
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def close(self) -> None:
+        self.connection.close()
+        shutil.rmtree(self._spill, ignore_errors=True)
+
+    def __enter__(self) -> "Database":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except duckdb.Error as error:
+            raise failures.explained(self.shown, error) from error
+        except RuntimeError as error:
+            if "interrupted" in str(error):  # how DuckDB passes on Ctrl-C
+                raise KeyboardInterrupt from None
+            raise
+
+    def run(self, sql: str, **parameters: Any) -> None:
+        with self.lock, self.explaining():
+            self.connection.execute(sql, parameters or None)
+
+    def rows(self, sql: str, **parameters: Any) -> list[tuple[Any, ...]]:
+        with self.lock, self.explaining():
+            return self.connection.execute(sql, parameters or None).fetchall()
+
+    def table(self, sql: str, **parameters: Any) -> pa.Table:
+        with self.lock, self.explaining():
+            return self.connection.execute(sql, parameters or None).to_arrow_table()
+
+    def append(self, table_name: str, rows: pa.Table) -> None:
+        with self.lock, self.explaining():
+            self.connection.register("incoming", rows)
+            self.connection.execute(f"INSERT INTO {table_name} BY NAME FROM incoming")
+            self.connection.unregister("incoming")
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.run("BEGIN")
+        try:
+            yield
+            self.run("COMMIT")
+        except BaseException:
+            with suppress(duckdb.Error):  # a failed commit has already rolled back
+                self.connection.execute("ROLLBACK")
+            raise

@@ -1,0 +1,75 @@
+"""Turns DuckDB's errors into ones that say what happened to the repository and what to do."""
+
+import duckdb
+
+from treerepo.errors import RepositoryError
+from treerepo.sql import FORMAT_VERSION
+
+
+def not_a_repository(shown: str) -> RepositoryError:
+    return RepositoryError(
+        f"{shown} is not a treerepo repository. To make one, name a new file first: "
+        "treerepo ingest lab.duckdb TREES..."
+    )
+
+
+def damaged(shown: str, detail: str) -> RepositoryError:
+    return RepositoryError(f"{shown} is damaged ({detail}). Get a fresh copy, or ingest its trees again.")
+
+
+def too_new(shown: str, detail: str) -> RepositoryError:
+    return RepositoryError(f"{shown} is too new for this treerepo ({detail}). Install a newer treerepo.")
+
+
+def check_version(shown: str, stamps: list[str]) -> None:
+    if len(stamps) != 1 or not str(stamps[0]).isdecimal():
+        raise damaged(shown, "its format version is unreadable")
+    detail = f"it has format {stamps[0]}, and this treerepo uses format {FORMAT_VERSION}"
+    if int(stamps[0]) > FORMAT_VERSION:
+        raise too_new(shown, detail)
+    if int(stamps[0]) < FORMAT_VERSION:
+        raise RepositoryError(
+            f"{shown} is too old for this treerepo ({detail}). Run: treerepo upgrade {shown}"
+        )
+
+
+def is_locked(error: duckdb.Error) -> bool:
+    return "Could not set lock" in str(error)
+
+
+def explained(shown: str, error: duckdb.Error) -> BaseException:
+    text = str(error)
+    summary = text.splitlines()[0].split("Error: ", 1)[-1].rstrip(".") if text else type(error).__name__
+    if isinstance(error, duckdb.InterruptException) or "KeyboardInterrupt" in text:
+        return KeyboardInterrupt()
+    if is_locked(error):
+        return RepositoryError(
+            f"{shown} is locked by another process: a writer needs the file to itself. "
+            "Wait for that process to finish, or close it."
+        )
+    if "Unique file handle conflict" in text:
+        return RepositoryError(
+            f"{shown} is already open in this process, and a writer needs it alone. Close it first."
+        )
+    if isinstance(error, duckdb.ConnectionException):
+        return RepositoryError(f"{shown} has been closed. Open it again.")
+    if "No space left" in text or "File too large" in text or "quota exceeded" in text:
+        return RepositoryError(
+            f"{shown} could not be written: the disk is full. Free some space and try again."
+        )
+    if "Permission denied" in text or "Read-only file system" in text:
+        return RepositoryError(
+            f"{shown} cannot be written: it is read-only. Work on a copy, or change its permissions."
+        )
+    if isinstance(error, duckdb.OutOfMemoryException):
+        return RepositoryError(f"{shown}: DuckDB ran out of memory or of temporary disk space ({summary}).")
+    if "newer version of DuckDB" in text or "database file with version number" in text:
+        return too_new(shown, "a newer DuckDB changed its storage format")
+    if "DamagedIndexError" in text:
+        return damaged(shown, "a cluster's query index is not well formed")
+    signs = ("Corrupt", "checksum", "Could not read", "not a valid DuckDB", "Serialization", "INTERNAL")
+    if any(sign in text for sign in signs) or isinstance(
+        error, duckdb.CatalogException | duckdb.BinderException
+    ):
+        return damaged(shown, summary)
+    return RepositoryError(f"{shown}: {summary}.")

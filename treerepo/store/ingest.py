@@ -1,0 +1,224 @@
+"""Ingest: decides what to do with each collection, and loads them all in one transaction."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from treerepo.errors import InputError, NoTreesError, RepositoryError, UsageError
+from treerepo.formats.reader import read_trees
+from treerepo.formats.sources import Source, named
+from treerepo.sql import load
+from treerepo.store import catalog
+from treerepo.store.clustering import Collection
+from treerepo.store.database import Database, as_list
+from treerepo.store.indexing import CollectionWriter
+from treerepo.store.loader import Loader
+from treerepo.store.settings import Settings
+from treerepo.store.staging import SequenceStage
+from treerepo.wording import a_few, counted, log
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass
+class IngestReport:
+    """What one ingest did."""
+
+    n_files: int = 0
+    n_clusters: int = 0
+    n_trees: int = 0
+    n_burnin: int = 0
+    collections: list[str] = field(default_factory=list)
+    unchanged: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    _rootings: Counter[tuple[bool, str]] = field(default_factory=Counter, repr=False)
+
+    def _rooting(self) -> str:
+        return ", ".join(
+            f"{f'{count:,} ' if len(self._rootings) > 1 else ''}{'rooted' if rooted else 'unrooted'} {reason}"
+            for (rooted, reason), count in sorted(self._rootings.items())
+        )
+
+    def __str__(self) -> str:
+        parts = ["Nothing new was ingested"]
+        if self.n_trees:
+            trees, clusters = counted(self.n_trees, "tree"), counted(self.n_clusters, "cluster")
+            parts = [
+                f"Ingested {trees} in {clusters} from {counted(self.n_files, 'file')} ({self._rooting()})"
+            ]
+        if self.n_burnin:
+            parts.append(f"{counted(self.n_burnin, 'tree')} left out as burn-in")
+        if self.unchanged:
+            parts.append(f"{a_few(self.unchanged, 3)} already in the repository, unchanged")
+        if self.skipped:
+            parts.append(f"{counted(len(self.skipped), 'file')} skipped")
+        return "; ".join(parts) + "."
+
+
+@dataclass(frozen=True)
+class _Known:
+    collection_id: int
+    settings: str
+    checksums: list[str]
+    is_whole: bool
+
+
+def usable_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass
+class Ingest:
+    database: Database
+    settings: Settings
+    replace: bool = False
+    skip_bad: bool = False
+    threads: int = field(default_factory=usable_threads)
+    progress: Progress | None = None
+    keep_trees: bool = True
+
+    def run(self, sources: Sequence[Source], name: str | None = None) -> IngestReport:
+        if name is not None and not name.strip():
+            raise UsageError("--name cannot be empty.")
+        groups = (
+            [(name, list(sources))] if name else [(source.collection, [source]) for source in named(sources)]
+        )
+        self._report = IngestReport()
+        self._bytes_done, self._bytes_total = 0, sum(source.size for source in sources)
+        self._loaded: dict[str, tuple[str, list[str]]] = {}
+        self._replaced: list[int] = []
+        with (
+            self.database.transaction(),
+            closing(Loader(self.database, in_background=self.threads > 1)) as loader,
+        ):
+            self._prepare(loader, [name for name, _ in groups])
+            for collection_name, files in groups:
+                self._add(collection_name, files)
+            self._conclude()
+        return self._report
+
+    def _prepare(self, loader: Loader, names: list[str]) -> None:
+        self._loader, self._stage = loader, SequenceStage(loader, self.settings.taxa)
+        rows = self.database.rows(load("known_collections"), names=as_list(names))
+        self._known = {name: _Known(*rest) for name, *rest in rows}
+        self._next_collection_id, self._next_cluster_id = catalog.next_ids(self.database)
+        self.database.run(load("stage"))
+
+    def _advance(self, n_bytes: int) -> None:
+        self._bytes_done += n_bytes
+        if self.progress:
+            self.progress(self._bytes_done, self._bytes_total)
+
+    def _add(self, name: str, sources: list[Source]) -> None:
+        checksums = [source.checksum() if self.keep_trees else source.shown for source in sources]
+        if self._is_unchanged(name, checksums):
+            self._advance(sum(source.size for source in sources))
+            return
+        with closing(Collection(name, self.settings)) as collection:
+            for source, checksum in zip(sources, checksums, strict=True):
+                self._read(collection, source, checksum)
+            # Files that were skipped are not part of what was stored, so only now can it be compared.
+            if collection.files and not self._is_unchanged(
+                name, [file.checksum for file in collection.files]
+            ):
+                self._claim(collection)
+                self._write(collection)
+
+    def _is_unchanged(self, name: str, checksums: list[str]) -> bool:
+        if name in self._loaded:
+            return self._loaded[name][1] == checksums
+        known = self._known.get(name)
+        if (
+            known
+            and known.is_whole
+            and (known.checksums, known.settings) == (checksums, self.settings.record())
+        ):
+            self._report.unchanged.append(name)
+            self._loaded[name] = (f"the stored {name!r}", checksums)
+            return True
+        return False
+
+    def _read(self, collection: Collection, source: Source, checksum: str) -> None:
+        if any(
+            os.path.samefile(source.path, file.source.path)
+            for file in collection.files
+            if file.checksum == checksum
+        ):
+            log.info("%s was given twice, and is read once.", source.shown)
+            return
+        try:
+            collection.add_file(source, checksum, read_trees(source, self.threads, self._advance))
+        except InputError as error:
+            is_other_file = source.in_folder and isinstance(error, NoTreesError)
+            if not (self.skip_bad or is_other_file):
+                raise
+            self._report.skipped[source.shown] = str(error)
+            (log.info if is_other_file else log.warning)("Skipped: %s", error)
+
+    def _claim(self, collection: Collection) -> None:
+        """Take the collection's name, if it is free or may be replaced."""
+        name, shown = collection.name, collection.files[0].source.shown
+        checksums = [file.checksum for file in collection.files]
+        if name in self._loaded:
+            raise RepositoryError(
+                f"{self._loaded[name][0]} and {shown} would both be named {name!r}. Give the folder above "
+                "them, pool them with --name, or ingest one at a time with a --name each."
+            )
+        if known := self._known.get(name):
+            if not self.replace:
+                difference = "other content" if known.checksums != checksums else "other options"
+                if (known.checksums, known.settings) == (checksums, self.settings.record()):
+                    difference = "some of its clusters removed"
+                raise RepositoryError(
+                    f"{shown}: the repository already has a collection {name!r}, with {difference}. "
+                    "--replace overwrites it; --name keeps both."
+                )
+            self._replaced.append(known.collection_id)
+        self._loaded[name] = (shown, checksums)
+
+    def _write(self, collection: Collection) -> None:
+        writer = CollectionWriter(
+            collection, self._loader, self._stage, self._next_collection_id, self._next_cluster_id
+        )
+        writer.write(keep_trees=self.keep_trees)
+        self._next_collection_id += 1
+        self._next_cluster_id += len(writer.clusters.n_trees)
+        report = self._report
+        report.collections.append(collection.name)
+        report.n_files += len(collection.files)
+        report.n_clusters += len(writer.clusters.n_trees)
+        report.n_trees += int(writer.clusters.n_trees.sum())
+        report.n_burnin += sum(file.n_burnin for file in collection.files)
+        report._rootings += writer.rootings
+
+    def _conclude(self) -> None:
+        if not (self._report.collections or self._report.unchanged):
+            raise InputError("No trees were found in the paths given.")
+        self._check_taxon_rules()
+        self._loader.flush()
+        self._loader.wait()
+        self.database.run(load("post"))
+        if self._replaced:
+            catalog.delete_collections(self.database, self._replaced)
+        if self._report.collections:
+            catalog.check_names_differ(self.database)
+
+    def _check_taxon_rules(self) -> None:
+        stage = self._stage
+        if not stage.n_unassigned:
+            return
+        flags = [("--taxon-map", self.settings.taxa.mapping), ("--taxon-pattern", self.settings.taxa.pattern)]
+        rules, examples = (
+            " or ".join(flag for flag, given in flags if given),
+            a_few(stage.unassigned_examples),
+        )
+        if stage.n_unassigned == stage.n_staged:
+            raise UsageError(f"No label gets a taxon from {rules}. The labels look like {examples}.")
+        log.warning(
+            "%s without a taxon from %s, such as %s: each is its own taxon.",
+            counted(stage.n_unassigned, "label"),
+            rules,
+            examples,
+        )

@@ -1,0 +1,91 @@
+"""The reads behind a query: taxa and sequences by name, then consensus trees by overlap."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from treerepo.sql import load
+from treerepo.store import catalog, failures
+from treerepo.store.consensus_udf import Consensuses, unpack
+from treerepo.store.database import Database, as_list
+
+
+class Found(NamedTuple):
+    """A sequence, found by its own key or by its taxon's."""
+
+    key: str
+    sequence_id: int
+    label: str
+    taxon_id: int
+    taxon: str
+
+
+def sequences_by_key(database: Database, table: str, keys: Sequence[str]) -> list[Found]:
+    """`table` is whose keys they are: "taxon" or "sequence"."""
+    sql = f"""
+        SELECT {table}.match_key, sequence_id, label, taxon_id, name
+        FROM _store.taxon JOIN _store.sequence USING (taxon_id)
+        WHERE {table}.match_key IN (SELECT unnest(from_json($keys, '["VARCHAR"]')))
+        ORDER BY sequence_id
+    """
+    return [Found(*row) for row in database.rows(sql, keys=as_list(keys))]
+
+
+def taxa_sharing_a_cluster(database: Database, taxon_ids: Sequence[int]) -> set[str]:
+    """The keys under which two of these taxa are in one cluster, and so are not one taxon spelt two ways."""
+    sql = """
+        SELECT DISTINCT match_key FROM _store.posting JOIN _store.taxon USING (taxon_id)
+        WHERE taxon_id IN (SELECT unnest(from_json($ids, '["INTEGER"]')))
+        GROUP BY cluster_id, match_key HAVING count(DISTINCT taxon_id) > 1
+    """
+    return {key for (key,) in database.rows(sql, ids=as_list(taxon_ids))}
+
+
+def all_names(database: Database, table: str) -> tuple[list[str], list[str]]:
+    """The keys and the spellings of every taxon or sequence."""
+    name = "name" if table == "taxon" else "label"
+    names = database.table(f"SELECT match_key, {name} FROM _store.{table} ORDER BY {table}_id")
+    return names[0].to_pylist(), names[1].to_pylist()
+
+
+def overlapping(
+    database: Database,
+    wanted: Sequence[Found],
+    slots: Sequence[int],
+    min_taxa: int,
+    min_sequences: int,
+    threshold: Fraction,
+) -> tuple[pa.Table, Consensuses]:
+    """The clusters with enough of the wanted sequences, and their consensus trees, whose labels are `wanted`'s."""
+    clusters = database.table(
+        load("overlap"),
+        sequence_ids=as_list([found.sequence_id for found in wanted]),
+        labels=as_list(list(range(len(wanted)))),
+        slots=as_list(slots),
+        min_taxa=min_taxa,
+        min_sequences=min_sequences,
+        numerator=threshold.numerator,
+        denominator=threshold.denominator,
+    )
+    return clusters.drop_columns("consensus"), unpack(
+        clusters["consensus"], [found.label for found in wanted]
+    )
+
+
+def whole_consensus(
+    database: Database, cluster: catalog.Cluster, rooted: bool, threshold: Fraction
+) -> Consensuses:
+    labels = catalog.leaf_labels(database, cluster.cluster_id)
+    found = database.table(
+        load("whole_consensus"),
+        cluster_id=cluster.cluster_id,
+        n_leaves=len(labels),
+        rooted=rooted,
+        numerator=threshold.numerator,
+        denominator=threshold.denominator,
+    )
+    if len(found) != 1 or found["consensus"].null_count:
+        raise failures.damaged(database.shown, f"cluster {cluster.name!r} has no query index")
+    return unpack(found["consensus"], labels)

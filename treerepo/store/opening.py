@@ -1,0 +1,72 @@
+"""What a REPO argument stands for: a repository file, or tree files to be read into memory."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from treerepo.errors import RepositoryError
+from treerepo.formats.sources import Source, find_sources
+from treerepo.store import failures
+from treerepo.store.database import Database, is_duckdb_file
+
+_REPOSITORY_SUFFIXES = (".duckdb", ".db", ".ddb", ".treerepo")
+
+
+class Opened:
+    """Tree files are read on first use, and their trees are stored only once something asks for them."""
+
+    def __init__(self, path: Path, *, write: bool) -> None:
+        self.path = path
+        self.progress: Callable[[int, int], None] | None = None
+        self._cleanup = ExitStack()
+        self._sources: list[Source] = []
+        self._database: Database | None = None
+        self._has_trees = self._is_closed = False
+        if str(path) != "-" and not write and not path.exists():
+            raise RepositoryError(
+                f"{path} does not exist. Check the path, or create it with `treerepo ingest`."
+            )
+        if write or is_duckdb_file(path):
+            self._database, self._has_trees = Database.open(path, write=write), True
+        elif path.suffix in _REPOSITORY_SUFFIXES and path.is_file():
+            raise failures.not_a_repository(str(path))
+        else:
+            self._sources = find_sources([path], self._cleanup)
+
+    def close(self) -> None:
+        self._is_closed = True
+        if self._database:
+            self._database.close()
+        self._cleanup.close()
+
+    def discard_if_empty(self) -> None:
+        """Undo the creation of a file, while its lock is still held."""
+        with suppress(RepositoryError, OSError):
+            if not self.for_writing().rows("SELECT 1 FROM _store.cluster LIMIT 1"):
+                self.path.unlink()
+
+    def for_writing(self) -> Database:
+        if self._database is None or self._database.path is None or not self._database.write:
+            raise RepositoryError(f"{self.path} is open for reading only. Open a repository with write=True.")
+        return self._database
+
+    def for_queries(self) -> Database:
+        return self._database or self._read(keep_trees=False)
+
+    def with_trees(self) -> Database:
+        return self._database if self._database and self._has_trees else self._read(keep_trees=True)
+
+    def _read(self, *, keep_trees: bool) -> Database:
+        from treerepo.store.ingest import Ingest
+        from treerepo.store.settings import Settings
+
+        if self._is_closed:
+            raise RepositoryError(f"{self.path} has been closed. Open it again.")
+        with ExitStack() as on_failure:
+            database = on_failure.enter_context(Database.in_memory(str(self.path)))
+            Ingest(database, Settings(), progress=self.progress, keep_trees=keep_trees).run(self._sources)
+            on_failure.pop_all()
+        if self._database:
+            self._database.close()
+        self._database, self._has_trees = database, keep_trees
+        return database

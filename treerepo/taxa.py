@@ -1,0 +1,78 @@
+"""How a leaf's label gives its taxon, and when two spellings are one name."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from treerepo.errors import UsageError
+
+_PHYLOTA = re.compile(r"ti([0-9]+)[_ ]gi([0-9]+)|gi([0-9]+)[_ ]ti([0-9]+)")
+
+
+def taxon_name(text: str) -> str:
+    """The spelling that identifies a taxon: NFC, with spaces for underscores."""
+    return unicodedata.normalize("NFC", text).replace("_", " ")
+
+
+def match_key(text: str) -> str:
+    """What a typed name is compared by: also blind to case and to runs of blanks."""
+    return " ".join(taxon_name(text).casefold().split())
+
+
+def phylota_ids(label: str) -> tuple[str, str] | None:
+    """The taxon id and the GenBank id in a `ti###_gi###` label, written in either order."""
+    found = _PHYLOTA.fullmatch(label)
+    return None if found is None else (found[1] or found[4], found[2] or found[3])
+
+
+def sequence_id(label: str) -> str:
+    ids = phylota_ids(label)
+    return label if ids is None else ids[1]
+
+
+def sequence_key(label: str) -> str:
+    return sequence_id(match_key(label))
+
+
+def compile_pattern(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except re.error as error:
+        raise UsageError(f"--taxon-pattern {pattern!r} is not a regular expression: {error}.") from None
+
+
+@dataclass
+class TaxonRules:
+    """A map is asked first, then a pattern, then PhyLoTA's form. Otherwise a label is its own taxon."""
+
+    mapping: Mapping[str, str] = field(default_factory=dict)
+    pattern: re.Pattern[str] | None = None
+
+    def __post_init__(self) -> None:
+        self._by_key = {match_key(label): taxon for label, taxon in self.mapping.items()}
+        self._by_name = {taxon_name(label): taxon for label, taxon in self.mapping.items()}
+
+    def __bool__(self) -> bool:
+        return bool(self.mapping) or self.pattern is not None
+
+    def assigned(self, label: str) -> str | None:
+        """The taxon that the user's map or pattern gives, if either does."""
+        if self.mapping:
+            taxon = self.mapping.get(label) or self._by_name.get(taxon_name(label))
+            if taxon := taxon or self._by_key.get(match_key(label)):
+                return taxon_name(taxon)
+        if self.pattern and (found := self.pattern.search(label)):
+            if "taxon" in self.pattern.groupindex:
+                taxon = found["taxon"]
+            else:
+                taxon = next(
+                    (group for group in found.groups() if group), None if found.groups() else found[0]
+                )
+            return taxon_name(taxon) if taxon else None
+        return None
+
+
+def default_taxon(label: str) -> str:
+    ids = phylota_ids(label)
+    return taxon_name(label) if ids is None else ids[0]
