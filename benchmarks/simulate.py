@@ -6,7 +6,7 @@ the heights and lets a few unstable leaves change places.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -26,10 +26,7 @@ _SYLLABLES = ["".join(pair) for pair in product("bcdlmnprstvx", "aeiou")]
 
 def _word(number: int, ending: str) -> str:
     scattered = number * 7_368_787 % len(_SYLLABLES) ** 4
-    return (
-        "".join(_SYLLABLES[scattered // len(_SYLLABLES) ** place % len(_SYLLABLES)] for place in range(4))
-        + ending
-    )
+    return "".join(_SYLLABLES[scattered // len(_SYLLABLES) ** place % len(_SYLLABLES)] for place in range(4)) + ending
 
 
 def _next_higher(heights: Floats) -> Int64s:
@@ -40,7 +37,8 @@ def _next_higher(heights: Floats) -> Int64s:
     searching = np.flatnonzero(np.isfinite(padded))
     while len(searching := searching[padded[found[searching]] <= padded[searching]]):
         found[searching] = found[found[searching]]
-    return found.reshape(n_rows, -1)[:, :-1] % (n_gaps + 1)
+    gaps: Int64s = found.reshape(n_rows, -1)[:, :-1] % (n_gaps + 1)
+    return gaps
 
 
 def intervals(heights: Floats) -> tuple[Int64s, Int64s]:
@@ -48,21 +46,20 @@ def intervals(heights: Floats) -> tuple[Int64s, Int64s]:
     return heights.shape[1] - _next_higher(heights[:, ::-1])[:, ::-1], _next_higher(heights) + 1
 
 
-def forest_of(
-    labels: list[str], leaves: NDArray[np.integer], heights: Floats, lengths: Floats | None = None
-) -> Forest:
-    """Rooted binary trees, a row each."""
+def forest_of(labels: list[str], leaves: NDArray[np.integer], heights: Floats, *, rooted: bool) -> Forest:
+    """Binary trees, a row each. Unrooted ones lose the root's last internal child, as programs write them."""
     n_trees, n_leaves = leaves.shape
     lo, hi = intervals(heights)
     postorder = np.argsort(hi * (n_leaves + 1) - lo, axis=1)
+    if not rooted:
+        postorder = np.delete(postorder, -2, axis=1)
     return Forest(
         labels,
         leaf_offsets=np.arange(n_trees + 1) * n_leaves,
-        inner_offsets=np.arange(n_trees + 1) * (n_leaves - 1),
+        inner_offsets=np.arange(n_trees + 1) * postorder.shape[1],
         leaves=leaves.astype(np.int32).ravel(),
         lo=np.take_along_axis(lo, postorder, 1).astype(np.int32).ravel(),
         hi=np.take_along_axis(hi, postorder, 1).astype(np.int32).ravel(),
-        lengths=None if lengths is None else lengths.ravel(),
     )
 
 
@@ -81,11 +78,12 @@ class Locus:
         heights = self.heights + self.jitter * rng.standard_normal((count, n - 1))
         mirrored = rng.random(count) < 0.5
         leaves[mirrored], heights[mirrored] = leaves[mirrored, ::-1], heights[mirrored, ::-1]
-        edges = None
+        forest = forest_of(self.labels, leaves, heights, rooted=False)
         if lengths:
-            edges = np.round(rng.exponential(0.03, (count, 2 * n - 1)), 10)
-            edges[:, -1] = np.nan
-        return to_newick(forest_of(self.labels, leaves, heights, edges), exact=True)
+            edges = np.round(rng.exponential(0.03, forest.n_nodes), 10)
+            edges[forest.node_offsets[1:] - 1] = np.nan
+            forest = replace(forest, lengths=edges)
+        return to_newick(forest, exact=True)
 
 
 class Taxonomy:
@@ -115,12 +113,10 @@ class Taxonomy:
 class Simulation:
     def __init__(self, n_clusters: int, seed: int = 1) -> None:
         self.n_clusters, self.seed = n_clusters, seed
-        self.taxonomy = Taxonomy(max(2 * n_clusters, 2000), seed)
+        self.taxonomy = Taxonomy(max(3 * n_clusters // 2, 2000), seed)
         rng = np.random.default_rng([seed, 0])
         sizes = rng.lognormal(np.log(MEAN_LEAVES) - _SIZE_SPREAD**2 / 2, _SIZE_SPREAD, n_clusters)
-        self.members = [
-            self.taxonomy.draw_species(rng, size) for size in np.clip(sizes.round(), 4, 1000).astype(int)
-        ]
+        self.members = [self.taxonomy.draw_species(rng, size) for size in np.clip(sizes.round(), 4, 1000).astype(int)]
 
     @staticmethod
     def name(cluster: int) -> str:
@@ -134,9 +130,7 @@ class Simulation:
         """A file per cluster."""
         folder.mkdir(parents=True, exist_ok=True)
         for cluster in clusters or range(self.n_clusters):
-            (folder / f"{self.name(cluster)}.nwk").write_text(
-                "\n".join(self.trees(cluster, lengths=lengths)) + "\n"
-            )
+            (folder / f"{self.name(cluster)}.nwk").write_text("\n".join(self.trees(cluster, lengths=lengths)) + "\n")
 
     def species_list(self, n_names: int, n_hits: int) -> list[str]:
         """A local flora: species of a few related groups, as many as bring the hits nearest to `n_hits`."""
@@ -145,8 +139,8 @@ class Simulation:
         n_species, rng = len(self.taxonomy.species), np.random.default_rng([self.seed, 2])
 
         def candidates() -> Iterator[Int64s]:
-            for n_groups in [*range(1, 16)] * 4:
-                width = max(60, 2 * n_names // n_groups)
+            for n_groups in [*range(1, 21)] * 8:
+                width = max(30, 2 * n_names // n_groups)
                 pool = np.unique(rng.integers(0, n_species - width, (n_groups, 1)) + np.arange(width))
                 yield rng.choice(pool, min(n_names, len(pool)), replace=False)
 
@@ -162,6 +156,4 @@ def write_tree_set(path: Path, n_trees: int, n_taxa: int, seed: int = 1, *, leng
     locus = Taxonomy(n_taxa, seed).locus(rng, np.arange(n_taxa))
     with path.open("w") as file:
         for done in range(0, n_trees, 500):
-            file.writelines(
-                tree + "\n" for tree in locus.replicates(rng, min(500, n_trees - done), lengths=lengths)
-            )
+            file.writelines(tree + "\n" for tree in locus.replicates(rng, min(500, n_trees - done), lengths=lengths))

@@ -25,17 +25,11 @@ def ingest(
     paths: Annotated[
         list[str], typer.Argument(metavar="PATH...", help="Tree files, folders, or - for standard input.")
     ],
-    name: Annotated[
-        str | None, typer.Option(help="Pool all the files into one collection of this name.")
-    ] = None,
-    per_tree: Annotated[
-        bool, typer.Option("--per-tree", help="Make every tree a cluster of its own.")
-    ] = False,
+    name: Annotated[str | None, typer.Option(help="Pool all the files into one collection of this name.")] = None,
+    per_tree: Annotated[bool, typer.Option("--per-tree", help="Make every tree a cluster of its own.")] = False,
     burnin: Annotated[
         str,
-        typer.Option(
-            metavar="COUNT|FRACTION", help="Leave out the first trees of each file: 500, 0.25 or 25%."
-        ),
+        typer.Option(metavar="COUNT|FRACTION", help="Leave out the first trees of each file: 500, 0.25 or 25%."),
     ] = "0",
     rooted: Rooted = None,
     taxon_map: Annotated[
@@ -45,15 +39,9 @@ def ingest(
         str | None,
         typer.Option(metavar="REGEX", help="The taxon is what this, or its first group, matches in a label."),
     ] = None,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Overwrite a collection of the same name.")
-    ] = False,
-    skip_bad: Annotated[
-        bool, typer.Option("--skip-bad", help="List damaged files and load the rest.")
-    ] = False,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Threads to parse with. Default: one per core.")
-    ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Overwrite a collection of the same name.")] = False,
+    skip_bad: Annotated[bool, typer.Option("--skip-bad", help="List damaged files and load the rest.")] = False,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Threads to parse with. Default: one per core.")] = None,
 ) -> None:
     """Add tree files to a repository, creating it if need be.
 

@@ -1,5 +1,6 @@
 """The `treerepo` program: its commands, and how errors become messages and exit codes."""
 
+import gc
 import logging
 import os
 import sys
@@ -39,12 +40,8 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-    debug: Annotated[
-        bool, typer.Option("--debug", help="Show tracebacks; works anywhere on the line.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks; works anywhere on the line.")] = False,
 ) -> None:
     pass
 
@@ -82,8 +79,13 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    # DuckDB and PyArrow import pandas if they can, which takes longer than a query and is never needed here.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    # DuckDB and PyArrow import these if they can. Each takes longer than a query, and neither is needed.
+    for unused in ("pandas", "pyarrow.dataset"):
+        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
+    # Importing makes many objects and no garbage, so frequent collections would only slow the start.
+    gc.set_threshold(200_000)
     # NumPy's BLAS would start a thread per core that no command uses.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # spares the exit one more pass over them
+    sys.exit(status)

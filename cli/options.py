@@ -22,18 +22,14 @@ class TableFormat(StrEnum):
 
 ReadRepo = Annotated[
     str,
-    typer.Argument(
-        metavar="REPO", help="A repository, a tree file, a folder of them, or - for standard input."
-    ),
+    typer.Argument(metavar="REPO", help="A repository, a tree file, a folder of them, or - for standard input."),
 ]
 WriteRepo = Annotated[Path, typer.Argument(metavar="REPO", help="The repository file.")]
 Format = Annotated[
     TableFormat | None,
     typer.Option("--format", help="Default: table on a terminal, tsv in a pipe.", case_sensitive=False),
 ]
-Out = Annotated[
-    Path | None, typer.Option("--out", metavar="FILE", help="Write here, not to standard output.")
-]
+Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write here, not to standard output.")]
 Rooted = Annotated[
     bool | None, typer.Option("--rooted/--unrooted", help="Read the trees this way, whatever the file says.")
 ]

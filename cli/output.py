@@ -86,9 +86,7 @@ def write_aligned(
         file.write(f"\x1b[1m{text}\x1b[0m\n" if number == 0 and file.isatty() else text + "\n")
 
 
-def write_table(
-    header: Sequence[str], rows: Iterable[Sequence[Any]], style: TableFormat, file: TextIO
-) -> None:
+def write_table(header: Sequence[str], rows: Iterable[Sequence[Any]], style: TableFormat, file: TextIO) -> None:
     if style is TableFormat.table:
         listed = list(rows)
         numeric = [any(type(row[column]) in (int, float) for row in listed) for column in range(len(header))]
@@ -109,10 +107,6 @@ def write_table(
 
 def write_arrow(table: Any, asked: TableFormat | None, out: Path | None) -> None:
     batches = table.to_batches(max_chunksize=8192)
-    rows = (
-        row
-        for batch in batches
-        for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
-    )
+    rows = (row for batch in batches for row in zip(*(column.to_pylist() for column in batch.columns), strict=True))
     with destination(out) as file:
         write_table(table.column_names, rows, chosen_format(asked, out), file)

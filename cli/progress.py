@@ -48,9 +48,7 @@ class _Bar:
 
 
 @contextmanager
-def progress_bar(
-    description: str, *, stop_when_full: bool = True
-) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(description: str, *, stop_when_full: bool = True) -> Iterator[Callable[[int, int], None] | None]:
     """A function of (done, total), or None if there is no terminal to show it on."""
     bar = _Bar(description, stop_when_full)
     try:

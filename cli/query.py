@@ -13,18 +13,14 @@ from .options import Format, Out, ReadRepo, TableFormat, Threshold, reading
 from .output import chosen_format, destination, printable, write_aligned, write_json, write_table
 
 if TYPE_CHECKING:
-    from treerepo import NameMatch, QueryResult
+    from treerepo import Hit, NameMatch, QueryResult
 
 SHOWN_HITS = 10
 DRAWN_LEAVES = 200
 _KINDS: dict[str, Literal["taxon", "sequence"]] = {"T": "taxon", "S": "sequence"}
 
-Names = Annotated[
-    list[str] | None, typer.Argument(metavar="[NAME...]", help="Default: read from standard input.")
-]
-NameFile = Annotated[
-    Path | None, typer.Option("-f", "--file", metavar="FILE", help="A list of names, one per line.")
-]
+Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help="Default: read from standard input.")]
+NameFile = Annotated[Path | None, typer.Option("-f", "--file", metavar="FILE", help="A list of names, one per line.")]
 
 
 def gather_names(repo: str, names: list[str] | None, file: Path | None) -> list[str]:
@@ -33,9 +29,7 @@ def gather_names(repo: str, names: list[str] | None, file: Path | None) -> list[
     if "-" in (names or []) or not (names or file or sys.stdin.isatty()):
         files.append("-")
     if "-" in files and repo == "-":
-        raise UsageError(
-            "Standard input cannot hold both the trees and the names. Give the names with -f FILE."
-        )
+        raise UsageError("Standard input cannot hold both the trees and the names. Give the names with -f FILE.")
     if files:
         from treerepo.formats.lists import read_names
 
@@ -58,28 +52,25 @@ def _report_names(matches: list["NameMatch"]) -> None:
             log.warning("%s is ambiguous and was left out. It could be %s.", excerpt(match.name), options)
 
 
+def _percents(hit: "Hit") -> list[str]:
+    return ["" if value is None else f"{value:.1f}" for value in (hit.mean_support, hit.quality, hit.score)]
+
+
 def _write_summary(result: "QueryResult", shown: int, file: TextIO) -> None:
     from treerepo.formats.text_tree import draw_text
 
     header = ("rank", "cluster", "trees", "taxa", "splits", "support", "quality", "score")
     rows = [
-        (hit.rank, hit.cluster, hit.n_trees, hit.overlap_taxa, hit.n_splits)
-        + tuple(
-            "" if value is None else f"{value:.1f}" for value in (hit.mean_support, hit.quality, hit.score)
-        )
+        (hit.rank, hit.cluster, hit.n_trees, hit.overlap_taxa, hit.n_splits, *_percents(hit))
         for hit in result.hits[:shown]
     ]
     write_aligned(header, rows, file, [name != "cluster" for name in header])
     more = " --limit N or --format tsv shows more." if len(rows) < result.total_hits else ""
     file.write(f"{f'The best {len(rows)} of ' if more else ''}{counted(result.total_hits, 'hit')}.{more}\n")
     best = result.hits[0]
-    file.write(
-        f"\n{printable(best.cluster)} ({'rooted' if best.rooted else 'unrooted'}, support in percent)\n"
-    )
+    file.write(f"\n{printable(best.cluster)} ({'rooted' if best.rooted else 'unrooted'}, support in percent)\n")
     if best.overlap_sequences > DRAWN_LEAVES:
-        file.write(
-            f"Its {best.overlap_sequences:,} leaves are too many to draw here; -t FILE saves the trees.\n"
-        )
+        file.write(f"Its {best.overlap_sequences:,} leaves are too many to draw here; -t FILE saves the trees.\n")
         return
     lines = draw_text(result._forest, ascii_only=not (file.encoding or "utf").lower().startswith("utf"))
     file.writelines(printable(line) + "\n" for line in lines)
@@ -89,18 +80,12 @@ def query(
     repo: ReadRepo,
     names: Names = None,
     file: NameFile = None,
-    listed: Annotated[
-        bool, typer.Option("-L", help="The names follow on the command line (optional).")
-    ] = False,
+    listed: Annotated[bool, typer.Option("-L", help="The names follow on the command line (optional).")] = False,
     min_overlap: Annotated[
         int, typer.Option("-k", "--min-overlap", metavar="N", help="The least overlap of a hit.")
     ] = 3,
-    by: Annotated[
-        Literal["T", "S"], typer.Option("-q", help="The names are of taxa (T) or sequences (S).")
-    ] = "T",
-    overlap: Annotated[
-        Literal["T", "S"], typer.Option("-o", help="-k counts taxa (T) or sequences (S).")
-    ] = "T",
+    by: Annotated[Literal["T", "S"], typer.Option("-q", help="The names are of taxa (T) or sequences (S).")] = "T",
+    overlap: Annotated[Literal["T", "S"], typer.Option("-o", help="-k counts taxa (T) or sequences (S).")] = "T",
     tree_file: Annotated[
         Path | None, typer.Option("-t", metavar="TREEFILE", help="Also write the trees as NEXUS.")
     ] = None,
@@ -112,12 +97,8 @@ def query(
         Path | None,
         typer.Option("-s", metavar="TABLEFILE", help="Also write SearchTree's table of statistics."),
     ] = None,
-    alpha: Annotated[
-        float, typer.Option(help="The weight of support against coverage; 0 ranks by coverage.")
-    ] = 1.0,
-    score: Annotated[
-        Literal["normalized", "additive"], typer.Option(help="How to combine the two.")
-    ] = "normalized",
+    alpha: Annotated[float, typer.Option(help="The weight of support against coverage; 0 ranks by coverage.")] = 1.0,
+    score: Annotated[Literal["normalized", "additive"], typer.Option(help="How to combine the two.")] = "normalized",
     threshold: Threshold = 0.5,
     limit: Annotated[int | None, typer.Option(metavar="N", help="Return only the best N hits.")] = None,
     table_format: Format = None,
@@ -170,6 +151,4 @@ def query(
                 stream,
             )
         elif result.hits:
-            _write_summary(
-                result, SHOWN_HITS if limit is None and stream.isatty() else len(result.hits), stream
-            )
+            _write_summary(result, SHOWN_HITS if limit is None and stream.isatty() else len(result.hits), stream)

@@ -9,7 +9,7 @@ WITH wanted AS (
 overlap AS (
     SELECT
         cluster_id,
-        count(DISTINCT slot) AS overlap_taxa,
+        list_unique(list(slot))::BIGINT AS overlap_taxa,
         list({'leaf': leaf, 'label': label}) AS leaves
     FROM _store.posting
     JOIN wanted USING (sequence_id)

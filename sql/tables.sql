@@ -1,5 +1,6 @@
 -- The private layout. Only the views and macros in `main` are promised to stay.
--- There are no keys or indexes, which would slow loading; rows are written in the order they are looked up by.
+-- Keys and indexes would slow loading, so the large tables have none; rows
+-- are written in the order they are looked up by.
 CREATE SCHEMA IF NOT EXISTS _store;
 
 CREATE TABLE _store.collection (
@@ -100,3 +101,4 @@ CREATE TABLE _store.query_index (
     cluster_id INTEGER NOT NULL,
     clades BLOB USING COMPRESSION uncompressed
 );
+CREATE INDEX query_index_by_cluster ON _store.query_index (cluster_id);

@@ -93,7 +93,7 @@ def to_numpy(column: pa.Array | pa.ChunkedArray, dtype: DTypeLike) -> NDArray[An
     else:
         values = np.frombuffer(array.buffers()[1], kind, len(array), array.offset * kind.itemsize)
     if array.null_count:
-        return np.where(is_valid(array), values, kind.type(np.nan if kind.kind == "f" else 0))
+        return np.where(is_valid(array), values, np.array(np.nan if kind.kind == "f" else 0, kind))
     return values
 
 

@@ -70,9 +70,7 @@ class Repository:
         if jobs is not None and jobs < 1:
             raise UsageError(f"--jobs must be at least 1, not {jobs}.")
         settings = Settings(per_tree, burnin, rooted, taxon_rules(taxon_map, taxon_pattern))
-        ingest = Ingest(
-            self._opened.for_writing(), settings, replace, skip_bad, jobs or usable_threads(), progress
-        )
+        ingest = Ingest(self._opened.for_writing(), settings, replace, skip_bad, jobs or usable_threads(), progress)
         with ExitStack() as cleanup:
             return ingest.run(find_sources(_listed(paths), cleanup), name)
 

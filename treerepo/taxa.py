@@ -66,9 +66,7 @@ class TaxonRules:
             if "taxon" in self.pattern.groupindex:
                 taxon = found["taxon"]
             else:
-                taxon = next(
-                    (group for group in found.groups() if group), None if found.groups() else found[0]
-                )
+                taxon = next((group for group in found.groups() if group), None if found.groups() else found[0])
             return taxon_name(taxon) if taxon else None
         return None
 

@@ -2,7 +2,7 @@
 
 from alembic import op
 
-from treerepo.sql import SCHEMA_FILES, load
+from treerepo.store.schema import SCHEMA_FILES, load
 
 revision = "1"
 down_revision = None

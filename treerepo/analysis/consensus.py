@@ -32,9 +32,7 @@ def exact_threshold(threshold: float) -> Fraction:
     return Fraction(str(threshold)).limit_denominator(10**18)
 
 
-def consensus(
-    database: Database, name: str | None, method: str, threshold: float, rooted: bool | None
-) -> Consensus:
+def consensus(database: Database, name: str | None, method: str, threshold: float, rooted: bool | None) -> Consensus:
     if method not in ("majority", "strict"):
         raise UsageError(f"--method must be majority or strict, not {method!r}.")
     if method == "strict" and threshold not in (0.5, 1):

@@ -8,9 +8,7 @@ from treerepo.wording import log
 
 class Oddity(Enum):
     NOT_UTF8 = "some text is not UTF-8 and was read as Latin-1 (Windows-1252); check names with accents"
-    JOINED_LABEL = (
-        "{count:,} label(s) or length(s) broken over two lines were joined; check for a missing ','"
-    )
+    JOINED_LABEL = "{count:,} label(s) or length(s) broken over two lines were joined; check for a missing ','"
     PREFIX = "a word before the first '(' of {count:,} tree(s) was kept as the tree's name"
     UNLABELLED_LEAF = "leaves with no label ({count:,}) are kept, but no query can find them"
     LONE_LEAF = "{count:,} tree(s) are a single label with no brackets"

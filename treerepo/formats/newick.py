@@ -106,11 +106,7 @@ class TreeText:
     def _is_cut_short(self, cause: str, offset: int) -> bool:
         """Whether the text only ran out, as opposed to an open quote or comment swallowing later trees."""
         data = self.statements.data
-        if (
-            not self.statements.unterminated
-            or _STATEMENT_END.search(data)
-            or not (self.nexus or b"(" in data)
-        ):
+        if not self.statements.unterminated or _STATEMENT_END.search(data) or not (self.nexus or b"(" in data):
             return False
         return "never closed" in cause or not re.search(rb"[(),]", data[offset:])
 
@@ -146,12 +142,17 @@ def quoted(label: str) -> str:
 
 
 def to_newick(forest: Forest, *, exact: bool = False) -> list[str]:
-    """Each tree's text. Lengths have nine significant digits, or if `exact` all that they need."""
-    labels, leaves = forest.labels, forest.leaves
-    if len(labels) > len(leaves):
-        used, leaves = np.unique(leaves, return_inverse=True)
-        labels = [labels[number] for number in used.tolist()]
-        forest = replace(forest, labels=labels, leaves=leaves.astype(np.int32))
-    columns = (to_texts(labels), forest.inner_labels, forest.node_comments, forest.edge_comments)
+    """Each tree's text, with supports as labels and lengths to nine significant digits.
+
+    `exact` gives back what was read: lengths to the last bit, and supports only where they were written.
+    """
+    if exact:
+        forest = replace(forest, supports=None)
+    if len(forest.labels) > len(forest.leaves):
+        used, leaves = np.unique(forest.leaves, return_inverse=True)
+        forest = replace(
+            forest, labels=[forest.labels[label] for label in used.tolist()], leaves=leaves.astype(np.int32)
+        )
+    columns = (to_texts(forest.labels), forest.inner_labels, forest.node_comments, forest.edge_comments)
     leaf_text, inner, node, edge = (None if column is None else text_buffers(column) for column in columns)
     return write_trees(forest, leaf_text, inner, node, edge, exact)

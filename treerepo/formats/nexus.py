@@ -57,9 +57,7 @@ class _Translation:
         used = set(forest.inner_labels.unique().to_pylist()) - {None}
         if not used <= self.table.keys() or not used.isdisjoint(forest.labels):
             return forest
-        return replace(
-            forest, inner_labels=to_texts([self.table.get(key) for key in forest.inner_labels.to_pylist()])
-        )
+        return replace(forest, inner_labels=to_texts([self.table.get(key) for key in forest.inner_labels.to_pylist()]))
 
 
 @dataclass

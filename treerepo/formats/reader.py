@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain
 
-from treerepo.errors import TreeFileError, NoTreesError
+from treerepo.errors import NoTreesError, TreeFileError
 from treerepo.forest import Forest
 from treerepo.formats.findings import Oddity, report
 from treerepo.formats.newick import Batch, Job, newick_jobs
@@ -17,7 +17,7 @@ from treerepo.formats.streams import line_and_column, text_blocks
 from treerepo.kernels.newick_parser import first_word
 
 _NEXUS = re.compile(rb"(?i)#nexus|begin\s+\w+\s*;")
-_NEWICK = re.compile(rb"(?:[\w.-]+:?\s*)?\(|(?:'[^\r\n]*'|[\w.-]+)(?::[-+.\deE]+)?;\s*(?:\(|\Z)")
+_NEWICK = re.compile(rb"(?:\d+\s*|[\w.-]+:\s*)?\(|(?:'[^\r\n]*'|[\w.-]+)(?::[-+.\deE]+)?;\s*(?:\(|\Z)")
 
 Format = Callable[[Iterable[bytes]], Iterator[Job]]
 
@@ -55,9 +55,7 @@ def _in_order(jobs: Iterator[Job], threads: int, is_small: bool) -> Iterator[Bat
         raise fault
 
 
-def read_trees(
-    source: Source, threads: int = 1, on_read: Callable[[int], None] | None = None
-) -> Iterator[Forest]:
+def read_trees(source: Source, threads: int = 1, on_read: Callable[[int], None] | None = None) -> Iterator[Forest]:
     """The file's trees in order, a batch at a time."""
     blocks = text_blocks(source, on_read)
     head = next(blocks, b"")

@@ -49,9 +49,7 @@ def reading(shown: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{shown}: {error.strerror or error}. Check the path and its permissions."
-        ) from error
+        raise InputError(f"{shown}: {error.strerror or error}. Check the path and its permissions.") from error
 
 
 def _without(name: str, suffixes: set[str]) -> str:

@@ -1,14 +1,16 @@
 """Cuts Newick and NEXUS text into chunks of whole statements, which can be parsed independently."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from treerepo.arrays import Bools, Int64s
-from treerepo.kernels.newick_parser import split_statements
+from treerepo.kernels.newick_parser import first_word, split_statements
 
 MAX_STATEMENT_BYTES = 1 << 30
+_TREE_KEYWORD = re.compile(rb"(?i)u?tree[\s*\[]")
 
 
 class TextError(Exception):
@@ -51,5 +53,5 @@ def statements_in(blocks: Iterable[bytes]) -> Iterator[Statements]:
         # Waiting for twice as much keeps a tree that spans many blocks from being scanned once per block.
         enough = 2 * size
     if rest := waiting[0].rstrip(b"\0\x1a \t\r\n"):
-        is_tree_command = split_statements(rest[:4096].split(b"=")[0] + b" ;")[1][:1]
-        yield Statements(rest, offset, np.array([len(rest)]), np.array([is_tree_command.any()]), True)
+        is_tree = _TREE_KEYWORD.match(rest, first_word(rest)) is not None
+        yield Statements(rest, offset, np.array([len(rest)]), np.array([is_tree]), unterminated=True)

@@ -5,7 +5,7 @@ import io
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any
+from typing import Any
 
 from treerepo.errors import TreeFileError
 from treerepo.formats.sources import Source, reading
@@ -38,7 +38,7 @@ class _Metered(io.RawIOBase):
         return count
 
 
-def _decompressed(file: io.BufferedReader) -> IO[bytes] | io.BufferedIOBase:
+def _decompressed(file: "io.BufferedReader[_Metered]") -> io.BufferedIOBase:
     if file.peek(2).startswith(b"\x1f\x8b"):
         import gzip
 
@@ -63,8 +63,11 @@ def raw_blocks(source: Source, on_read: Callable[[int], None] | None = None) -> 
     """The file's content, decompressed."""
     with _reporting_damage(source), ExitStack() as stack:
         file = stack.enter_context(io.FileIO(source.path))
-        stream = stack.enter_context(_decompressed(io.BufferedReader(_Metered(file, source.size, on_read))))
-        while block := stream.read(BLOCK_SIZE):
+        plain = io.BufferedReader(_Metered(file, source.size, on_read))
+        stream = stack.enter_context(_decompressed(plain))
+        # Asking for much more than a small file holds would cost a fresh megabyte of memory per file.
+        size = BLOCK_SIZE if stream is not plain else min(source.size + 1, BLOCK_SIZE)
+        while block := stream.read(size):
             yield block
 
 
@@ -95,9 +98,7 @@ def text_blocks(source: Source, on_read: Callable[[int], None] | None = None) ->
             yield decoder.decode(block).encode()
         decoder.decode(b"", final=True)
     except UnicodeError as error:
-        raise TreeFileError(
-            f"{source.shown}: its {encoding.upper()} text is damaged. Save it as UTF-8."
-        ) from error
+        raise TreeFileError(f"{source.shown}: its {encoding.upper()} text is damaged. Save it as UTF-8.") from error
 
 
 def decode(data: bytes) -> tuple[str, bool]:

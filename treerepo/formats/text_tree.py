@@ -14,9 +14,7 @@ def draw_text(forest: Forest, *, ascii_only: bool = False) -> list[str]:
     n_leaves, parent = len(tree.leaves), parents(tree).tolist()
     lo = [*range(n_leaves), *tree.lo.tolist()]
     hi = [*range(1, n_leaves + 1), *tree.hi.tolist()]
-    supports = (
-        [math.nan] * len(lo) if tree.supports is None else [math.nan] * n_leaves + tree.supports.tolist()
-    )
+    supports = [math.nan] * len(lo) if tree.supports is None else [math.nan] * n_leaves + tree.supports.tolist()
     lines = []
     for leaf in range(n_leaves):
         cells, node = [], leaf
@@ -34,7 +32,5 @@ def draw_text(forest: Forest, *, ascii_only: bool = False) -> list[str]:
                 cells.append("    " if is_last else "│   ")
             node = above
         branches = "".join(reversed(cells))
-        lines.append(
-            f"{branches.translate(_ASCII) if ascii_only else branches} {tree.labels[tree.leaves[leaf]]}"
-        )
+        lines.append(f"{branches.translate(_ASCII) if ascii_only else branches} {tree.labels[tree.leaves[leaf]]}")
     return lines

@@ -72,6 +72,11 @@ cdef class Parser:
         return opening
 
     cdef inline int collect_comments(self, Buffer spans, int64_t owner) except -1 nogil:
+        if self.at < self.end and (self.at[0] == c'[' or self.at[0] <= c' '):
+            return self.collect_present_comments(spans, owner)
+        return 0
+
+    cdef int collect_present_comments(self, Buffer spans, int64_t owner) except -1 nogil:
         cdef const uint8_t* opening
         while self.at < self.end:
             if self.at[0] == c'[':
@@ -86,6 +91,8 @@ cdef class Parser:
     cdef inline int read_word(self) except -1 nogil:
         """Set `word` to the label at the cursor, which may be empty."""
         cdef const uint8_t* at = self.at
+        while self.end - at >= 4 and KIND[at[0]] | KIND[at[1]] | KIND[at[2]] | KIND[at[3]] == PLAIN:
+            at += 4
         while at < self.end and KIND[at[0]] == PLAIN:
             at += 1
         if at < self.end and not KIND[at[0]] & PUNCTUATION:

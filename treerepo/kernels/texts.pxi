@@ -68,9 +68,10 @@ cdef class LabelTable:
     cdef inline int32_t intern(self, const uint8_t* start, Py_ssize_t size) except -1 nogil:
         cdef uint64_t digest = size, word
         cdef Py_ssize_t i = 0
-        while i + 8 <= size:
-            memcpy(&word, start + i, 8)
-            digest = scramble(digest ^ word)
+        while size >= 8 and i < size:
+            memcpy(&word, start + min(i, size - 8), 8)
+            digest = (digest ^ word) * 0x9E3779B97F4A7C15ULL
+            digest ^= digest >> 29
             i += 8
         while i < size:
             digest = 257 * digest + start[i]

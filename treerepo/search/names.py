@@ -64,26 +64,18 @@ def resolve(database: Database, names: Sequence[str], table: str) -> Resolution:
     for name, options in keys.items():
         candidates = next((by_key[key] for key in options if key in by_key), [])
         if any(match_key(sequence.taxon) in case_matters for sequence in candidates):
-            spelt = [
-                taxon_name(sequence.taxon if table == "taxon" else sequence.label) for sequence in candidates
-            ]
-            exact = [
-                sequence for sequence, text in zip(candidates, spelt, strict=True) if text == taxon_name(name)
-            ]
+            spelt = [taxon_name(sequence.taxon if table == "taxon" else sequence.label) for sequence in candidates]
+            exact = [sequence for sequence, text in zip(candidates, spelt, strict=True) if text == taxon_name(name)]
             if not exact and len(set(spelt)) > 1:
                 matches[name] = NameMatch(name, "ambiguous", [], _distinct(spelt))
                 continue
             candidates = exact or candidates
         if candidates:
-            matches[name] = NameMatch(
-                name, "matched", _distinct([sequence.taxon for sequence in candidates]), []
-            )
+            matches[name] = NameMatch(name, "matched", _distinct([sequence.taxon for sequence in candidates]), [])
             wanted |= {sequence.sequence_id: sequence for sequence in candidates}
 
     unknown = [name for name in keys if name not in matches]
-    for name, suggestions in zip(
-        unknown, suggest(database, table, [keys[name][0] for name in unknown]), strict=True
-    ):
+    for name, suggestions in zip(unknown, suggest(database, table, [keys[name][0] for name in unknown]), strict=True):
         matches[name] = NameMatch(name, "unknown", [], suggestions)
 
     slot_of: dict[str, int] = {}

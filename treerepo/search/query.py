@@ -96,9 +96,7 @@ def query(database: Database, names: Sequence[str], options: QueryOptions) -> Qu
         scoring.quality(trees, to_numpy(clusters["rooted"], np.bool_)),
         scoring.mean_support(trees),
     )
-    scores = scoring.score(
-        options.score, options.alpha, overlap, len(set(resolution.slots)), qualities, means
-    )
+    scores = scoring.score(options.score, options.alpha, overlap, len(set(resolution.slots)), qualities, means)
     columns: dict[str, Any] = clusters.rename_columns({"name": "cluster"}).to_pydict()
     best = scoring.ranking(scores, overlap, columns["cluster"])[: options.limit]
 

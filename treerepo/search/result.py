@@ -1,12 +1,13 @@
 """The answer to a query, and the files that SearchTree writes of it."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from treerepo.forest import Forest
+from treerepo.formats.newick import to_newick
 from treerepo.formats.nexus import NEXUS_FOOTER, nexus_header
 from treerepo.formats.output import text_file
 from treerepo.formats.sources import StrPath
@@ -70,11 +71,13 @@ class QueryResult:
 
     def write_trees(self, path: StrPath) -> None:
         """The hits as NEXUS, each named Tree_<collection_id>_<cluster_id>."""
+        # NEXUS reads '_' as a blank, while ape drops the blanks in a quoted label.
+        forest = replace(self._forest, labels=[label.replace(" ", "_") for label in self._forest.labels])
         with text_file(path) as file:
-            file.write(nexus_header(self._forest.labels[label] for label in np.unique(self._forest.leaves)))
-            for hit in self.hits:
+            file.write(nexus_header(forest.labels[label] for label in np.unique(forest.leaves)))
+            for hit, newick in zip(self.hits, to_newick(forest), strict=True):
                 mark = "[&R]" if hit.rooted else "[&U]"
-                file.write(f"\tTREE Tree_{hit.collection_id}_{hit.cluster_id} = {mark} {hit.newick}\n")
+                file.write(f"\tTREE Tree_{hit.collection_id}_{hit.cluster_id} = {mark} {newick}\n")
             file.write(NEXUS_FOOTER)
 
     def write_table(self, path: StrPath) -> None:

@@ -23,9 +23,7 @@ def mean_support(trees: Consensuses) -> Floats:
     return np.where(np.isnan(trees.max_support), np.nan, trees.support_sum / np.maximum(trees.n_splits, 1))
 
 
-def score(
-    kind: str, alpha: float, overlap: Int64s, n_query_taxa: int, qualities: Floats, means: Floats
-) -> Floats:
+def score(kind: str, alpha: float, overlap: Int64s, n_query_taxa: int, qualities: Floats, means: Floats) -> Floats:
     if kind == "additive":
         scores: Floats = alpha * np.nan_to_num(means) + overlap
     else:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from treerepo.errors import RepositoryError
-from treerepo.sql import load
 from treerepo.store.database import Database, as_list
+from treerepo.store.schema import load
 from treerepo.wording import a_few, counted, excerpt
 
 
@@ -31,9 +31,7 @@ def listing(database: Database) -> pa.Table:
 
 def next_ids(database: Database) -> tuple[int, int]:
     """For a collection and for a cluster."""
-    [ids] = database.rows(
-        "SELECT coalesce(max(collection_id), 0), coalesce(max(cluster_id), 0) FROM _store.cluster"
-    )
+    [ids] = database.rows("SELECT coalesce(max(collection_id), 0), coalesce(max(cluster_id), 0) FROM _store.cluster")
     return ids[0] + 1, ids[1] + 1
 
 
@@ -49,10 +47,7 @@ def select(database: Database, names: Sequence[str]) -> list[Cluster]:
         chosen |= {row[0]: Cluster(*row) for row in rows}
     if not names:
         columns = "cluster_id, name, rooted, n_trees, n_sequences"
-        return [
-            Cluster(*row)
-            for row in database.rows(f"SELECT {columns} FROM _store.cluster ORDER BY cluster_id")
-        ]
+        return [Cluster(*row) for row in database.rows(f"SELECT {columns} FROM _store.cluster ORDER BY cluster_id")]
     return list(chosen.values())
 
 
@@ -100,6 +95,4 @@ def remove(database: Database, names: Sequence[str]) -> list[str]:
 def check_names_differ(database: Database) -> None:
     """The clusters of `a` are a/1, a/2..., which is also what files 1.nwk, 2.nwk in a folder `a` are called."""
     for (name,) in database.rows("SELECT name FROM _store.cluster GROUP BY name HAVING count(*) > 1 LIMIT 1"):
-        raise RepositoryError(
-            f"Two clusters would be named {name!r}. Give one of their files another --name."
-        )
+        raise RepositoryError(f"Two clusters would be named {name!r}. Give one of their files another --name.")

@@ -78,7 +78,8 @@ class Collection:
         n_burnin = self.settings.burnin_of(n_trees)
         if n_burnin >= n_trees:
             raise TreeFileError(
-                f"{source.shown}: a burn-in of {n_burnin:,} leaves none of its {counted(n_trees, 'tree')}. Lower --burnin."
+                f"{source.shown}: a burn-in of {n_burnin:,} leaves none of its {counted(n_trees, 'tree')}. "
+                "Lower --burnin."
             )
         self._batches += batches
         self.files.append(ReadFile(source, checksum, n_trees, n_burnin))
@@ -146,9 +147,7 @@ class Collection:
         weights: dict[int, list[str | None]] = {}
         clusters = iter(of_tree.tolist())
         for batch in self._batches:
-            for weight in (
-                [None] * len(batch.leaf_set) if batch.weights is None else batch.weights.to_pylist()
-            ):
+            for weight in [None] * len(batch.leaf_set) if batch.weights is None else batch.weights.to_pylist():
                 weights.setdefault(next(clusters), []).append(weight)
         return weights
 

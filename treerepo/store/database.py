@@ -16,15 +16,21 @@ import duckdb
 import pyarrow as pa
 
 from treerepo.errors import RepositoryError
-from treerepo.sql import FORMAT_VERSION, SCHEMA_FILES, load
 from treerepo.store import failures
 from treerepo.store.consensus_udf import register_consensus
+from treerepo.store.schema import FORMAT_VERSION, SCHEMA_FILES, load
 
 # DuckDB 2 would otherwise write a format that DuckDB 1 cannot open.
 STORAGE_VERSION = "v1.4.0"
 # Small row groups let a lookup skip more, and keep fewer trees in memory while loading.
 ROW_GROUP_SIZE = 8192
+# A block is the least that DuckDB reads, and a query reads one per hit.
+BLOCK_SIZE = 65536
+# DuckDB would keep every block that it writes until memory is full. Past this it spills instead.
+WRITING_MEMORY = "384MiB"
 LOCK_WAIT_SECONDS = 3.0
+# Up to this many keys of a join are pushed into the other side's scan, to skip row groups or use an index.
+_PUSHED_KEYS = 20_000
 
 
 def literal(text: object) -> str:
@@ -47,6 +53,16 @@ def is_duckdb_file(path: Path) -> bool:
         raise RepositoryError(f"{path}: {error.strerror}. Check its permissions.") from error
 
 
+class _Loan:
+    """Rows that can be taken back: DuckDB holds on to a registered object until the transaction ends."""
+
+    def __init__(self, rows: pa.Table) -> None:
+        self.rows = rows
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.rows.__arrow_c_stream__(requested_schema)
+
+
 class Database:
     """A private DuckDB instance with one repository attached, or an empty one in memory."""
 
@@ -62,12 +78,15 @@ class Database:
                 "autoinstall_known_extensions": False,
                 "autoload_known_extensions": False,
                 "allow_community_extensions": False,
+                "index_scan_max_count": _PUSHED_KEYS,
+                **({"memory_limit": WRITING_MEMORY} if write and path else {}),
             }
         )
         try:
             with self.explaining():
                 self.connection.execute(
-                    "SET enable_progress_bar = false; SET python_enable_replacements = false"
+                    "SET enable_progress_bar = false; SET python_enable_replacements = false;"
+                    f"SET dynamic_or_filter_threshold = {_PUSHED_KEYS}"
                 )
                 self._attach()
                 register_consensus(self.connection)
@@ -77,11 +96,9 @@ class Database:
 
     def _attach(self) -> None:
         target = literal(":memory:" if self.path is None else self.path.absolute())
-        options = (
-            f"STORAGE_VERSION '{STORAGE_VERSION}', ROW_GROUP_SIZE {ROW_GROUP_SIZE}"
-            if self.write
-            else "READ_ONLY"
-        )
+        options = f"STORAGE_VERSION '{STORAGE_VERSION}', ROW_GROUP_SIZE {ROW_GROUP_SIZE}" if self.write else "READ_ONLY"
+        if self.path and not self.path.exists():
+            options += f", BLOCK_SIZE {BLOCK_SIZE}"
         deadline = time.monotonic() + LOCK_WAIT_SECONDS
         while True:
             try:
@@ -189,9 +206,11 @@ class Database:
 
     def append(self, table_name: str, rows: pa.Table) -> None:
         with self.lock, self.explaining():
-            self.connection.register("incoming", rows)
+            loan = _Loan(rows)
+            self.connection.register("incoming", loan)
             self.connection.execute(f"INSERT INTO {table_name} BY NAME FROM incoming")
             self.connection.unregister("incoming")
+            del loan.rows
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

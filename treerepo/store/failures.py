@@ -3,13 +3,12 @@
 import duckdb
 
 from treerepo.errors import RepositoryError
-from treerepo.sql import FORMAT_VERSION
+from treerepo.store.schema import FORMAT_VERSION
 
 
 def not_a_repository(shown: str) -> RepositoryError:
     return RepositoryError(
-        f"{shown} is not a treerepo repository. To make one, name a new file first: "
-        "treerepo ingest lab.duckdb TREES..."
+        f"{shown} is not a treerepo repository. To make one, name a new file first: treerepo ingest lab.duckdb TREES..."
     )
 
 
@@ -28,9 +27,7 @@ def check_version(shown: str, stamps: list[str]) -> None:
     if int(stamps[0]) > FORMAT_VERSION:
         raise too_new(shown, detail)
     if int(stamps[0]) < FORMAT_VERSION:
-        raise RepositoryError(
-            f"{shown} is too old for this treerepo ({detail}). Run: treerepo upgrade {shown}"
-        )
+        raise RepositoryError(f"{shown} is too old for this treerepo ({detail}). Run: treerepo upgrade {shown}")
 
 
 def is_locked(error: duckdb.Error) -> bool:
@@ -48,15 +45,11 @@ def explained(shown: str, error: duckdb.Error) -> BaseException:
             "Wait for that process to finish, or close it."
         )
     if "Unique file handle conflict" in text:
-        return RepositoryError(
-            f"{shown} is already open in this process, and a writer needs it alone. Close it first."
-        )
+        return RepositoryError(f"{shown} is already open in this process, and a writer needs it alone. Close it first.")
     if isinstance(error, duckdb.ConnectionException):
         return RepositoryError(f"{shown} has been closed. Open it again.")
     if "No space left" in text or "File too large" in text or "quota exceeded" in text:
-        return RepositoryError(
-            f"{shown} could not be written: the disk is full. Free some space and try again."
-        )
+        return RepositoryError(f"{shown} could not be written: the disk is full. Free some space and try again.")
     if "Permission denied" in text or "Read-only file system" in text:
         return RepositoryError(
             f"{shown} cannot be written: it is read-only. Work on a copy, or change its permissions."
@@ -68,8 +61,6 @@ def explained(shown: str, error: duckdb.Error) -> BaseException:
     if "DamagedIndexError" in text:
         return damaged(shown, "a cluster's query index is not well formed")
     signs = ("Corrupt", "checksum", "Could not read", "not a valid DuckDB", "Serialization", "INTERNAL")
-    if any(sign in text for sign in signs) or isinstance(
-        error, duckdb.CatalogException | duckdb.BinderException
-    ):
+    if any(sign in text for sign in signs) or isinstance(error, duckdb.CatalogException | duckdb.BinderException):
         return damaged(shown, summary)
     return RepositoryError(f"{shown}: {summary}.")

@@ -144,9 +144,7 @@ class CollectionWriter:
         try:
             votes, slack = votes_of(weights) if weights and n_trees > 1 else (None, 0)
         except ZeroDivisionError:
-            raise InputError(
-                f"{self._name(number)}: every tree has the weight 0. Correct the [&W] marks."
-            ) from None
+            raise InputError(f"{self._name(number)}: every tree has the weight 0. Correct the [&W] marks.") from None
         self._leaf_of_label[labels] = np.arange(len(labels))
         indexer = CladeIndexer(len(labels), n_trees, votes, slack)
         self._open = _OpenCluster(
@@ -158,9 +156,7 @@ class CollectionWriter:
         self._open = None
         cluster_id, rooted = self._first_cluster_id + cluster.number, bool(self._rooted[cluster.number])
         index, first_seen = cluster.indexer.finish()
-        n_taxa = self._stage.add_leaves(
-            cluster_id, [self._labels[label] for label in cluster.labels.tolist()]
-        )
+        n_taxa = self._stage.add_leaves(cluster_id, [self._labels[label] for label in cluster.labels.tolist()])
         self._loader.add_row("_store.query_index", cluster_id=cluster_id, clades=index)
         self._loader.add_row(
             "_store.cluster",

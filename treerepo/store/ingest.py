@@ -7,14 +7,14 @@ from contextlib import closing
 from dataclasses import dataclass, field
 
 from treerepo.errors import InputError, NoTreesError, RepositoryError, UsageError
-from treerepo.formats.reader import read_trees
 from treerepo.formats.sources import Source, named
-from treerepo.sql import load
 from treerepo.store import catalog
 from treerepo.store.clustering import Collection
 from treerepo.store.database import Database, as_list
+from treerepo.store.fetching import Fetched, fetch_ahead
 from treerepo.store.indexing import CollectionWriter
 from treerepo.store.loader import Loader
+from treerepo.store.schema import load
 from treerepo.store.settings import Settings
 from treerepo.store.staging import SequenceStage
 from treerepo.wording import a_few, counted, log
@@ -45,9 +45,7 @@ class IngestReport:
         parts = ["Nothing new was ingested"]
         if self.n_trees:
             trees, clusters = counted(self.n_trees, "tree"), counted(self.n_clusters, "cluster")
-            parts = [
-                f"Ingested {trees} in {clusters} from {counted(self.n_files, 'file')} ({self._rooting()})"
-            ]
+            parts = [f"Ingested {trees} in {clusters} from {counted(self.n_files, 'file')} ({self._rooting()})"]
         if self.n_burnin:
             parts.append(f"{counted(self.n_burnin, 'tree')} left out as burn-in")
         if self.unchanged:
@@ -82,9 +80,7 @@ class Ingest:
     def run(self, sources: Sequence[Source], name: str | None = None) -> IngestReport:
         if name is not None and not name.strip():
             raise UsageError("--name cannot be empty.")
-        groups = (
-            [(name, list(sources))] if name else [(source.collection, [source]) for source in named(sources)]
-        )
+        groups = [(name, list(sources))] if name else [(source.collection, [source]) for source in named(sources)]
         self._report = IngestReport()
         self._bytes_done, self._bytes_total = 0, sum(source.size for source in sources)
         self._loaded: dict[str, tuple[str, list[str]]] = {}
@@ -94,8 +90,13 @@ class Ingest:
             closing(Loader(self.database, in_background=self.threads > 1)) as loader,
         ):
             self._prepare(loader, [name for name, _ in groups])
-            for collection_name, files in groups:
-                self._add(collection_name, files)
+            stored = {checksum for known in self._known.values() for checksum in known.checksums}
+            fetching = fetch_ahead(
+                [files for _, files in groups], stored, checksums=self.keep_trees, threads=self.threads
+            )
+            with closing(fetching):
+                for (collection_name, _), files in zip(groups, fetching, strict=True):
+                    self._add(collection_name, files)
             self._conclude()
         return self._report
 
@@ -111,18 +112,15 @@ class Ingest:
         if self.progress:
             self.progress(self._bytes_done, self._bytes_total)
 
-    def _add(self, name: str, sources: list[Source]) -> None:
-        checksums = [source.checksum() if self.keep_trees else source.shown for source in sources]
-        if self._is_unchanged(name, checksums):
-            self._advance(sum(source.size for source in sources))
+    def _add(self, name: str, files: list[Fetched]) -> None:
+        if self._is_unchanged(name, [file.checksum for file in files]):
+            self._advance(sum(file.source.size for file in files))
             return
         with closing(Collection(name, self.settings)) as collection:
-            for source, checksum in zip(sources, checksums, strict=True):
-                self._read(collection, source, checksum)
+            for file in files:
+                self._read(collection, file)
             # Files that were skipped are not part of what was stored, so only now can it be compared.
-            if collection.files and not self._is_unchanged(
-                name, [file.checksum for file in collection.files]
-            ):
+            if collection.files and not self._is_unchanged(name, [file.checksum for file in collection.files]):
                 self._claim(collection)
                 self._write(collection)
 
@@ -130,26 +128,20 @@ class Ingest:
         if name in self._loaded:
             return self._loaded[name][1] == checksums
         known = self._known.get(name)
-        if (
-            known
-            and known.is_whole
-            and (known.checksums, known.settings) == (checksums, self.settings.record())
-        ):
+        if known and known.is_whole and (known.checksums, known.settings) == (checksums, self.settings.record()):
             self._report.unchanged.append(name)
             self._loaded[name] = (f"the stored {name!r}", checksums)
             return True
         return False
 
-    def _read(self, collection: Collection, source: Source, checksum: str) -> None:
-        if any(
-            os.path.samefile(source.path, file.source.path)
-            for file in collection.files
-            if file.checksum == checksum
-        ):
+    def _read(self, collection: Collection, file: Fetched) -> None:
+        source = file.source
+        twins = (earlier.source.path for earlier in collection.files if earlier.checksum == file.checksum)
+        if any(source.path.samefile(twin) for twin in twins):
             log.info("%s was given twice, and is read once.", source.shown)
             return
         try:
-            collection.add_file(source, checksum, read_trees(source, self.threads, self._advance))
+            collection.add_file(source, file.checksum, file.forests(self.threads, self._advance))
         except InputError as error:
             is_other_file = source.in_folder and isinstance(error, NoTreesError)
             if not (self.skip_bad or is_other_file):

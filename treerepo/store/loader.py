@@ -64,13 +64,10 @@ class Loader:
 
     def flush(self) -> None:
         tables = {
-            table: {name: _column(values) for name, values in columns.items()}
-            for table, columns in self._rows.items()
+            table: {name: _column(values) for name, values in columns.items()} for table, columns in self._rows.items()
         }
         for table, blocks in self._blocks.items():
-            tables[table] = {
-                name: to_arrow(np.concatenate([block[name] for block in blocks])) for name in blocks[0]
-            }
+            tables[table] = {name: to_arrow(np.concatenate([block[name] for block in blocks])) for name in blocks[0]}
         if self._forests:
             tables["_store.tree"] |= to_columns(Forest.concatenate(self._forests))
         self._reset()

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from treerepo.sql import load
 from treerepo.store import catalog, failures
 from treerepo.store.consensus_udf import Consensuses, unpack
 from treerepo.store.database import Database, as_list
+from treerepo.store.schema import load
 
 
 class Found(NamedTuple):
@@ -69,14 +69,10 @@ def overlapping(
         numerator=threshold.numerator,
         denominator=threshold.denominator,
     )
-    return clusters.drop_columns("consensus"), unpack(
-        clusters["consensus"], [found.label for found in wanted]
-    )
+    return clusters.drop_columns("consensus"), unpack(clusters["consensus"], [found.label for found in wanted])
 
 
-def whole_consensus(
-    database: Database, cluster: catalog.Cluster, rooted: bool, threshold: Fraction
-) -> Consensuses:
+def whole_consensus(database: Database, cluster: catalog.Cluster, rooted: bool, threshold: Fraction) -> Consensuses:
     labels = catalog.leaf_labels(database, cluster.cluster_id)
     found = database.table(
         load("whole_consensus"),

@@ -23,9 +23,7 @@ class Opened:
         self._database: Database | None = None
         self._has_trees = self._is_closed = False
         if str(path) != "-" and not write and not path.exists():
-            raise RepositoryError(
-                f"{path} does not exist. Check the path, or create it with `treerepo ingest`."
-            )
+            raise RepositoryError(f"{path} does not exist. Check the path, or create it with `treerepo ingest`.")
         if write or is_duckdb_file(path):
             self._database, self._has_trees = Database.open(path, write=write), True
         elif path.suffix in _REPOSITORY_SUFFIXES and path.is_file():

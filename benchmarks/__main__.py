@@ -1,0 +1,28 @@
+"""Runs the benchmarks and prints a Markdown table."""
+
+import argparse
+import compileall
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+BENCHMARKS = ("query", "large_set", "caterpillar")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; default: all")
+    names = parser.parse_args().names or BENCHMARKS
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {min(unknown)}")
+    # pip compiles an installed package, but not an editable one.
+    for package in ("treerepo", "treerepo.cli", "treerepo.sql"):
+        compileall.compile_dir(import_module(package).__path__[0], quiet=1)
+    print("| measure | figure | target | |\n| --- | --- | --- | --- |", flush=True)
+    for name in names:
+        with tempfile.TemporaryDirectory(prefix="treerepo-benchmark-") as folder:
+            import_module(f"benchmarks.{name}").run_in(Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""The main job on 10,000 clusters, against ape and against Python's own start."""
+
+import sys
+from pathlib import Path
+
+import treerepo
+from benchmarks.measure import TREEREPO, in_turns, median_seconds, peer, report, run
+from benchmarks.simulate import Simulation
+
+SAMPLED_HITS = 50
+
+# Reading the files is not timed, since the repository is already open on our side.
+_APE = """
+library(ape)
+wanted <- gsub(" ", "_", readLines("species.txt"))
+seconds <- 0
+for (file in readLines("sample.txt")) {
+  trees <- read.tree(file)
+  kept <- intersect(trees[[1]]$tip.label, wanted)
+  start <- proc.time()[["elapsed"]]
+  pruned <- lapply(trees, keep.tip, kept)
+  class(pruned) <- "multiPhylo"
+  write.tree(consensus(pruned, p = 0.5))
+  seconds <- seconds + proc.time()[["elapsed"]] - start
+}
+cat(seconds)
+"""
+
+
+def run_in(folder: Path) -> None:
+    rscript = peer("Rscript", "r-cran-ape")
+    simulation, path = Simulation(10_000), folder / "simulated.duckdb"
+    simulation.write(folder / "loci")
+    names = simulation.species_list(80, 500)
+    (folder / "species.txt").write_text("\n".join(names) + "\n")
+    ingest = run([*TREEREPO, "ingest", path, folder / "loci"])
+
+    with treerepo.open(path) as repo:
+        n_trees = repo.info()["n_trees"]
+        [shape] = repo.sql(
+            "SELECT avg(n_sequences) AS leaves, (SELECT count(*) FROM _store.bipartition) / sum(n_sequences) AS clades "
+            "FROM _store.cluster"
+        ).to_pylist()
+        hits = repo.query(names).hits
+        warm = median_seconds(lambda: repo.query(names))
+    report(
+        "simulated repository",
+        f"{n_trees:,} trees, {shape['leaves']:.0f} leaves on average, {shape['clades']:.1f} distinct splits per leaf",
+    )
+    report(
+        "its ingest, from 10,000 files",
+        f"{ingest.seconds:.1f} s, {ingest.megabytes:.0f} MB, {path.stat().st_size / n_trees:.0f} bytes per tree",
+    )
+
+    sample = [hits[number * len(hits) // SAMPLED_HITS].cluster for number in range(SAMPLED_HITS)]
+    (folder / "sample.txt").write_text("".join(f"loci/{cluster}.nwk\n" for cluster in sample))
+    (folder / "ape.R").write_text(_APE)
+    ape = float(run([rscript, "ape.R"], folder).output) * len(hits) / SAMPLED_HITS
+    report(
+        f"{len(names)} names, {len(hits)} hits, repository open",
+        f"{warm * 1000:.0f} ms; ape {ape:.1f} s: {ape / warm:.0f}x faster",
+        "300x",
+        ape / warm >= 300,
+    )
+
+    ours, imports = in_turns(
+        15,
+        lambda: run([*TREEREPO, "query", path, "-f", "species.txt"], folder),
+        lambda: run([sys.executable, "-c", "import duckdb, numpy, pyarrow, typer"]),
+    )
+    ratio = ours.seconds / imports.seconds
+    report(
+        "the same as a whole process",
+        f"{ours.seconds:.2f} s; the imports alone {imports.seconds:.2f} s: {ratio:.2f}x",
+        "at most 2x",
+        ratio <= 2,
+    )

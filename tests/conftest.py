@@ -1,0 +1,84 @@
+import io
+import json
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from treerepo.cli.main import run
+
+import treerepo
+
+CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    if not CORPUS.is_dir():
+        if os.environ.get("CI"):
+            pytest.fail("../shared/corpus is missing, and its tests must run in CI")
+        pytest.skip("../shared/corpus is missing")
+    return CORPUS
+
+
+@pytest.fixture(scope="session")
+def treesets_file(corpus, tmp_path_factory):
+    path = tmp_path_factory.mktemp("treesets") / "treesets.duckdb"
+    with treerepo.open(path, write=True) as repo:
+        repo.ingest(corpus / "treesets")
+    return path
+
+
+@pytest.fixture(scope="session")
+def treesets(treesets_file):
+    with treerepo.open(treesets_file) as repo:
+        yield repo
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    """Writes a file in the test's own working directory."""
+    monkeypatch.chdir(tmp_path)
+
+    def write_file(name, content):
+        path = Path(name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write_file
+
+
+@pytest.fixture
+def repo(tmp_path, write):
+    with treerepo.open(tmp_path / "api.duckdb", write=True) as repository:
+        yield repository
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(write, capsys, monkeypatch):
+    def run_command(*arguments, stdin=""):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
+        status = run([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return run_command

@@ -1,0 +1,76 @@
+"""Checksums and parses small files ahead of the ingest, so that thousands of them keep every core busy."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+from treerepo.errors import InputError
+from treerepo.forest import Forest
+from treerepo.formats.reader import read_trees
+from treerepo.formats.sources import Source
+
+# A larger file is streamed when its turn comes, on several threads of its own.
+_SMALL_FILE_BYTES = 1 << 20
+_SMALL_FILE_NODES = 1 << 19
+_FILES_AHEAD = 8
+
+
+@dataclass(frozen=True)
+class Fetched:
+    source: Source
+    checksum: str
+    parsed: list[Forest] | InputError | None = None
+
+    def forests(self, threads: int, on_read: Callable[[int], None]) -> Iterator[Forest]:
+        if self.parsed is None:
+            return read_trees(self.source, threads, on_read)
+        on_read(self.source.size)
+        if isinstance(self.parsed, InputError):
+            raise self.parsed
+        return iter(self.parsed)
+
+
+def _parse_if_small(source: Source) -> list[Forest] | InputError | None:
+    if source.size > _SMALL_FILE_BYTES:
+        return None
+    forests, n_nodes = [], 0
+    try:
+        for forest in read_trees(source):
+            forests.append(forest)
+            n_nodes += forest.n_nodes
+            if n_nodes > _SMALL_FILE_NODES:  # it was only small compressed
+                return None
+    except InputError as error:
+        return error
+    return forests
+
+
+def fetch_ahead(
+    groups: Sequence[Sequence[Source]], stored: set[str], *, checksums: bool, threads: int
+) -> Generator[list[Fetched], None, None]:
+    """Each group's files, in order. Those with a checksum in `stored` will probably not need parsing."""
+    in_background = threads > 1 and len(groups) > 1
+
+    def fetch(sources: Sequence[Source]) -> list[Fetched]:
+        fetched = []
+        for source in sources:
+            checksum = source.checksum() if checksums else source.shown
+            parse = in_background and checksum not in stored
+            fetched.append(Fetched(source, checksum, _parse_if_small(source) if parse else None))
+        return fetched
+
+    if not in_background:
+        yield from map(fetch, groups)
+        return
+    # One thread, so that warnings come in the order of the files.
+    pool = ThreadPoolExecutor(1)
+    try:
+        waiting: deque[Future[list[Fetched]]] = deque()
+        for sources in groups:
+            waiting.append(pool.submit(fetch, sources))
+            if len(waiting) > _FILES_AHEAD:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
+    finally:
+        pool.shutdown(cancel_futures=True)

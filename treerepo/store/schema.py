@@ -1,0 +1,13 @@
+"""The format's version, and the SQL files that define and query it."""
+
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+FORMAT_VERSION = 1
+SCHEMA_FILES = ("tables",)
+
+
+@cache
+def load(name: str) -> str:
+    return Path(import_module("treerepo.sql").__path__[0], f"{name}.sql").read_text(encoding="utf-8")
