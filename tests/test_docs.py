@@ -1,0 +1,61 @@
+"""Keeps the manual true. Run this file to rewrite docs/commands.md."""
+
+import contextlib
+import io
+import os
+import re
+from pathlib import Path
+from unittest import mock
+
+from treerepo.cli.main import app, run
+
+import treerepo
+
+ROOT = Path(__file__).resolve().parents[1]
+COMMANDS = [command.name for command in app.registered_commands]
+
+
+def help_of(command):
+    with contextlib.redirect_stdout(io.StringIO()) as shown, mock.patch.dict(os.environ, COLUMNS="100"):
+        assert run([command, "--help"]) == 0
+    return shown.getvalue()
+
+
+def reference():
+    sections = (f"\n## {command}\n\n```text\n{help_of(command)}```\n" for command in COMMANDS)
+    return "# Commands\n\nThis page is generated from `--help`. `--debug` adds a traceback to any error.\n" + "".join(
+        sections
+    )
+
+
+def test_every_command_and_flag_is_in_the_reference():
+    page = (ROOT / "docs/commands.md").read_text()
+    for command in COMMANDS:
+        section = page.split(f"\n## {command}\n")[1].split("\n## ")[0]
+        flags = r"(?m)(?:^  |, | / )(--?[a-zA-Z][-a-z]*)"
+        assert set(re.findall(flags, help_of(command))) == set(re.findall(flags, section))
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/python.md").read_text()
+    methods = [name for name in vars(treerepo.Repository) if name[0] != "_" and name != "close"]
+    assert [name for name in [*treerepo.__all__, *methods] if name not in page] == []
+    assert all(getattr(treerepo, name) for name in treerepo.__all__)
+
+
+def test_the_python_examples_run(write, capsys):
+    Path("examples").symlink_to(ROOT / "examples")
+    for page in ("docs/python.md", "README.md"):
+        for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+            exec(example, {})
+    assert "Ingested 500 trees in 5 clusters" in capsys.readouterr().out
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+if __name__ == "__main__":
+    (ROOT / "docs/commands.md").write_text(reference())
