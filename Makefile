@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard treerepo/kernels/*.pyx treerepo/kernels/*.pxi)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint fuzz bench clean
 
 demo: $(VENV)/.built
 	mkdir -p build
@@ -12,12 +12,24 @@ demo: $(VENV)/.built
 	$(BIN)/treerepo query build/demo.duckdb -f examples/species.txt --format table
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The parser and the query-index decoder, SECONDS each, under AddressSanitizer. Needs GCC.
+SECONDS ?= 600
+fuzz: $(VENV)/.dev
+	rm -rf build/fuzz && mkdir -p build/fuzz
+	git ls-files -z | xargs -0 cp --parents -t build/fuzz
+	CFLAGS='-O1 -g -fsanitize=address' $(BIN)/python -m pip install --quiet --no-deps --target build/fuzz/site build/fuzz
+	for target in parser index; do \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/fuzz/site \
+		$(BIN)/python tests/fuzz.py $$target $(SECONDS) || exit 1; \
+	done
 
 bench: $(VENV)/.built
 	$(BIN)/python -m benchmarks

@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+import duckdb
+
 import treerepo
 from benchmarks.measure import TREEREPO, in_turns, median_seconds, peer, report, run
 from benchmarks.simulate import Simulation
@@ -75,3 +77,20 @@ def run_in(folder: Path) -> None:
         "at most 2x",
         ratio <= 2,
     )
+
+    with duckdb.connect(path, read_only=True) as plain:
+        largest = max(hits, key=lambda hit: hit.n_sequences).cluster
+        for what, sql, parameters in (
+            ("`overlapping_clusters`", "FROM overlapping_clusters(?)", [names]),
+            ("`majority_splits` of the largest hit", "FROM majority_splits(?, ?)", [largest, names]),
+            ("one tree through the `node` view", "FROM node WHERE cluster = ? AND tree = 1", [largest]),
+        ):
+            seconds = median_seconds(lambda: plain.execute(sql, parameters).fetchall(), 5)  # noqa: B023
+            report(f"{what}, in plain DuckDB", f"{seconds * 1000:.0f} ms", "under 1 s", seconds < 1)
+    for command in (
+        ["snapshot", path, "snapshot.duckdb"],
+        ["verify", "snapshot.duckdb"],
+        ["export", path, "--out", "all.nwk"],
+    ):
+        done = run([*TREEREPO, *command], folder)
+        report(f"`{command[0]}` of it all", f"{done.seconds:.1f} s, {done.megabytes:.0f} MB")

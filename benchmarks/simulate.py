@@ -24,7 +24,7 @@ _GENUS_HEIGHT = 2.3  # about ten species a genus
 _SYLLABLES = ["".join(pair) for pair in product("bcdlmnprstvx", "aeiou")]
 
 
-def _word(number: int, ending: str) -> str:
+def invented_word(number: int, ending: str) -> str:
     scattered = number * 7_368_787 % len(_SYLLABLES) ** 4
     return "".join(_SYLLABLES[scattered // len(_SYLLABLES) ** place % len(_SYLLABLES)] for place in range(4)) + ending
 
@@ -92,7 +92,9 @@ class Taxonomy:
     def __init__(self, n_species: int, seed: int) -> None:
         self.heights = np.random.default_rng(seed).exponential(size=n_species - 1)
         genus = np.concatenate([[0], np.cumsum(self.heights > _GENUS_HEIGHT)]).tolist()
-        self.species = [f"{_word(genus[i], 'a').capitalize()}_{_word(i, 'sis')}" for i in range(n_species)]
+        self.species = [
+            f"{invented_word(genus[i], 'a').capitalize()}_{invented_word(i, 'sis')}" for i in range(n_species)
+        ]
         lo, hi = intervals(self.heights[np.newaxis])
         by_size = np.argsort(hi[0] - lo[0], kind="stable")
         self._clade_starts, self._clade_sizes = lo[0][by_size], (hi[0] - lo[0])[by_size]

@@ -12,7 +12,7 @@ from .output import destination
 
 def consensus(
     repo: ReadRepo,
-    cluster: Annotated[str | None, typer.Argument(metavar="[CLUSTER]", help="Needed if there are several.")] = None,
+    cluster: Annotated[str | None, typer.Argument(metavar="CLUSTER", help="Needed if there are several.")] = None,
     method: Annotated[Literal["majority", "strict"], typer.Option(help="Which splits to keep.")] = "majority",
     threshold: Threshold = 0.5,
     rooted: Rooted = None,

@@ -34,7 +34,7 @@ def list_clusters(repo: ReadRepo, table_format: Format = None, out: Out = None) 
 
 def remove(
     repo: WriteRepo,
-    clusters: Annotated[list[str], typer.Argument(metavar="CLUSTER...", help="Cluster or collection names, or globs.")],
+    clusters: Annotated[list[str], typer.Argument(metavar="CLUSTER", help="Cluster or collection names, or globs.")],
 ) -> None:
     """Remove clusters, with the taxa that only they have."""
     with changing(repo) as repository:

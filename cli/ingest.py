@@ -5,11 +5,10 @@ from typing import Annotated
 
 import typer
 
-import treerepo
 from treerepo.errors import TreeFileError, TreeRepoError, UsageError
 from treerepo.wording import log
 
-from .options import Rooted, WriteRepo
+from .options import Column, Rooted, WriteRepo, creating
 from .progress import progress_bar
 
 
@@ -22,9 +21,7 @@ def _burnin(text: str) -> float:
 
 def ingest(
     repo: WriteRepo,
-    paths: Annotated[
-        list[str], typer.Argument(metavar="PATH...", help="Tree files, folders, or - for standard input.")
-    ],
+    paths: Annotated[list[str], typer.Argument(metavar="PATH", help="Tree files, folders, or - for standard input.")],
     name: Annotated[str | None, typer.Option(help="Pool all the files into one collection of this name.")] = None,
     per_tree: Annotated[bool, typer.Option("--per-tree", help="Make every tree a cluster of its own.")] = False,
     burnin: Annotated[
@@ -35,6 +32,7 @@ def ingest(
     taxon_map: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Two columns: a leaf's label and its taxon.")
     ] = None,
+    column: Column = None,
     taxon_pattern: Annotated[
         str | None,
         typer.Option(metavar="REGEX", help="The taxon is what this, or its first group, matches in a label."),
@@ -47,8 +45,7 @@ def ingest(
 
     The trees of a file that have the same leaves form a cluster. Either everything is added or nothing is.
     """
-    is_new = not repo.exists()
-    with treerepo.open(repo, write=True) as repository:
+    with creating(repo) as repository:
         try:
             with progress_bar("Ingesting", stop_when_full=False) as progress:
                 report = repository.ingest(
@@ -58,17 +55,14 @@ def ingest(
                     burnin=_burnin(burnin),
                     rooted=rooted,
                     taxon_map=taxon_map,
+                    column=column,
                     taxon_pattern=taxon_pattern,
                     replace=replace,
                     skip_bad=skip_bad,
                     jobs=jobs,
                     progress=progress,
                 )
-        except BaseException as error:
-            if is_new:
-                repository._opened.discard_if_empty()
-            if not isinstance(error, TreeRepoError):
-                raise
+        except TreeRepoError as error:
             has_others = len(paths) > 1 or Path(paths[0]).is_dir()
             can_skip = isinstance(error, TreeFileError) and has_others
             remedy = "; --skip-bad loads the other files" if can_skip else ""

@@ -11,7 +11,7 @@ import typer
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.wording import log
 
-from . import consensus, contents, ingest, query
+from . import consensus, contents, export, ingest, names, query, sharing, sql
 from .output import printable
 
 app = typer.Typer(
@@ -28,6 +28,14 @@ app.command("consensus")(consensus.consensus)
 app.command("info")(contents.info)
 app.command("list")(contents.list_clusters)
 app.command("remove")(contents.remove)
+app.command("names")(names.names)
+app.command("taxonomy")(names.taxonomy)
+app.command("sql")(sql.sql)
+app.command("export")(export.export)
+app.command("snapshot")(sharing.snapshot)
+app.command("verify")(sharing.verify)
+app.command("merge")(sharing.merge)
+app.command("upgrade")(sharing.upgrade)
 
 
 def _show_version(asked: bool) -> None:

@@ -33,6 +33,12 @@ Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write h
 Rooted = Annotated[
     bool | None, typer.Option("--rooted/--unrooted", help="Read the trees this way, whatever the file says.")
 ]
+Clusters = Annotated[
+    list[str] | None, typer.Argument(metavar="CLUSTER", help="Cluster or collection names, or globs. Default: all.")
+]
+Column = Annotated[
+    str | None, typer.Option("--column", metavar="COLUMN", help="Its column of taxa, by heading or number from 1.")
+]
 Threshold = Annotated[
     float, typer.Option(help="Keep splits in more than half of the trees and at least this share of them.")
 ]
@@ -41,12 +47,24 @@ Threshold = Annotated[
 @contextmanager
 def reading(repo: str, *outputs: Path | None) -> Iterator["treerepo.Repository"]:
     """Open for a command that only reads, and whose output files must not take the input's place."""
-    for output in outputs:
-        if output and output.exists() and Path(repo).is_file() and output.samefile(repo):
-            raise treerepo.UsageError(f"{output} is the input, and would be overwritten. Name another file.")
-    with treerepo.open(repo) as repository, progress_bar("Reading") as progress:
+    with treerepo.open(repo) as repository, progress_bar("Working") as progress:
+        for output in outputs:
+            repository._opened.check_is_not_input(output)
         repository._opened.progress = progress
         yield repository
+
+
+@contextmanager
+def creating(repo: Path) -> Iterator["treerepo.Repository"]:
+    """Open for a command that adds. A file made for it is removed again if it fails."""
+    is_new = not repo.exists()
+    with treerepo.open(repo, write=True) as repository:
+        try:
+            yield repository
+        except BaseException:
+            if is_new:
+                repository._opened.discard_if_empty()
+            raise
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -23,13 +24,13 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def _is_stdout(out: Path | None) -> bool:
+def is_stdout(out: Path | None) -> bool:
     return out is None or str(out) == "-"
 
 
 @contextmanager
 def destination(out: Path | None) -> Iterator[TextIO]:
-    if out is not None and not _is_stdout(out):
+    if out is not None and not is_stdout(out):
         with text_file(out) as file:
             yield file
         return
@@ -44,18 +45,26 @@ def chosen_format(asked: TableFormat | None, out: Path | None) -> TableFormat:
         return asked
     if out is not None and out.suffix.lower() in (".csv", ".json"):
         return TableFormat(out.suffix[1:].lower())
-    return TableFormat.table if _is_stdout(out) and sys.stdout.isatty() else TableFormat.tsv
+    return TableFormat.table if is_stdout(out) and sys.stdout.isatty() else TableFormat.tsv
+
+
+def _jsonable(value: object) -> object:
+    if isinstance(value, Decimal):  # what DuckDB's sums come as
+        return int(value) if value == value.to_integral_value() else float(value)
+    return value.hex() if isinstance(value, bytes) else str(value)
 
 
 def write_json(value: object, file: TextIO) -> None:
-    file.write(json.dumps(value, ensure_ascii=False, default=str) + "\n")
+    file.write(json.dumps(value, ensure_ascii=False, default=_jsonable) + "\n")
 
 
 def _plain(value: object) -> str:
     if value is None:
         return ""
+    if value == []:
+        return ""
     if isinstance(value, bool | list | dict):
-        return json.dumps(value, ensure_ascii=False, default=str)
+        return json.dumps(value, ensure_ascii=False, default=_jsonable)
     return str(value)
 
 
@@ -89,12 +98,12 @@ def write_aligned(
 def write_table(header: Sequence[str], rows: Iterable[Sequence[Any]], style: TableFormat, file: TextIO) -> None:
     if style is TableFormat.table:
         listed = list(rows)
-        numeric = [any(type(row[column]) in (int, float) for row in listed) for column in range(len(header))]
+        numeric = [any(type(row[column]) in (int, float, Decimal) for row in listed) for column in range(len(header))]
         write_aligned(header, listed, file, numeric)
     elif style is TableFormat.json:
         file.write("[")
         for number, row in enumerate(rows):
-            record = json.dumps(dict(zip(header, row, strict=True)), ensure_ascii=False, default=str)
+            record = json.dumps(dict(zip(header, row, strict=True)), ensure_ascii=False, default=_jsonable)
             file.write(",\n" + record if number else record)
         file.write("]\n")
     else:

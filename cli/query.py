@@ -1,55 +1,22 @@
 """`query`, with SearchTree's flags."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
 import typer
 
-from treerepo.errors import UsageError
-from treerepo.wording import counted, excerpt, log
+from treerepo.wording import a_few, counted, log
 
-from .options import Format, Out, ReadRepo, TableFormat, Threshold, reading
+from .names import NameFile, Names, gather_names
+from .options import Column, Format, Out, ReadRepo, TableFormat, Threshold, reading
 from .output import chosen_format, destination, printable, write_aligned, write_json, write_table
 
 if TYPE_CHECKING:
-    from treerepo import Hit, NameMatch, QueryResult
+    from treerepo import Hit, QueryResult
 
 SHOWN_HITS = 10
 DRAWN_LEAVES = 200
 _KINDS: dict[str, Literal["taxon", "sequence"]] = {"T": "taxon", "S": "sequence"}
-
-Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help="Default: read from standard input.")]
-NameFile = Annotated[Path | None, typer.Option("-f", "--file", metavar="FILE", help="A list of names, one per line.")]
-
-
-def gather_names(repo: str, names: list[str] | None, file: Path | None) -> list[str]:
-    typed = [name for name in names or [] if name != "-"]
-    files = [str(file)] if file else []
-    if "-" in (names or []) or not (names or file or sys.stdin.isatty()):
-        files.append("-")
-    if "-" in files and repo == "-":
-        raise UsageError("Standard input cannot hold both the trees and the names. Give the names with -f FILE.")
-    if files:
-        from treerepo.formats.lists import read_names
-
-        typed += [name for path in dict.fromkeys(files) for name in read_names(path)]
-    if not any(name.strip() for name in typed):
-        raise UsageError("No names were given. List them after the repository, or in a file with -f FILE.")
-    return typed
-
-
-def _report_names(matches: list["NameMatch"]) -> None:
-    for match in matches:
-        options = " or ".join(map(repr, match.suggestions))
-        if match.status == "unknown":
-            log.warning(
-                "%s is unknown and was left out.%s",
-                excerpt(match.name),
-                options and f" Did you mean {options}?",
-            )
-        elif match.status == "ambiguous":
-            log.warning("%s is ambiguous and was left out. It could be %s.", excerpt(match.name), options)
 
 
 def _percents(hit: "Hit") -> list[str]:
@@ -80,6 +47,7 @@ def query(
     repo: ReadRepo,
     names: Names = None,
     file: NameFile = None,
+    column: Column = None,
     listed: Annotated[bool, typer.Option("-L", help="The names follow on the command line (optional).")] = False,
     min_overlap: Annotated[
         int, typer.Option("-k", "--min-overlap", metavar="N", help="The least overlap of a hit.")
@@ -101,6 +69,12 @@ def query(
     score: Annotated[Literal["normalized", "additive"], typer.Option(help="How to combine the two.")] = "normalized",
     threshold: Threshold = 0.5,
     limit: Annotated[int | None, typer.Option(metavar="N", help="Return only the best N hits.")] = None,
+    one_per_taxon: Annotated[
+        bool,
+        typer.Option(
+            "--one-per-taxon", help="Give species trees: one leaf per taxon, and only what no copy contradicts."
+        ),
+    ] = False,
     table_format: Format = None,
     out: Out = None,
 ) -> None:
@@ -109,22 +83,26 @@ def query(
     A hit is one cluster's majority-rule consensus after pruning every tree to the list. An internal label is
     the percentage of trees that have the split. A length is the mean over those trees.
     """
+    from treerepo.search.names import report_names
     from treerepo.search.result import HIT_FIELDS
 
-    wanted = gather_names(repo, names, file)
+    wanted = gather_names(repo, names, file, column, of_sequences=by == "S")
     with reading(repo, out, tree_file, table_file) as repository:
         result = repository.query(
             wanted,
             min_overlap=min_overlap,
             alpha=alpha,
             limit=limit,
+            one_per_taxon=one_per_taxon,
             score=score,
             threshold=threshold,
             by=_KINDS[by],
             overlap=_KINDS[overlap],
             labels="both" if labels == "TS" else _KINDS.get(labels or ""),
         )
-    _report_names(result.names)
+    report_names(result.names)
+    for hit in [hit for hit in result.hits if hit.dropped_taxa][:SHOWN_HITS]:
+        log.info("%s: left out, because its copies disagree: %s.", hit.cluster, a_few(hit.dropped_taxa))
     if not result.total_hits:
         log.info(
             "No hits: no cluster has %s of the list. A lower -k asks for fewer.",

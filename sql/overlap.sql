@@ -18,7 +18,7 @@ overlap AS (
 )
 SELECT
     cluster_id, collection_id, name, rooted, n_trees, n_sequences, n_taxa, overlap_taxa,
-    _consensus(clades, leaves, rooted, $numerator, $denominator) AS consensus
+    _consensus(coalesce(clades, ''::BLOB), leaves, rooted, $numerator, $denominator) AS consensus
 FROM overlap
 JOIN _store.cluster USING (cluster_id)
-JOIN _store.query_index USING (cluster_id);
+LEFT JOIN _store.query_index USING (cluster_id);

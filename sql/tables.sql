@@ -3,11 +3,15 @@
 -- are written in the order they are looked up by.
 CREATE SCHEMA IF NOT EXISTS _store;
 
+-- A snapshot's title, licence, citation, provenance and checksum. Empty in a repository that can be written.
+CREATE TABLE _store.metadata (key VARCHAR NOT NULL, value VARCHAR NOT NULL);
+
 CREATE TABLE _store.collection (
     collection_id INTEGER NOT NULL,
     name VARCHAR NOT NULL,
     n_clusters_ingested INTEGER NOT NULL,
-    settings VARCHAR NOT NULL -- JSON: the options that shaped it
+    settings VARCHAR NOT NULL, -- JSON: the options that shaped it
+    origin VARCHAR -- JSON: the repository or snapshot that it was merged from
 );
 
 CREATE TABLE _store.source (
@@ -35,7 +39,9 @@ CREATE TABLE _store.cluster (
 CREATE TABLE _store.taxon (
     taxon_id INTEGER NOT NULL,
     name VARCHAR NOT NULL,
-    match_key VARCHAR NOT NULL
+    match_key VARCHAR NOT NULL,
+    bare_key VARCHAR, -- without its author citation, if it has one
+    genus_key VARCHAR -- its first word, if it starts with a binomial
 );
 
 CREATE TABLE _store.sequence (
@@ -49,7 +55,11 @@ CREATE TABLE _store.sequence (
 CREATE TABLE _store.leaf (
     cluster_id INTEGER NOT NULL,
     leaf INTEGER NOT NULL,
-    sequence_id INTEGER -- NULL for a leaf with no label
+    sequence_id INTEGER, -- NULL, like taxon_id, for a leaf with neither label nor taxon
+    taxon_id INTEGER,
+    label VARCHAR NOT NULL, -- the sequence's again, so that a cluster's labels are in one place
+    gene VARCHAR, -- only where the file gives one that is not the label
+    aliases VARCHAR
 );
 
 -- The leaves again, by taxon.
@@ -59,6 +69,10 @@ CREATE TABLE _store.posting (
     cluster_id INTEGER NOT NULL,
     leaf INTEGER NOT NULL
 );
+
+-- The leaves of one-tree clusters, by _store.digest of their label, gene id and aliases.
+CREATE TABLE _store.gene_index (digest UINTEGER NOT NULL, cluster_id INTEGER NOT NULL, leaf INTEGER NOT NULL);
+CREATE MACRO _store.digest(id) AS ('0x' || left(md5(lower(id)), 8))::UINTEGER;
 
 -- The lists are the columns of a Forest (treerepo/forest.py). One with nothing in it is NULL.
 CREATE TABLE _store.tree (
@@ -102,3 +116,27 @@ CREATE TABLE _store.query_index (
     clades BLOB USING COMPRESSION uncompressed
 );
 CREATE INDEX query_index_by_cluster ON _store.query_index (cluster_id);
+
+-- NCBI's taxonomy, if one was loaded. A node's descendants are those whose lo is above its lo and below its hi.
+CREATE TABLE _store.taxonomy_node (
+    tax_id INTEGER NOT NULL,
+    parent_id INTEGER, -- NULL for a root
+    rank VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    lo INTEGER NOT NULL,
+    hi INTEGER NOT NULL
+);
+
+CREATE TABLE _store.taxonomy_name (
+    match_key VARCHAR NOT NULL, -- of a name, or the digits of a merged id
+    tax_id INTEGER NOT NULL,
+    standing TINYINT NOT NULL -- 0 scientific, 1 a synonym or a merged id, 2 a common name
+);
+
+-- Where the repository's taxa are in the taxonomy. Derived by link_taxa.sql.
+CREATE TABLE _store.taxon_link (
+    taxon_id INTEGER NOT NULL,
+    tax_id INTEGER NOT NULL,
+    lo INTEGER NOT NULL,
+    relation VARCHAR NOT NULL -- the taxon is that node ('same', 'synonym'), may be ('homonym'), or is in it ('member')
+);

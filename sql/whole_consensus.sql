@@ -1,5 +1,5 @@
 SELECT _consensus(
-    clades,
+    coalesce(clades, ''::BLOB),
     [{'leaf': leaf::INTEGER, 'label': leaf::INTEGER} FOR leaf IN range($n_leaves)],
     $rooted,
     $numerator,

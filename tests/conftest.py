@@ -20,9 +20,15 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def corpus():
+def in_ci():
+    """Where nothing may be skipped."""
+    return bool(os.environ.get("CI"))
+
+
+@pytest.fixture(scope="session")
+def corpus(in_ci):
     if not CORPUS.is_dir():
-        if os.environ.get("CI"):
+        if in_ci:
             pytest.fail("../shared/corpus is missing, and its tests must run in CI")
         pytest.skip("../shared/corpus is missing")
     return CORPUS

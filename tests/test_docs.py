@@ -1,4 +1,4 @@
-"""Keeps the manual true. Run this file to rewrite docs/commands.md."""
+"""Keeps the manual true. Run this file to rewrite docs/commands.md and the views in docs/sql.md."""
 
 import contextlib
 import io
@@ -28,6 +28,23 @@ def reference():
     )
 
 
+def sql_page():
+    introduction = "Generated from the comments in the file.\n"
+    page = (ROOT / "docs/sql.md").read_text().split(introduction)[0] + introduction
+    comments = re.findall(r"ON (\w+) ([\w.]+) IS '(.*)';", (ROOT / "sql/comments.sql").read_text())
+    for kind, name, comment in comments:
+        text = comment.replace("''", "'")
+        if kind == "VIEW":
+            page += f"\n### {name}\n\n{text}.\n\n| column | meaning |\n| --- | --- |\n"
+        else:
+            page += f"| `{name.split('.')[1]}` | {text} |\n"
+    return page
+
+
+def test_the_views_are_documented_as_the_file_describes_them():
+    assert (ROOT / "docs/sql.md").read_text() == sql_page()
+
+
 def test_every_command_and_flag_is_in_the_reference():
     page = (ROOT / "docs/commands.md").read_text()
     for command in COMMANDS:
@@ -45,7 +62,7 @@ def test_every_public_name_is_documented():
 
 def test_the_python_examples_run(write, capsys):
     Path("examples").symlink_to(ROOT / "examples")
-    for page in ("docs/python.md", "README.md"):
+    for page in ("docs/python.md", "docs/sql.md", "README.md"):
         for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
             exec(example, {})
     assert "Ingested 500 trees in 5 clusters" in capsys.readouterr().out
@@ -59,3 +76,4 @@ def test_links_lead_somewhere():
 
 if __name__ == "__main__":
     (ROOT / "docs/commands.md").write_text(reference())
+    (ROOT / "docs/sql.md").write_text(sql_page())

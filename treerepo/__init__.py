@@ -7,16 +7,19 @@ from treerepo.errors import InputError, RepositoryError, TreeRepoError, UsageErr
 
 if TYPE_CHECKING:
     from treerepo.analysis.consensus import Consensus
-    from treerepo.repository import Repository, open
+    from treerepo.formats.lists import read_names
+    from treerepo.repository import Repository, open, upgrade
     from treerepo.search.names import NameMatch
     from treerepo.search.result import Hit, QueryResult
     from treerepo.store.ingest import IngestReport
+    from treerepo.store.merge import MergeReport
 
 __all__ = [
     "Consensus",
     "Hit",
     "IngestReport",
     "InputError",
+    "MergeReport",
     "NameMatch",
     "QueryResult",
     "Repository",
@@ -24,6 +27,8 @@ __all__ = [
     "TreeRepoError",
     "UsageError",
     "open",
+    "read_names",
+    "upgrade",
 ]
 
 # Loaded on first use, so that `treerepo --help` does not wait for DuckDB.
@@ -35,6 +40,9 @@ _HOMES = {
     "QueryResult": "search.result",
     "Repository": "repository",
     "open": "repository",
+    "MergeReport": "store.merge",
+    "read_names": "formats.lists",
+    "upgrade": "repository",
 }
 
 if not TYPE_CHECKING:

@@ -21,5 +21,9 @@ class RepositoryError(TreeRepoError):
     """A repository cannot be opened, or does not allow what was asked."""
 
 
+class DamagedError(RepositoryError):
+    """A repository's bytes or rows are not what treerepo wrote."""
+
+
 class UsageError(TreeRepoError, ValueError):
     """An argument is out of range or contradicts another."""

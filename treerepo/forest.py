@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.arrays import Floats, Int32s, Int64s, Texts, offsets_of, positions_in, sizes_of, to_arrow
+from treerepo.taxa import LeafName
 
 Level: TypeAlias = Literal["tree", "leaf", "inner", "node"]
 
@@ -77,6 +78,7 @@ class Forest:
     names: Texts | None = None
     comments: Texts | None = None
     weights: Texts | None = None  # as written, since 1/3 has no exact float
+    identities: Sequence[LeafName] | None = None  # one per label; labels repeat where these differ
 
     def __len__(self) -> int:
         return len(self.leaf_offsets) - 1
@@ -92,6 +94,13 @@ class Forest:
     @property
     def nbytes(self) -> int:
         return sum(int(column.nbytes) for column in self.columns().values())
+
+    def leaf_names(self) -> Sequence[LeafName]:
+        return self.identities or [LeafName(label) for label in self.labels]
+
+    def tree_of(self, level: Level) -> Int64s:
+        """The tree that each leaf, internal node or node is in."""
+        return np.repeat(np.arange(len(self)), sizes_of(self.offsets(level)))
 
     def columns(self) -> dict[str, Any]:
         return {name: column for name in LEVELS if (column := getattr(self, name)) is not None}
@@ -138,6 +147,7 @@ class Forest:
         examples = {name: column for forest in forests for name, column in forest.columns().items()}
         return Forest(
             labels=forests[0].labels,
+            identities=forests[0].identities,
             leaf_offsets=offsets_of(np.concatenate([sizes_of(forest.leaf_offsets) for forest in forests])),
             inner_offsets=offsets_of(np.concatenate([sizes_of(forest.inner_offsets) for forest in forests])),
             **{name: _join(forests, name, example) for name, example in examples.items()},

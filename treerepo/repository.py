@@ -5,20 +5,24 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import IO, TYPE_CHECKING, Any, Literal, Self
 
 import pyarrow as pa
 
 from treerepo.analysis.consensus import Consensus, consensus
 from treerepo.errors import UsageError
 from treerepo.formats.sources import StrPath, find_sources
-from treerepo.search.query import QueryOptions, query, tidy_names
+from treerepo.search.names import NameMatch, resolve, taxa_named, tidy_names
+from treerepo.search.query import QueryOptions, query
 from treerepo.search.result import QueryResult
-from treerepo.store import catalog, user_sql
+from treerepo.store import catalog, taxonomy
 from treerepo.store.opening import Opened
 
 if TYPE_CHECKING:
+    import sqlalchemy
+
     from treerepo.store.ingest import IngestReport
+    from treerepo.store.merge import MergeReport
 
 
 def _listed(given: StrPath | Iterable[StrPath]) -> list[str]:
@@ -54,6 +58,7 @@ class Repository:
         burnin: float = 0,
         rooted: bool | None = None,
         taxon_map: StrPath | Mapping[str, str] | None = None,
+        column: str | int | None = None,
         taxon_pattern: str | None = None,
         replace: bool = False,
         skip_bad: bool = False,
@@ -69,7 +74,7 @@ class Repository:
 
         if jobs is not None and jobs < 1:
             raise UsageError(f"--jobs must be at least 1, not {jobs}.")
-        settings = Settings(per_tree, burnin, rooted, taxon_rules(taxon_map, taxon_pattern))
+        settings = Settings(per_tree, burnin, rooted, taxon_rules(taxon_map, column, taxon_pattern))
         ingest = Ingest(self._opened.for_writing(), settings, replace, skip_bad, jobs or usable_threads(), progress)
         with ExitStack() as cleanup:
             return ingest.run(find_sources(_listed(paths), cleanup), name)
@@ -99,14 +104,25 @@ class Repository:
         by: Literal["taxon", "sequence"] = "taxon",
         overlap: Literal["taxon", "sequence"] = "taxon",
         labels: Literal["taxon", "sequence", "both"] | None = None,
+        one_per_taxon: bool = False,
     ) -> QueryResult:
         """The consensus on these names of each cluster that has `min_overlap` of them, best first.
 
         `by` says what the names are of, `overlap` what `min_overlap` counts, and `labels` what the
         leaves show in place of their labels as written.
         """
-        options = QueryOptions(min_overlap, alpha, limit, score, threshold, by, overlap, labels)
+        options = QueryOptions(min_overlap, alpha, limit, score, threshold, by, overlap, labels, one_per_taxon)
         return query(self._opened.for_queries(), tidy_names(names), options)
+
+    def names(self, names: Iterable[str | int], *, by: Literal["taxon", "sequence"] = "taxon") -> list[NameMatch]:
+        """How a query would read these names."""
+        if by not in ("taxon", "sequence"):
+            raise UsageError(f"by must be 'taxon' or 'sequence', not {by!r}.")
+        return resolve(self._opened.for_queries(), tidy_names(names), by).names
+
+    def taxonomy(self, taxdump: StrPath) -> dict[str, int]:
+        """Load NCBI's taxonomy in place of any earlier one. Returns `n_nodes`, `n_taxa` and `n_linked`."""
+        return taxonomy.load_taxonomy(self._opened.for_writing(), Path(taxdump))
 
     def consensus(
         self,
@@ -121,7 +137,77 @@ class Repository:
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pa.Table:
         """Run one read-only statement, with `?` or `$name` for each parameter."""
+        from treerepo.store import user_sql
+
         return user_sql.run(self._opened.with_trees(), query, parameters)
+
+    def engine(self) -> "sqlalchemy.Engine":
+        """A read-only SQLAlchemy engine, for as long as the repository is open."""
+        from treerepo.store.engine import engine_of
+
+        return engine_of(self._opened.with_trees())
+
+    def tables(self) -> "sqlalchemy.MetaData":
+        """The documented views, as SQLAlchemy tables."""
+        from treerepo.store.engine import views_of
+
+        return views_of(self.engine())
+
+    def export(
+        self,
+        out: StrPath | IO[Any],
+        clusters: str | Iterable[str] = (),
+        *,
+        format: Literal["newick", "nexus", "nhx", "phyloxml", "nexml", "parquet"] | None = None,
+        taxa: Iterable[str | int] | None = None,
+        outgroup: str | Iterable[str | int] | None = None,
+    ) -> int:
+        """Write the trees of some clusters, or of all, to a path or an open file. Returns how many."""
+        from treerepo.analysis.export import Export, format_for
+
+        format_name, database = format_for(format, out), self._opened.with_trees()
+        self._opened.check_is_not_input(out)
+        kept = None if taxa is None else taxa_named(database, taxa)
+        rooting = (
+            None if outgroup is None else taxa_named(database, [outgroup] if isinstance(outgroup, str) else outgroup)
+        )
+        chosen = catalog.select(database, _listed(clusters))
+        return Export(database, chosen, format_name, kept, rooting, self._opened.progress).write(out)
+
+    def snapshot(
+        self,
+        out: StrPath,
+        clusters: str | Iterable[str] = (),
+        *,
+        title: str | None = None,
+        licence: str | None = None,
+        citation: str | None = None,
+    ) -> str:
+        """Write a compact, read-only copy of some clusters, or of all. Returns its checksum."""
+        from treerepo.store.snapshot import write_snapshot
+
+        facts = {"title": title, "licence": licence, "citation": citation}
+        return write_snapshot(self._opened.with_trees(), Path(out), _listed(clusters), facts, self._opened.progress)
+
+    def verify(self) -> list[str]:
+        """What is wrong with the repository, a sentence each; empty if nothing is."""
+        from treerepo.store.verify import verify
+
+        return verify(self._opened.with_trees(), self._opened.progress)
+
+    def merge(self, others: StrPath | Iterable[StrPath]) -> "MergeReport":
+        """Copy in the clusters of other repositories or snapshots: all, or after any error none."""
+        from treerepo.store.merge import merge
+
+        return merge(self._opened.for_writing(), [Path(other) for other in _listed(others)])
+
+
+def upgrade(path: StrPath) -> bool:
+    """Bring a repository or snapshot to the current format. Returns whether it needed that."""
+    from treerepo.store.upgrade import upgrade as upgrade_file
+
+    old, new = upgrade_file(Path(path))
+    return old != new
 
 
 def open(path: StrPath, *, write: bool = False) -> Repository:

@@ -4,10 +4,20 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from treerepo.errors import UsageError
 
 _PHYLOTA = re.compile(r"ti([0-9]+)[_ ]gi([0-9]+)|gi([0-9]+)[_ ]ti([0-9]+)")
+
+
+class LeafName(NamedTuple):
+    """A leaf's label, and what else its file says it is."""
+
+    label: str
+    taxon: str = ""
+    gene: str = ""
+    aliases: str = ""
 
 
 def taxon_name(text: str) -> str:
@@ -17,7 +27,8 @@ def taxon_name(text: str) -> str:
 
 def match_key(text: str) -> str:
     """What a typed name is compared by: also blind to case and to runs of blanks."""
-    return " ".join(taxon_name(text).casefold().split())
+    # Letter by letter, as DuckDB's lower() does it, so that the macro _store.match_key agrees.
+    return " ".join(taxon_name(text).replace("\u0130", "i").lower().replace("\u03c2", "\u03c3").split())
 
 
 def phylota_ids(label: str) -> tuple[str, str] | None:
@@ -44,7 +55,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 @dataclass
 class TaxonRules:
-    """A map is asked first, then a pattern, then PhyLoTA's form. Otherwise a label is its own taxon."""
+    """The user's map is asked first, then the user's pattern."""
 
     mapping: Mapping[str, str] = field(default_factory=dict)
     pattern: re.Pattern[str] | None = None
@@ -71,6 +82,7 @@ class TaxonRules:
         return None
 
 
-def default_taxon(label: str) -> str:
-    ids = phylota_ids(label)
-    return taxon_name(label) if ids is None else ids[0]
+def default_taxon(leaf: LeafName) -> str:
+    """What the file says, else PhyLoTA's taxon id, else the label."""
+    ids = phylota_ids(leaf.label)
+    return taxon_name(leaf.taxon or (leaf.label if ids is None else ids[0]))

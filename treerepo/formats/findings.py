@@ -12,6 +12,8 @@ class Oddity(Enum):
     PREFIX = "a word before the first '(' of {count:,} tree(s) was kept as the tree's name"
     UNLABELLED_LEAF = "leaves with no label ({count:,}) are kept, but no query can find them"
     LONE_LEAF = "{count:,} tree(s) are a single label with no brackets"
+    EXTRA_BRACKET = "the extra ')' that GeneRax wrote at the end of {count:,} tree(s) was passed over"
+    NETWORK = "{count:,} network(s) or extra link(s) between clades were left out; only trees are read"
     CUT_SHORT = "the file stops inside its last tree, which was left out; the complete trees were read"
 
 

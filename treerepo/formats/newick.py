@@ -79,11 +79,15 @@ class TreeText:
             except KeyError as error:
                 cause, tree = error.args
                 raise self._error_at(tree, cause) from None
+        if len(forest) == 0:
+            return Batch(None, findings)
+        forest = interpreted(forest)
         self._check(forest, findings)
-        return Batch(interpreted(forest) if len(forest) else None, findings)
+        return Batch(forest, findings)
 
     def _parse(self, findings: Counter[Oddity]) -> Forest:
         columns = parse_trees(self.statements.data, self.start, self.stop, self.nexus)
+        findings[Oddity.EXTRA_BRACKET] += columns["n_extra_brackets"]
         findings[Oddity.JOINED_LABEL] += columns["n_joined_labels"]
         findings[Oddity.PREFIX] += columns["n_prefixes"]
         return Forest(
@@ -112,7 +116,8 @@ class TreeText:
 
     def _check(self, forest: Forest, findings: Counter[Oddity]) -> None:
         if "" in forest.labels:
-            findings[Oddity.UNLABELLED_LEAF] += int((forest.leaves == forest.labels.index("")).sum())
+            is_nameless = np.array([not (name.label or name.taxon) for name in forest.leaf_names()])
+            findings[Oddity.UNLABELLED_LEAF] += int(is_nameless[forest.leaves].sum())
         if n_lone := int((sizes_of(forest.inner_offsets) == 0).sum()):
             if self.statements.unterminated:
                 raise self._error_at(0, "this text is not a tree; remove it, or put it in [brackets]")
@@ -150,9 +155,8 @@ def to_newick(forest: Forest, *, exact: bool = False) -> list[str]:
         forest = replace(forest, supports=None)
     if len(forest.labels) > len(forest.leaves):
         used, leaves = np.unique(forest.leaves, return_inverse=True)
-        forest = replace(
-            forest, labels=[forest.labels[label] for label in used.tolist()], leaves=leaves.astype(np.int32)
-        )
+        labels = [forest.labels[label] for label in used.tolist()]
+        forest = replace(forest, labels=labels, identities=None, leaves=leaves.astype(np.int32))
     columns = (to_texts(forest.labels), forest.inner_labels, forest.node_comments, forest.edge_comments)
     leaf_text, inner, node, edge = (None if column is None else text_buffers(column) for column in columns)
     return write_trees(forest, leaf_text, inner, node, edge, exact)

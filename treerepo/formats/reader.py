@@ -1,34 +1,18 @@
 """Recognises a tree file by its content and streams its trees, parsing on several threads."""
 
-import re
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain
 
 from treerepo.errors import NoTreesError, TreeFileError
 from treerepo.forest import Forest
 from treerepo.formats.findings import Oddity, report
-from treerepo.formats.newick import Batch, Job, newick_jobs
-from treerepo.formats.nexus import nexus_jobs
+from treerepo.formats.newick import Batch, Job
+from treerepo.formats.recognition import KNOWN_FORMATS, recognise
 from treerepo.formats.sources import Source
 from treerepo.formats.statements import TextError
 from treerepo.formats.streams import line_and_column, text_blocks
-from treerepo.kernels.newick_parser import first_word
-
-_NEXUS = re.compile(rb"(?i)#nexus|begin\s+\w+\s*;")
-_NEWICK = re.compile(rb"(?:\d+\s*|[\w.-]+:\s*)?\(|(?:'[^\r\n]*'|[\w.-]+)(?::[-+.\deE]+)?;\s*(?:\(|\Z)")
-
-Format = Callable[[Iterable[bytes]], Iterator[Job]]
-
-
-def _recognise(head: bytes) -> Format | None:
-    start = first_word(head)
-    if _NEXUS.match(head, start):
-        return nexus_jobs
-    if _NEWICK.match(head, start) or head[start : start + 1] == b"[":
-        return newick_jobs
-    return None
 
 
 def _in_order(jobs: Iterator[Job], threads: int, is_small: bool) -> Iterator[Batch]:
@@ -59,9 +43,9 @@ def read_trees(source: Source, threads: int = 1, on_read: Callable[[int], None] 
     """The file's trees in order, a batch at a time."""
     blocks = text_blocks(source, on_read)
     head = next(blocks, b"")
-    jobs_of = _recognise(head)
+    jobs_of = recognise(head)
     if jobs_of is None:
-        cause = "it is not Newick or NEXUS" if head.strip() else "it is empty"
+        cause = f"it is not {KNOWN_FORMATS}" if head.strip() else "it is empty"
         raise NoTreesError(f"{source.shown} holds no trees: {cause}.")
     findings: Counter[Oddity] = Counter()
     n_trees = 0
@@ -72,9 +56,11 @@ def read_trees(source: Source, threads: int = 1, on_read: Callable[[int], None] 
                 n_trees += len(batch.forest)
                 yield batch.forest
     except TextError as error:
-        line, column = line_and_column(source, error.offset)
+        place = (
+            f"line {error.line}" if error.line else "line {}, column {}".format(*line_and_column(source, error.offset))
+        )
         tree = "" if error.trees_before is None else f"tree {n_trees + error.trees_before + 1}, "
-        raise TreeFileError(f"{source.shown}, {tree}line {line}, column {column}: {error.cause}.") from None
+        raise TreeFileError(f"{source.shown}, {tree}{place}: {error.cause}.") from None
     if n_trees == 0:
         if findings[Oddity.CUT_SHORT]:
             raise TreeFileError(f"{source.shown}, tree 1: the file stops before its first tree is complete.")

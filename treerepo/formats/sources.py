@@ -9,10 +9,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import BinaryIO, TypeAlias
+from typing import IO, TYPE_CHECKING, BinaryIO, TypeAlias
 
 from treerepo.errors import InputError
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile, ZipInfo
 
 StrPath: TypeAlias = str | os.PathLike[str]
 
@@ -22,7 +26,7 @@ _TREE_SUFFIXES = {
     *(".tre", ".tree", ".trees", ".treefile", ".treelist", ".contree", ".outtree"),
     *(".ufboot", ".boottrees", ".bootstraps", ".bs"),
     *(".nex", ".nexus", ".nxs", ".t", ".con", ".trprobs"),
-    *(".xml", ".phyloxml", ".nexml", ".orthoxml"),
+    *(".xml", ".phyloxml", ".nexml", ".orthoxml", ".json"),
 }
 
 
@@ -34,14 +38,42 @@ class Source:
     size: int  # only this much is read, so that a file still being written matches its checksum
     in_folder: bool = False
     collection: str = ""
+    member: "ZipInfo | None" = None  # if it is inside a zip archive at `path`
+    archive: "ZipFile | None" = None
+
+    @property
+    def packed_share(self) -> float:
+        return self.member.compress_size / max(self.size, 1) if self.member else 1.0
+
+    def open(self) -> IO[bytes]:
+        return self.archive.open(self.member) if self.archive and self.member else self.path.open("rb", buffering=0)
+
+    def is_same_file(self, other: "Source") -> bool:
+        return self.path.samefile(other.path) and (self.member is None or self.name == other.name)
 
     def checksum(self) -> str:
-        digest, left = hashlib.sha256(), self.size
-        with reading(self.shown), self.path.open("rb") as file:
-            while left and (block := file.read(min(left, 1 << 20))):
-                digest.update(block)
-                left -= len(block)
-        return digest.hexdigest()
+        """Of the bytes on disk. An archive is checked once, and its members differ by name."""
+        if self.member:
+            return hashlib.sha256(
+                f"{_sha256(self.path, *_version(self.path))} {self.member.filename}".encode()
+            ).hexdigest()
+        with reading(self.shown):
+            return _sha256.__wrapped__(self.path, self.size, 0)
+
+
+def _version(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+@lru_cache(maxsize=4)
+def _sha256(path: Path, size: int, _modified: int) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as file:
+        while size and (block := file.read(min(size, 1 << 20))):
+            digest.update(block)
+            size -= len(block)
+    return digest.hexdigest()
 
 
 @contextmanager
@@ -98,6 +130,34 @@ def _folder_sources(folder: Path) -> Iterator[Source]:
                     yield Source(path, _printable(path), name, path.stat().st_size, in_folder=True)
 
 
+def unpacked(source: Source, cleanup: ExitStack) -> list[Source]:
+    """A zip archive of one file is that file, and one of several is a folder. Anything else is itself."""
+    with reading(source.shown), source.path.open("rb", buffering=0) as file:
+        if file.read(4) != b"PK\x03\x04":
+            return [source]
+    from zipfile import BadZipFile, ZipFile
+
+    try:
+        archive = cleanup.enter_context(ZipFile(source.path))
+    except (BadZipFile, OSError, NotImplementedError, ValueError) as error:
+        raise InputError(f"{source.shown}: the zip archive is damaged ({error}). Copy the file again.") from error
+    if "[Content_Types].xml" in archive.namelist():  # a spreadsheet or a document
+        return [source]
+    members = [
+        member
+        for member in sorted(archive.infolist(), key=lambda member: member.filename)
+        if not member.is_dir() and not any(part.startswith((".", "__MACOSX")) for part in member.filename.split("/"))
+    ]
+    inside = [replace(source, size=member.file_size, member=member, archive=archive) for member in members]
+    if len(inside) == 1:
+        return inside
+    folder = _without(source.name, {".zip"}) + "/" if source.in_folder else ""
+    return [
+        replace(file, shown=f"{source.shown}/{member.filename}", name=folder + member.filename, in_folder=True)
+        for file, member in zip(inside, members, strict=True)
+    ]
+
+
 def find_sources(paths: Sequence[StrPath], cleanup: ExitStack) -> list[Source]:
     sources: list[Source] = []
     for given in paths:
@@ -105,7 +165,7 @@ def find_sources(paths: Sequence[StrPath], cleanup: ExitStack) -> list[Source]:
             sources.extend(_folder_sources(Path(given)))
         else:
             sources.append(single_source(given, cleanup))
-    return sources
+    return [file for source in sources for file in unpacked(source, cleanup)]
 
 
 def named(sources: Sequence[Source]) -> list[Source]:

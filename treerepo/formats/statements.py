@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from treerepo.arrays import Bools, Int64s
+from treerepo.formats import limits
 from treerepo.kernels.newick_parser import first_word, split_statements
 
-MAX_STATEMENT_BYTES = 1 << 30
 _TREE_KEYWORD = re.compile(rb"(?i)u?tree[\s*\[]")
 
 
 class TextError(Exception):
-    """A fault at a byte offset of the decoded file; the reader adds the file, line and column."""
+    """A fault at a byte offset of the decoded file, or on a line of it; the reader adds the rest."""
 
-    def __init__(self, cause: str, offset: int, trees_before: int | None = None) -> None:
+    def __init__(self, cause: str, offset: int = 0, trees_before: int | None = None, line: int | None = None) -> None:
         super().__init__(cause)
-        self.cause, self.offset, self.trees_before = cause, offset, trees_before
+        self.cause, self.offset, self.trees_before, self.line = cause, offset, trees_before, line
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def statements_in(blocks: Iterable[bytes]) -> Iterator[Statements]:
         more = block is not None
         waiting.append(block or b"")
         size += len(waiting[-1])
-        if more and size < enough and size <= MAX_STATEMENT_BYTES:
+        if more and size < enough and size <= limits.TREE_BYTES:
             continue
         data = b"".join(waiting)
         ends, is_tree_command = split_statements(data)
@@ -48,10 +48,20 @@ def statements_in(blocks: Iterable[bytes]) -> Iterator[Statements]:
         if complete:
             yield Statements(data, offset, ends, is_tree_command)
         waiting, offset, size = [data[complete:]], offset + complete, size - complete
-        if size > MAX_STATEMENT_BYTES:
-            raise TextError("no ';' ends this statement within the limit of 1 GiB", offset)
+        if size > limits.TREE_BYTES:
+            raise TextError(f"no ';' ends this statement within the limit of {limits.TREE_BYTES >> 20:,} MiB", offset)
         # Waiting for twice as much keeps a tree that spans many blocks from being scanned once per block.
         enough = 2 * size
     if rest := waiting[0].rstrip(b"\0\x1a \t\r\n"):
         is_tree = _TREE_KEYWORD.match(rest, first_word(rest)) is not None
         yield Statements(rest, offset, np.array([len(rest)]), np.array([is_tree]), unterminated=True)
+
+
+def whole_text(blocks: Iterable[bytes]) -> bytes:
+    """For the formats that cannot be streamed."""
+    text = bytearray()
+    for block in blocks:
+        text += block
+        if len(text) > limits.LIST_BYTES:
+            raise TextError(f"the file is over the limit of {limits.LIST_BYTES >> 20} MiB for its format", line=1)
+    return bytes(text)

@@ -2,12 +2,15 @@
 
 import codecs
 import io
-import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
-from treerepo.errors import TreeFileError
+import pyarrow as pa
+
+from treerepo.errors import TreeFileError, TreeRepoError
+from treerepo.formats import limits
 from treerepo.formats.sources import Source, reading
 
 BLOCK_SIZE = 1 << 20
@@ -24,25 +27,31 @@ _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) fo
 class _Metered(io.RawIOBase):
     """The first `size` bytes of a file, reporting how many have been read."""
 
-    def __init__(self, file: io.FileIO, size: int, on_read: Callable[[int], None] | None) -> None:
-        self._file, self._left, self._on_read = file, size, on_read
+    def __init__(self, file: Any, size: int, on_read: Callable[[int], None] | None) -> None:
+        self._file, self._size, self._on_read = file, size, on_read
+        self.count = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count = self._file.readinto(memoryview(buffer)[: self._left]) or 0
-        self._left -= count
+        count: int = self._file.readinto(memoryview(buffer)[: self._size - self.count]) or 0
+        self.count += count
         if self._on_read:
             self._on_read(count)
         return count
 
 
-def _decompressed(file: "io.BufferedReader[_Metered]") -> io.BufferedIOBase:
-    if file.peek(2).startswith(b"\x1f\x8b"):
-        import gzip
-
-        return gzip.GzipFile(fileobj=file)
+def _decompressed(file: "io.BufferedReader[_Metered]") -> Any:
+    magic = file.peek(10)
+    if magic.startswith(b"\x1f\x8b"):
+        return import_module("gzip").GzipFile(fileobj=file)
+    if magic.startswith(b"BZh") and magic[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return import_module("bz2").BZ2File(file)
+    if magic.startswith(b"\xfd7zXZ\0"):
+        return import_module("lzma").LZMAFile(file)
+    if magic.startswith(b"\x28\xb5\x2f\xfd"):
+        return pa.CompressedInputStream(pa.PythonFile(file, "r"), "zstd")
     return file
 
 
@@ -51,7 +60,9 @@ def _reporting_damage(source: Source) -> Iterator[None]:
     with reading(source.shown):
         try:
             yield
-        except (OSError, EOFError, zlib.error) as error:
+        except (TreeRepoError, MemoryError):
+            raise
+        except Exception as error:  # each decompressor has its own
             if isinstance(error, OSError) and error.errno:
                 raise
             raise TreeFileError(
@@ -61,14 +72,22 @@ def _reporting_damage(source: Source) -> Iterator[None]:
 
 def raw_blocks(source: Source, on_read: Callable[[int], None] | None = None) -> Iterator[bytes]:
     """The file's content, decompressed."""
-    with _reporting_damage(source), ExitStack() as stack:
-        file = stack.enter_context(io.FileIO(source.path))
-        plain = io.BufferedReader(_Metered(file, source.size, on_read))
-        stream = stack.enter_context(_decompressed(plain))
-        # Asking for much more than a small file holds would cost a fresh megabyte of memory per file.
-        size = BLOCK_SIZE if stream is not plain else min(source.size + 1, BLOCK_SIZE)
-        while block := stream.read(size):
-            yield block
+    with _reporting_damage(source), source.open() as file:
+        meter = _Metered(file, source.size, on_read)
+        plain = io.BufferedReader(meter)
+        with _decompressed(plain) as stream:
+            # Asking for much more than a small file holds would cost a fresh megabyte of memory per file.
+            size = BLOCK_SIZE if stream is not plain else min(source.size + 1, BLOCK_SIZE)
+            n_out = 0
+            while block := stream.read(size):
+                n_out += len(block)
+                n_in = meter.count * source.packed_share
+                if n_out > limits.FREELY_DECOMPRESSED_BYTES and n_out > limits.DECOMPRESSION_RATIO * n_in:
+                    raise TreeFileError(
+                        f"{source.shown} expands to over {limits.DECOMPRESSION_RATIO} times its size, which is "
+                        "the limit. If it really holds trees, decompress it first."
+                    )
+                yield block
 
 
 def _wide_encoding(head: bytes) -> str | None:

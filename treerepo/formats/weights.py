@@ -4,7 +4,7 @@ import re
 from fractions import Fraction
 from functools import lru_cache
 
-_DECIMAL = r"\+?(?:\d{1,200}(?:\.\d{0,200})?|\.\d{1,200})(?:[eE][-+]?\d{1,3})?"
+_DECIMAL = r"\+?(?:\d{1,50}(?:\.\d{0,200})?|\.\d{1,200})(?:[eE][-+]?\d{1,2})?"
 _WEIGHT = re.compile(rf"\s*({_DECIMAL})\s*(?:/\s*({_DECIMAL})\s*)?", re.ASCII)
 
 

@@ -5,6 +5,17 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
+cdef extern from *:
+    """
+    /* Spare capacity would hide an overrun from AddressSanitizer. */
+    #ifdef __SANITIZE_ADDRESS__
+    #define TREEREPO_EXACT_BUFFERS 1
+    #else
+    #define TREEREPO_EXACT_BUFFERS 0
+    #endif
+    """
+    const bint EXACT_BUFFERS "TREEREPO_EXACT_BUFFERS"
+
 
 @cython.final
 cdef class Buffer:
@@ -31,7 +42,7 @@ cdef class Buffer:
         view.internal = NULL
 
     cdef int grow(self, Py_ssize_t needed) except -1 nogil:
-        cdef Py_ssize_t capacity = max(needed, 2 * self.capacity, 256)
+        cdef Py_ssize_t capacity = needed if EXACT_BUFFERS else max(needed, 2 * self.capacity, 256)
         cdef char* moved = <char*>realloc(self.data, capacity)
         if moved == NULL:
             with gil:

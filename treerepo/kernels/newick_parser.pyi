@@ -22,6 +22,7 @@ class _Columns(TypedDict):
     weights: _Texts
     n_joined_labels: int
     n_prefixes: int
+    n_extra_brackets: int
 
 class NewickError(Exception): ...
 

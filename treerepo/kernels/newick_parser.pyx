@@ -23,6 +23,8 @@ cdef enum:
     UNSTATED = 0
     ROOTED = 1
     UNROOTED = 2
+    LONGEST_LABEL = 65536
+    DEEPEST_NESTING = 5000000
 
 
 cdef struct OpenNode:
@@ -37,7 +39,7 @@ cdef class Parser:
     cdef const uint8_t* at
     cdef const uint8_t* word
     cdef Py_ssize_t word_size
-    cdef int64_t n_trees, n_nodes, n_lengths, n_joined_labels, n_prefixes
+    cdef int64_t n_trees, n_nodes, n_lengths, n_joined_labels, n_prefixes, n_extra_brackets
     # Evidence of decimal commas in the current tree: whole-number lengths followed by ",digits".
     cdef int64_t tree_lengths, comma_lengths
     cdef int8_t mark
@@ -98,6 +100,11 @@ cdef class Parser:
         if at < self.end and not KIND[at[0]] & PUNCTUATION:
             return self.read_awkward_word()
         self.word, self.word_size, self.at = self.at, at - self.at, at
+        return self.check_word(self.word)
+
+    cdef inline int check_word(self, const uint8_t* first) except -1 nogil:
+        if self.word_size > LONGEST_LABEL:
+            self.fail("this label is over the limit of 65,536 bytes; a quote may be missing", first)
         return 0
 
     cdef int read_awkward_word(self) except -1 nogil:
@@ -129,7 +136,7 @@ cdef class Parser:
                     after_break = False
             self.at = stop
         self.word, self.word_size = <uint8_t*>self.scratch.data, kept
-        return 0
+        return self.check_word(first)
 
     cdef inline int read_length(self, double* length) except -1 nogil:
         cdef const uint8_t* first = self.at
@@ -267,6 +274,8 @@ cdef class Parser:
             if self.peek() == c'(':
                 for i in range(pending, <int64_t>(self.node_comments.size // sizeof(Span))):
                     (<Span*>self.node_comments.data)[i].owner = ~n_brackets
+                if self.stack.size >= <Py_ssize_t>(DEEPEST_NESTING * sizeof(OpenNode)):
+                    self.fail("brackets nest past the limit of 5,000,000 levels", self.at)
                 (<OpenNode*>self.stack.extend(sizeof(OpenNode)))[0] = OpenNode(n_leaves, n_brackets)
                 self.postorder_of_bracket.add_int32(0)
                 n_brackets += 1
@@ -279,7 +288,7 @@ cdef class Parser:
             n_leaves += 1
             while self.peek() == c')':
                 if self.stack.size == 0:
-                    self.fail("')' closes nothing", self.at)
+                    return self.pass_extra_bracket()
                 self.stack.size -= sizeof(OpenNode)
                 node = (<OpenNode*>(self.stack.data + self.stack.size))[0]
                 (<int32_t*>self.postorder_of_bracket.data)[node.bracket] = n_inner
@@ -295,6 +304,16 @@ cdef class Parser:
             if self.peek() != c',' or self.stack.size == 0:
                 return self.expect_tree_end()
             self.at += 1
+
+    cdef int pass_extra_bracket(self) except -1 with gil:
+        """GeneRax, known by its H tag, ends some trees with one ')' too many. Any other is damage."""
+        cdef const uint8_t* first = self.at - min(self.at - self.start, 200)
+        before = (<char*>first)[: self.at - first].rpartition(b"[")[2]
+        self.at += 1
+        if self.peek() != c';' or not (before.startswith(b"&&NHX:") and b":H=" in before and before.endswith(b"]")):
+            self.fail("')' closes nothing", self.at - 1)
+        self.n_extra_brackets += 1
+        return 0
 
     cdef int expect_tree_end(self) except -1 nogil:
         cdef uint8_t found = self.peek()
@@ -349,6 +368,8 @@ cdef class Parser:
             first_word = skip_filler(self.at, self.end)
             if first_word == self.end or first_word[0] == c';':
                 self.at = first_word
+            elif not nexus and self.end - first_word >= 2 and first_word[0] == first_word[1] == c'/':
+                self.at = first_word + 1  # TreeBeST and Ensembl put // between trees
             else:
                 self.mark = UNSTATED
                 self.read_tree_comments()
@@ -388,4 +409,5 @@ def parse_trees(bytes data, Py_ssize_t start, Py_ssize_t stop, bint nexus):
         "weights": join_spans(parser.weights, parser.n_trees),
         "n_joined_labels": parser.n_joined_labels,
         "n_prefixes": parser.n_prefixes,
+        "n_extra_brackets": parser.n_extra_brackets,
     }

@@ -36,10 +36,11 @@ class Hit:
     newick: str
     cluster_id: int
     collection_id: int
+    dropped_taxa: list[str]
 
 
 HIT_FIELDS = [column.name for column in fields(Hit)]
-_ARROW_TYPES = {int: pa.int64(), str: pa.string(), bool: pa.bool_()}
+_ARROW_TYPES = {int: pa.int64(), str: pa.string(), bool: pa.bool_(), list[str]: pa.list_(pa.string())}
 _SEARCHTREE_COLUMNS = (
     *("collection_id", "cluster_id", "n_sequences", "n_taxa", "overlap_taxa", "overlap_sequences"),
     *("cumulative_taxa", "cumulative_sequences", "mean_support", "max_support", "n_splits"),

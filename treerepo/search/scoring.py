@@ -5,11 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from treerepo.arrays import Bools, Floats, Int64s, sizes_of
+from treerepo.forest import Forest
 from treerepo.store.consensus_udf import Consensuses
 
 SCORES = ("normalized", "additive")
 # Equal scores reached by different sums must tie.
 DECIMALS = 9
+
+
+def summarised(forest: Forest, is_unknown: Bools) -> Consensuses:
+    """The summary that the kernel gives, for trees that have been changed since."""
+    supports = np.zeros(len(forest.lo)) if forest.supports is None else np.nan_to_num(forest.supports)
+    tree, counts = forest.tree_of("inner"), supports > 50
+    largest = np.zeros(len(forest))
+    np.maximum.at(largest, tree, supports)
+    return Consensuses(
+        forest,
+        n_splits=np.bincount(tree[counts], minlength=len(forest)).astype(np.int32),
+        support_sum=np.bincount(tree[counts], supports[counts], len(forest)).astype(np.float64),
+        max_support=np.where(is_unknown, np.nan, largest),
+    )
 
 
 def quality(trees: Consensuses, rooted: Bools) -> Floats:

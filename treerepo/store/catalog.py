@@ -18,11 +18,17 @@ class Cluster:
     rooted: bool
     n_trees: int
     n_sequences: int
+    collection_id: int
 
 
-def info(database: Database) -> dict[str, int]:
-    counts: dict[str, int] = database.table(load("info")).to_pylist()[0]
-    return counts
+def info(database: Database) -> dict[str, int | str]:
+    counts: dict[str, int | str] = database.table(load("info")).to_pylist()[0]
+    return counts | metadata(database)
+
+
+def metadata(database: Database) -> dict[str, str]:
+    """Empty unless it is a snapshot."""
+    return dict(database.rows("SELECT key, value FROM _store.metadata"))
 
 
 def listing(database: Database) -> pa.Table:
@@ -46,7 +52,7 @@ def select(database: Database, names: Sequence[str]) -> list[Cluster]:
             )
         chosen |= {row[0]: Cluster(*row) for row in rows}
     if not names:
-        columns = "cluster_id, name, rooted, n_trees, n_sequences"
+        columns = "cluster_id, name, rooted, n_trees, n_sequences, collection_id"
         return [Cluster(*row) for row in database.rows(f"SELECT {columns} FROM _store.cluster ORDER BY cluster_id")]
     return list(chosen.values())
 
@@ -64,12 +70,19 @@ def select_one(database: Database, name: str | None) -> Cluster:
 
 
 def leaf_labels(database: Database, cluster_id: int) -> list[str]:
-    sql = """
-        SELECT coalesce(label, '') AS label FROM _store.leaf LEFT JOIN _store.sequence USING (sequence_id)
-        WHERE cluster_id = $cluster_id ORDER BY leaf
-    """
+    sql = "SELECT label FROM _store.leaf WHERE cluster_id = $cluster_id ORDER BY leaf"
     labels: list[str] = database.table(sql, cluster_id=cluster_id)["label"].to_pylist()
     return labels
+
+
+def labels_and_taxa(database: Database, clusters: Sequence[Cluster]) -> list[tuple[str, str]]:
+    """The distinct leaves of these clusters, in order of appearance."""
+    sql = """
+        SELECT label, name FROM _store.leaf JOIN _store.taxon USING (taxon_id)
+        WHERE cluster_id IN (SELECT unnest(from_json($ids, '["INTEGER"]')))
+        GROUP BY ALL ORDER BY min((cluster_id, leaf))
+    """
+    return database.rows(sql, ids=as_list([cluster.cluster_id for cluster in clusters]))
 
 
 def _delete(database: Database, column: str, ids: Sequence[int]) -> None:

@@ -14,6 +14,7 @@ from treerepo.formats.sources import Source
 from treerepo.kernels.shapes import leaf_sets, root_degrees
 from treerepo.store.settings import Settings
 from treerepo.store.spool import Spool, Ticket
+from treerepo.taxa import LeafName
 from treerepo.wording import counted
 
 # Small clusters are gathered and sorted together, up to about this many nodes.
@@ -62,7 +63,7 @@ class Collection:
     def __init__(self, name: str, settings: Settings) -> None:
         self.name, self.settings = name, settings
         self.files: list[ReadFile] = []
-        self.label_numbers: dict[str, int] = {}
+        self.label_numbers: dict[LeafName, int] = {}
         self._leaf_sets: dict[bytes, int] = {}
         self._n_leaf_sets = 0
         self._batches: list[_Batch] = []
@@ -86,9 +87,9 @@ class Collection:
 
     def _batch(self, forest: Forest) -> _Batch:
         numbers = self.label_numbers
-        identities = np.array([numbers.setdefault(label, len(numbers)) for label in forest.labels], np.int32)
+        identities = np.array([numbers.setdefault(label, len(numbers)) for label in forest.leaf_names()], np.int32)
         return _Batch(
-            self._spool.put(replace(forest, labels=(), leaves=identities[forest.leaves])),
+            self._spool.put(replace(forest, labels=(), identities=None, leaves=identities[forest.leaves])),
             leaf_set=self._number_leaf_sets(forest, identities),
             n_nodes=sizes_of(forest.node_offsets).astype(np.int32),
             marks=np.zeros(len(forest), np.int8) if forest.marks is None else forest.marks,

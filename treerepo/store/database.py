@@ -16,9 +16,9 @@ import duckdb
 import pyarrow as pa
 
 from treerepo.errors import RepositoryError
-from treerepo.store import failures
+from treerepo.store import failures, schema
 from treerepo.store.consensus_udf import register_consensus
-from treerepo.store.schema import FORMAT_VERSION, SCHEMA_FILES, load
+from treerepo.wording import log
 
 # DuckDB 2 would otherwise write a format that DuckDB 1 cannot open.
 STORAGE_VERSION = "v1.4.0"
@@ -26,6 +26,7 @@ STORAGE_VERSION = "v1.4.0"
 ROW_GROUP_SIZE = 8192
 # A block is the least that DuckDB reads, and a query reads one per hit.
 BLOCK_SIZE = 65536
+HEADER_BYTES = 3 * 4096
 # DuckDB would keep every block that it writes until memory is full. Past this it spills instead.
 WRITING_MEMORY = "384MiB"
 LOCK_WAIT_SECONDS = 3.0
@@ -53,6 +54,14 @@ def is_duckdb_file(path: Path) -> bool:
         raise RepositoryError(f"{path}: {error.strerror}. Check its permissions.") from error
 
 
+def _spill_folder() -> str:
+    """DuckDB makes it only if it has to spill. With nowhere to write, it must not."""
+    try:
+        return str(Path(tempfile.gettempdir(), f"treerepo-{secrets.token_hex(8)}"))
+    except OSError:
+        return ""
+
+
 class _Loan:
     """Rows that can be taken back: DuckDB holds on to a registered object until the transaction ends."""
 
@@ -70,11 +79,11 @@ class Database:
         self.path, self.write = path, write
         self.shown = shown or str(path)
         self.lock = threading.RLock()
-        # DuckDB makes this folder only if it has to spill.
-        self._spill = Path(tempfile.gettempdir(), f"treerepo-{secrets.token_hex(8)}")
+        self.has_newick_udfs = False
+        self._spill = _spill_folder()
         self.connection = duckdb.connect(
             config={
-                "temp_directory": str(self._spill),
+                "temp_directory": self._spill,
                 "autoinstall_known_extensions": False,
                 "autoload_known_extensions": False,
                 "allow_community_extensions": False,
@@ -109,43 +118,77 @@ class Database:
                     raise
             time.sleep(0.05)
 
-    def _create_schema(self) -> None:
+    def _create_schema(self, files: Sequence[str] = schema.SCHEMA_FILES) -> None:
         with self.transaction():
-            for name in (*SCHEMA_FILES, "stamp"):
-                self.run(load(name))
-            self.run(f"INSERT INTO _store.format_version VALUES ('{FORMAT_VERSION}')")
+            for name in ("stamp", *files):
+                self.run(schema.load(name))
+            self.run(f"INSERT INTO _store.format_version VALUES ('{schema.FORMAT_VERSION}')")
 
-    def _check_format(self) -> None:
-        try:
-            stamps = self.connection.execute("SELECT version_num FROM _store.format_version").fetchall()
-        except (duckdb.CatalogException, duckdb.BinderException):
-            raise failures.not_a_repository(self.shown) from None
-        failures.check_version(self.shown, [stamp for (stamp,) in stamps])
+    def format_version(self) -> int:
+        with self.explaining():
+            try:
+                stamps = self.connection.execute("SELECT version_num FROM _store.format_version").fetchall()
+            except (duckdb.CatalogException, duckdb.BinderException):
+                raise failures.not_a_repository(self.shown) from None
+        if len(stamps) != 1 or not str(stamps[0][0]).isdecimal():
+            raise failures.damaged(self.shown, "its format version is unreadable")
+        return int(stamps[0][0])
+
+    def _check_length(self, path: Path) -> None:
+        [(size,)] = self.rows(
+            "SELECT total_blocks * block_size FROM pragma_database_size() WHERE database_name = 'repo'"
+        )
+        if path.stat().st_size < HEADER_BYTES + size and self.is_snapshot():
+            raise failures.damaged(self.shown, "it is cut short")
+
+    def is_snapshot(self) -> bool:
+        return bool(self.rows("SELECT 1 FROM _store.metadata LIMIT 1"))
 
     def _lock_down(self) -> None:
         """Whatever SQL the file holds can then reach no other file, address or extension."""
         self.run("SET enable_external_access = false; SET lock_configuration = true")
 
     @classmethod
-    def in_memory(cls, shown: str) -> "Database":
+    def in_memory(cls, shown: str, *, with_views: bool = True) -> "Database":
         database = cls(None, write=True, shown=shown)
-        database._create_schema()
+        database._create_schema(schema.SCHEMA_FILES if with_views else ("tables",))
         database._lock_down()
         return database
 
     @classmethod
-    def open(cls, path: Path, *, write: bool) -> "Database":
+    def open(cls, path: Path, *, write: bool, any_format: bool = False) -> "Database":
         if write and (not path.exists() or (path.is_file() and path.stat().st_size == 0)):
             cls._create_file(path)
+        elif write:
+            # Opening for writing can change a file, so first see that it is ours to change.
+            with cls.open(path, write=False, any_format=any_format) as reader:
+                if not any_format and reader.is_snapshot():
+                    raise failures.read_only_snapshot(str(path))
         if not is_duckdb_file(path):
             raise failures.not_a_repository(str(path))
         database = cls(path, write=write)
         try:
             database._lock_down()
-            with database.explaining():
-                database._check_format()
+            version = database.format_version()
+            if not any_format:
+                failures.check_version(database.shown, version)
+                database._check_length(path)
         except BaseException:
             database.close()
+            raise
+        return database
+
+    @classmethod
+    def create(cls, path: Path, shown: str) -> "Database":
+        """A new file that nobody else knows of yet."""
+        path.touch()  # for a plain error if the folder is missing or read-only
+        path.unlink()
+        database = cls(path, write=True, shown=shown)
+        try:
+            database._create_schema()
+        except BaseException:
+            database.close()
+            Path(f"{path}.wal").unlink(missing_ok=True)
             raise
         return database
 
@@ -154,10 +197,8 @@ class Database:
         """Build it aside and link it in, so that nobody sees half a schema or loses a race's winner."""
         draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
         try:
-            draft.touch()  # for a plain error if the folder is missing or read-only
-            draft.unlink()
-            with cls(draft, write=True, shown=str(path)) as database:
-                database._create_schema()
+            with cls.create(draft, str(path)) as database:
+                database.run("CHECKPOINT")
             if not path.exists():
                 # A log left by an earlier file of this name would be replayed into the new one.
                 Path(f"{path}.wal").unlink(missing_ok=True)
@@ -204,6 +245,18 @@ class Database:
         with self.lock, self.explaining():
             return self.connection.execute(sql, parameters or None).to_arrow_table()
 
+    def cursor(self) -> duckdb.DuckDBPyConnection:
+        """A connection of its own, for a result that is read while other statements run."""
+        with self.lock, self.explaining():
+            return self.connection.cursor().execute("USE repo")
+
+    def stream(self, sql: str, rows_per_batch: int = 8192, **parameters: Any) -> Iterator[pa.RecordBatch]:
+        with self.cursor() as cursor, self.explaining():
+            try:
+                yield from cursor.execute(sql, parameters or None).to_arrow_reader(rows_per_batch)
+            except OSError as error:  # how a failure comes through Arrow's stream interface
+                raise duckdb.Error(str(error)) from error
+
     def append(self, table_name: str, rows: pa.Table) -> None:
         with self.lock, self.explaining():
             loan = _Loan(rows)
@@ -217,8 +270,16 @@ class Database:
         self.run("BEGIN")
         try:
             yield
-            self.run("COMMIT")
+            self._commit()
         except BaseException:
             with suppress(duckdb.Error):  # a failed commit has already rolled back
                 self.connection.execute("ROLLBACK")
             raise
+
+    def _commit(self) -> None:
+        try:
+            self.run("COMMIT")
+        except RepositoryError as error:
+            if "COMMIT succeeded" not in str(error.__cause__):
+                raise
+            log.warning("%s The change itself is safe in %s.wal, which must stay beside the file.", error, self.shown)

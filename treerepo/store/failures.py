@@ -2,8 +2,8 @@
 
 import duckdb
 
-from treerepo.errors import RepositoryError
-from treerepo.store.schema import FORMAT_VERSION
+from treerepo.errors import DamagedError, RepositoryError
+from treerepo.store import schema
 
 
 def not_a_repository(shown: str) -> RepositoryError:
@@ -12,21 +12,25 @@ def not_a_repository(shown: str) -> RepositoryError:
     )
 
 
-def damaged(shown: str, detail: str) -> RepositoryError:
-    return RepositoryError(f"{shown} is damaged ({detail}). Get a fresh copy, or ingest its trees again.")
+def damaged(shown: str, detail: str) -> DamagedError:
+    return DamagedError(f"{shown} is damaged ({detail}). Get a fresh copy, or ingest its trees again.")
 
 
 def too_new(shown: str, detail: str) -> RepositoryError:
     return RepositoryError(f"{shown} is too new for this treerepo ({detail}). Install a newer treerepo.")
 
 
-def check_version(shown: str, stamps: list[str]) -> None:
-    if len(stamps) != 1 or not str(stamps[0]).isdecimal():
-        raise damaged(shown, "its format version is unreadable")
-    detail = f"it has format {stamps[0]}, and this treerepo uses format {FORMAT_VERSION}"
-    if int(stamps[0]) > FORMAT_VERSION:
+def read_only_snapshot(shown: str) -> RepositoryError:
+    return RepositoryError(
+        f"{shown} is a snapshot, which cannot be changed. To build on it: treerepo merge lab.duckdb {shown}"
+    )
+
+
+def check_version(shown: str, version: int) -> None:
+    detail = f"it has format {version}, and this treerepo uses format {schema.FORMAT_VERSION}"
+    if version > schema.FORMAT_VERSION:
         raise too_new(shown, detail)
-    if int(stamps[0]) < FORMAT_VERSION:
+    if version < schema.FORMAT_VERSION:
         raise RepositoryError(f"{shown} is too old for this treerepo ({detail}). Run: treerepo upgrade {shown}")
 
 

@@ -156,7 +156,8 @@ class CollectionWriter:
         self._open = None
         cluster_id, rooted = self._first_cluster_id + cluster.number, bool(self._rooted[cluster.number])
         index, first_seen = cluster.indexer.finish()
-        n_taxa = self._stage.add_leaves(cluster_id, [self._labels[label] for label in cluster.labels.tolist()])
+        leaves = [self._labels[label] for label in cluster.labels.tolist()]
+        n_taxa = self._stage.add_leaves(cluster_id, leaves, are_genes=self._keep_trees and len(cluster.votes) == 1)
         self._loader.add_row("_store.query_index", cluster_id=cluster_id, clades=index)
         self._loader.add_row(
             "_store.cluster",

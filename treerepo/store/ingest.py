@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from treerepo.errors import InputError, NoTreesError, RepositoryError, UsageError
 from treerepo.formats.sources import Source, named
-from treerepo.store import catalog
+from treerepo.store import catalog, taxonomy
 from treerepo.store.clustering import Collection
 from treerepo.store.database import Database, as_list
 from treerepo.store.fetching import Fetched, fetch_ahead
@@ -136,8 +136,9 @@ class Ingest:
 
     def _read(self, collection: Collection, file: Fetched) -> None:
         source = file.source
-        twins = (earlier.source.path for earlier in collection.files if earlier.checksum == file.checksum)
-        if any(source.path.samefile(twin) for twin in twins):
+        if any(
+            source.is_same_file(earlier.source) for earlier in collection.files if earlier.checksum == file.checksum
+        ):
             log.info("%s was given twice, and is read once.", source.shown)
             return
         try:
@@ -192,6 +193,7 @@ class Ingest:
         self._loader.flush()
         self._loader.wait()
         self.database.run(load("post"))
+        taxonomy.link_taxa(self.database)
         if self._replaced:
             catalog.delete_collections(self.database, self._replaced)
         if self._report.collections:

@@ -1,5 +1,6 @@
 """The reads behind a query: taxa and sequences by name, then consensus trees by overlap."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -13,24 +14,36 @@ from treerepo.store.schema import load
 
 
 class Found(NamedTuple):
-    """A sequence, found by its own key or by its taxon's."""
+    """A sequence and its taxon."""
 
     key: str
     sequence_id: int
     label: str
     taxon_id: int
     taxon: str
+    taxon_key: str
+    identity: str
 
 
-def sequences_by_key(database: Database, table: str, keys: Sequence[str]) -> list[Found]:
-    """`table` is whose keys they are: "taxon" or "sequence"."""
-    sql = f"""
-        SELECT {table}.match_key, sequence_id, label, taxon_id, name
-        FROM _store.taxon JOIN _store.sequence USING (taxon_id)
-        WHERE {table}.match_key IN (SELECT unnest(from_json($keys, '["VARCHAR"]')))
-        ORDER BY sequence_id
-    """
-    return [Found(*row) for row in database.rows(sql, keys=as_list(keys))]
+def taxa_by_key(database: Database, keys: Sequence[str]) -> dict[tuple[str, str], list[int]]:
+    """The taxa that have each key as their "name", their "bare" name or their "genus"."""
+    found: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for key, how, taxon_id in database.rows(load("taxa_by_key"), keys=as_list(list(dict.fromkeys(keys)))):
+        found[key, how].append(taxon_id)
+    return found
+
+
+def _sequences(database: Database, column: str, kind: str, values: Sequence[int] | Sequence[str]) -> list[Found]:
+    sql = load("sequences").format(wanted=f"""{column} IN (SELECT unnest(from_json($values, '["{kind}"]')))""")
+    return [Found(*row) for row in database.rows(sql, values=as_list(values))]
+
+
+def sequences_of(database: Database, taxon_ids: Sequence[int]) -> list[Found]:
+    return _sequences(database, "taxon_id", "INTEGER", taxon_ids)
+
+
+def sequences_by_key(database: Database, keys: Sequence[str]) -> list[Found]:
+    return _sequences(database, "match_key", "VARCHAR", keys)
 
 
 def taxa_sharing_a_cluster(database: Database, taxon_ids: Sequence[int]) -> set[str]:

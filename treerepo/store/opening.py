@@ -1,10 +1,11 @@
 """What a REPO argument stands for: a repository file, or tree files to be read into memory."""
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from treerepo.errors import RepositoryError
+from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.sources import Source, find_sources
 from treerepo.store import failures
 from treerepo.store.database import Database, is_duckdb_file
@@ -40,8 +41,19 @@ class Opened:
     def discard_if_empty(self) -> None:
         """Undo the creation of a file, while its lock is still held."""
         with suppress(RepositoryError, OSError):
-            if not self.for_writing().rows("SELECT 1 FROM _store.cluster LIMIT 1"):
+            if not self.for_writing().rows(
+                "SELECT 1 FROM _store.cluster UNION ALL SELECT 1 FROM _store.taxonomy_node LIMIT 1"
+            ):
                 self.path.unlink()
+
+    def check_is_not_input(self, out: object) -> None:
+        if (
+            isinstance(out, str | os.PathLike)
+            and Path(out).exists()
+            and self.path.is_file()
+            and self.path.samefile(out)
+        ):
+            raise UsageError(f"{out} is the input, and would be overwritten. Name another file.")
 
     def for_writing(self) -> Database:
         if self._database is None or self._database.path is None or not self._database.write:
@@ -61,7 +73,7 @@ class Opened:
         if self._is_closed:
             raise RepositoryError(f"{self.path} has been closed. Open it again.")
         with ExitStack() as on_failure:
-            database = on_failure.enter_context(Database.in_memory(str(self.path)))
+            database = on_failure.enter_context(Database.in_memory(str(self.path), with_views=keep_trees))
             Ingest(database, Settings(), progress=self.progress, keep_trees=keep_trees).run(self._sources)
             on_failure.pop_all()
         if self._database:

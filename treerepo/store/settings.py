@@ -41,9 +41,13 @@ class Settings:
         return json.dumps({name: value for name, value in chosen.items() if value is not None})
 
 
-def taxon_rules(taxon_map: StrPath | Mapping[str, str] | None, pattern: str | None) -> TaxonRules:
+def taxon_rules(
+    taxon_map: StrPath | Mapping[str, str] | None, column: str | int | None, pattern: str | None
+) -> TaxonRules:
+    if column is not None and taxon_map is None:
+        raise UsageError("--column names a column of --taxon-map, which was not given.")
     if isinstance(taxon_map, Mapping):
         mapping = {str(label): str(taxon) for label, taxon in taxon_map.items()}
     else:
-        mapping = {} if taxon_map is None else read_taxon_map(taxon_map)
+        mapping = {} if taxon_map is None else read_taxon_map(taxon_map, column)
     return TaxonRules(mapping, None if pattern is None else compile_pattern(pattern))

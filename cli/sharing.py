@@ -1,0 +1,57 @@
+"""`snapshot`, `verify`, `merge` and `upgrade`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import treerepo
+from treerepo.wording import counted, log
+
+from .options import Clusters, ReadRepo, WriteRepo, creating, reading
+from .output import destination, printable
+
+
+def snapshot(
+    repo: ReadRepo,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The snapshot to write.")],
+    clusters: Clusters = None,
+    title: Annotated[str | None, typer.Option(help="What the trees are.")] = None,
+    licence: Annotated[str | None, typer.Option("--licence", "--license", help="The terms of their use.")] = None,
+    citation: Annotated[str | None, typer.Option(help="How to cite them.")] = None,
+) -> None:
+    """Write a compact, checksummed, read-only copy to give to another lab."""
+    with reading(repo, out) as repository:
+        checksum = repository.snapshot(out, clusters or (), title=title, licence=licence, citation=citation)
+    log.info("Wrote %s (%.1f MB), with the checksum %s.", out, out.stat().st_size / 1e6, checksum)
+
+
+def verify(repo: ReadRepo) -> None:
+    """Check a snapshot's checksum, and the postings, bipartitions and query index against the trees."""
+    with reading(repo) as repository:
+        problems = repository.verify()
+        facts = {} if problems else repository.info()
+    with destination(None) as file:
+        file.writelines(printable(problem) + "\n" for problem in problems)
+        if not problems:
+            sealed = f", and its checksum is {printable(facts['checksum'])}" if "checksum" in facts else ""
+            file.write(f"{repo} is sound: {counted(facts['n_trees'], 'tree')} checked{sealed}.\n")
+    if problems:
+        raise treerepo.RepositoryError(
+            f"{repo} is damaged: {counted(len(problems), 'problem')}. Get a fresh copy, or ingest those trees again."
+        )
+
+
+def merge(
+    repo: WriteRepo,
+    others: Annotated[list[Path], typer.Argument(metavar="OTHER", help="Repositories or snapshots.")],
+) -> None:
+    """Copy in the clusters of other repositories. A name that is taken becomes name@file."""
+    with creating(repo) as repository:
+        report = repository.merge(others)
+    log.info("%s", report)
+
+
+def upgrade(repo: WriteRepo) -> None:
+    """Bring a repository or snapshot to the current format, on a copy that then takes its place."""
+    log.info("%s %s.", repo, "was upgraded" if treerepo.upgrade(repo) else "already has the current format")

@@ -1,0 +1,26 @@
+DELETE FROM _store.taxonomy_node;
+DELETE FROM _store.taxonomy_name;
+DELETE FROM _store.taxon_link;
+
+INSERT INTO _store.taxonomy_node
+SELECT tax_id, nullif(parent_id, 0), rank, coalesce(name, tax_id::VARCHAR), lo, hi
+FROM dump_nodes
+LEFT JOIN (SELECT tax_id, min(name) AS name FROM dump_names WHERE class = 'scientific name' GROUP BY ALL) USING (tax_id)
+ORDER BY tax_id;
+
+-- The classes left out name a specimen, or only part of the taxon.
+INSERT INTO _store.taxonomy_name
+SELECT _store.match_key(spelling) AS match_key, tax_id, standing
+FROM (
+    SELECT
+        unnest([name, unique_name]) AS spelling,
+        tax_id,
+        CASE WHEN class IN ('scientific name', 'authority') THEN 0 WHEN class LIKE '%common name' THEN 2 ELSE 1 END AS standing
+    FROM dump_names
+    WHERE class NOT IN ('type material', 'in-part', 'includes', 'blast name')
+    UNION ALL
+    SELECT old_id::VARCHAR, tax_id, 1 FROM dump_merged
+)
+SEMI JOIN dump_nodes USING (tax_id)
+WHERE spelling != ''
+ORDER BY ALL;
