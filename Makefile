@@ -32,6 +32,7 @@ fuzz: $(VENV)/.dev
 	done
 
 bench: $(VENV)/.built
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
 	$(BIN)/python -m benchmarks
 
 clean:

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
 TREEREPO = [str(Path(sys.executable).with_name("treerepo"))]
@@ -72,3 +73,8 @@ def peer(program: str, package: str) -> str:
 def report(what: str, figure: str, target: str = "", met: bool | None = None) -> None:
     verdict = "" if met is None else "met" if met else "MISSED"
     print(f"| {what} | {figure} | {target} | {verdict} |", flush=True)
+
+
+def library(name: str) -> None:
+    if find_spec(name) is None:
+        raise SystemExit(f"This benchmark needs {name}: pip install '.[bench]'")

@@ -1,11 +1,13 @@
 """`consensus`."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from treerepo.wording import counted, log
 
+from .export import Outgroup
 from .options import Out, ReadRepo, Rooted, Threshold, reading
 from .output import destination
 
@@ -13,9 +15,20 @@ from .output import destination
 def consensus(
     repo: ReadRepo,
     cluster: Annotated[str | None, typer.Argument(metavar="CLUSTER", help="Needed if there are several.")] = None,
-    method: Annotated[Literal["majority", "strict"], typer.Option(help="Which splits to keep.")] = "majority",
+    method: Annotated[
+        Literal["majority", "strict", "greedy", "mcc"], typer.Option(help="Which splits to keep.")
+    ] = "majority",
     threshold: Threshold = 0.5,
     rooted: Rooted = None,
+    lengths: Annotated[
+        Literal["mean", "heights"] | None,
+        typer.Option(
+            help="From mean lengths, or for dated trees mean node heights. Default: mean; with --onto, its own."
+        ),
+    ] = None,
+    onto: Annotated[Path | None, typer.Option(metavar="TREE", help="Put the support on the tree in this file.")] = None,
+    outgroup: Outgroup = None,
+    midpoint: Annotated[bool, typer.Option("--midpoint", help="Root in the middle of the longest path.")] = False,
     out: Out = None,
 ) -> None:
     """Print a cluster's consensus tree in Newick.
@@ -23,11 +36,20 @@ def consensus(
     An internal label is the percentage of trees that have the split. A length is the mean over those trees.
     """
     with reading(repo, out) as repository:
-        tree = repository.consensus(cluster, method=method, threshold=threshold, rooted=rooted)
+        tree = repository.consensus(
+            cluster,
+            method=method,
+            threshold=threshold,
+            rooted=rooted,
+            lengths=lengths,
+            onto=onto,
+            outgroup=outgroup or None,
+            midpoint=midpoint,
+        )
     with destination(out) as file:
         file.write(tree.newick + "\n")
     log.info(
-        "%s: %s, read as %s.",
+        "%s: %s, written as %s.",
         tree.cluster,
         counted(tree.n_trees, "tree"),
         "rooted" if tree.rooted else "unrooted",

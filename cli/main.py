@@ -11,7 +11,7 @@ import typer
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.wording import log
 
-from . import consensus, contents, export, ingest, names, query, sharing, sql
+from . import consensus, contents, export, ingest, names, orthologs, query, sharing, sql, tree_sets
 from .output import printable
 
 app = typer.Typer(
@@ -30,6 +30,14 @@ app.command("list")(contents.list_clusters)
 app.command("remove")(contents.remove)
 app.command("names")(names.names)
 app.command("taxonomy")(names.taxonomy)
+app.command("mrp")(tree_sets.mrp)
+app.command("supertree")(tree_sets.supertree)
+app.command("distance")(tree_sets.distance)
+app.command("orthologs")(orthologs.orthologs)
+app.command("paralogs")(orthologs.paralogs)
+app.command("relation")(orthologs.relation)
+app.command("duplications")(orthologs.duplications)
+app.command("single-copy")(orthologs.single_copy)
 app.command("sql")(sql.sql)
 app.command("export")(export.export)
 app.command("snapshot")(sharing.snapshot)
@@ -86,10 +94,17 @@ def run(arguments: list[str]) -> int:
     return 0
 
 
+class _Unneeded:
+    """DuckDB and PyArrow import these if they can. Each takes longer than a query, and no command needs them."""
+
+    @staticmethod
+    def find_spec(name: str, path: object = None, target: object = None) -> None:
+        if name in ("pandas", "pyarrow.dataset"):
+            raise ModuleNotFoundError(name, name=name)
+
+
 def main() -> None:
-    # DuckDB and PyArrow import these if they can. Each takes longer than a query, and neither is needed.
-    for unused in ("pandas", "pyarrow.dataset"):
-        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _Unneeded)
     # Importing makes many objects and no garbage, so frequent collections would only slow the start.
     gc.set_threshold(200_000)
     # NumPy's BLAS would start a thread per core that no command uses.

@@ -1,13 +1,13 @@
 """Writes results: tables in four formats, to standard output or a file."""
 
-import csv
 import io
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -15,6 +15,7 @@ from treerepo.formats.output import text_file
 
 from .options import TableFormat
 
+_PAGE_ROWS = 50_000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
@@ -54,8 +55,12 @@ def _jsonable(value: object) -> object:
     return value.hex() if isinstance(value, bytes) else str(value)
 
 
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, default=_jsonable)
+
+
 def write_json(value: object, file: TextIO) -> None:
-    file.write(json.dumps(value, ensure_ascii=False, default=_jsonable) + "\n")
+    file.write(_json(value) + "\n")
 
 
 def _plain(value: object) -> str:
@@ -64,13 +69,24 @@ def _plain(value: object) -> str:
     if value == []:
         return ""
     if isinstance(value, bool | list | dict):
-        return json.dumps(value, ensure_ascii=False, default=_jsonable)
+        return _json(value)
     return str(value)
 
 
 def _spreadsheet_safe(value: object) -> str:
     """A leading apostrophe makes a spreadsheet take the cell as text."""
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else _plain(value)
+
+
+def _quoted(text: str, special: re.Pattern[str]) -> str:
+    return '"' + text.replace('"', '""') + '"' if special.search(text) else text
+
+
+_CSV_SPECIAL, _TSV_SPECIAL = re.compile(r'[",\r\n]'), re.compile(r'^"|[\t\r\n]')
+_SPELLING: dict[TableFormat, tuple[Callable[[object], str], str]] = {
+    TableFormat.csv: (lambda value: _quoted(_spreadsheet_safe(value), _CSV_SPECIAL), ","),
+    TableFormat.tsv: (lambda value: _quoted(_plain(value), _TSV_SPECIAL), "\t"),
+}
 
 
 def _pretty(value: object) -> str:
@@ -97,25 +113,62 @@ def write_aligned(
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[Any]], style: TableFormat, file: TextIO) -> None:
     if style is TableFormat.table:
-        listed = list(rows)
-        numeric = [any(type(row[column]) in (int, float, Decimal) for row in listed) for column in range(len(header))]
-        write_aligned(header, listed, file, numeric)
+        # Widths come from a page at a time, so that a long table is not held whole.
+        remaining = iter(rows)
+        page = list(islice(remaining, _PAGE_ROWS))
+        while True:
+            numeric = [any(type(row[n]) in (int, float, Decimal) for row in page) for n in range(len(header))]
+            write_aligned(header, page, file, numeric)
+            if not (page := list(islice(remaining, _PAGE_ROWS))):
+                break
     elif style is TableFormat.json:
         file.write("[")
         for number, row in enumerate(rows):
-            record = json.dumps(dict(zip(header, row, strict=True)), ensure_ascii=False, default=_jsonable)
+            record = _json(dict(zip(header, row, strict=True)))
             file.write(",\n" + record if number else record)
         file.write("]\n")
     else:
-        is_csv = style is TableFormat.csv
-        cell = _spreadsheet_safe if is_csv else _plain
-        writer = csv.writer(file, delimiter="," if is_csv else "\t", lineterminator="\n")
-        writer.writerow(map(cell, header))
-        writer.writerows(map(cell, row) for row in rows)
+        spell, separator = _SPELLING[style]
+        file.writelines(separator.join(map(spell, row)) + "\n" for row in chain([header], rows))
+
+
+def _write_coded(names: Sequence[str], batches: Iterable[Any], style: TableFormat, file: TextIO) -> None:
+    from concurrent.futures import ThreadPoolExecutor
+
+    from .coded_rows import coded_text
+
+    is_json = style is TableFormat.json
+    spell, separator = (_json, ", ") if is_json else _SPELLING[style]
+    around = [(f"{_json(name)}: " if is_json else "", separator) for name in names]
+    around[0] = ((",\n{" if is_json else "") + around[0][0], separator)
+    around[-1] = (around[-1][0], "}" if is_json else "\n")
+    file.write("[" if is_json else separator.join(map(spell, names)) + "\n")
+    file.flush()
+    with ThreadPoolExecutor(1) as writer:  # one batch is written while the next is spelt
+        writing = writer.submit(int)
+        for number, batch in enumerate(batch for batch in batches if len(batch)):
+            text = coded_text(batch, spell, around).data[2 if is_json and number == 0 else 0 :]
+            writing.result()
+            writing = writer.submit(file.buffer.write, text)
+        writing.result()
+    file.write("]\n" if is_json else "")
 
 
 def write_arrow(table: Any, asked: TableFormat | None, out: Path | None) -> None:
-    batches = table.to_batches(max_chunksize=8192)
-    rows = (row for batch in batches for row in zip(*(column.to_pylist() for column in batch.columns), strict=True))
+    """An Arrow table, or a reader, which is streamed."""
+    from .coded_rows import is_coded
+
+    batches = iter(table.to_batches(max_chunksize=8192) if hasattr(table, "to_batches") else table)
+    batches = chain(list(islice(batches, 1)), batches)  # so that an early error comes before any output
+    style = chosen_format(asked, out)
     with destination(out) as file:
-        write_table(table.column_names, rows, chosen_format(asked, out), file)
+        if (
+            style is not TableFormat.table
+            and len(table.schema) > 1
+            and is_coded(table.schema)
+            and not hasattr(table, "to_batches")
+        ):
+            _write_coded(table.schema.names, batches, style, file)
+            return
+        rows = (row for batch in batches for row in zip(*(column.to_pylist() for column in batch.columns), strict=True))
+        write_table(table.schema.names, rows, style, file)

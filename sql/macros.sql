@@ -1,9 +1,5 @@
 -- Questions that need no Python. A parameter must not share its name with a column that the macro uses.
 
--- Must agree with match_key in treerepo/taxa.py.
-CREATE MACRO _store.match_key(spelling) AS
-trim(regexp_replace(replace(lower(nfc_normalize(spelling::VARCHAR)), 'ς', 'σ'), '[_\s\p{Z}]+', ' ', 'g'));
-
 CREATE MACRO _store.named_cluster(cluster_name) AS TABLE
 SELECT c.*
 FROM _store.cluster AS c

@@ -32,9 +32,14 @@ CREATE TABLE _store.cluster (
     n_trees INTEGER NOT NULL,
     n_sequences INTEGER NOT NULL,
     n_taxa INTEGER NOT NULL,
+    has_species BOOLEAN NOT NULL, -- every leaf was given a taxon, and is not merely its own
     total_votes BIGINT NOT NULL,
     vote_slack INTEGER NOT NULL -- 0 unless the weights had to be rounded; a smaller difference is a tie
 );
+
+-- Must agree with match_key in treerepo/taxa.py.
+CREATE MACRO _store.match_key(spelling) AS
+trim(regexp_replace(replace(lower(nfc_normalize(spelling::VARCHAR)), 'ς', 'σ'), '[_\s\p{Z}]+', ' ', 'g'));
 
 CREATE TABLE _store.taxon (
     taxon_id INTEGER NOT NULL,

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,16 @@ settings.load_profile("seeded")
 def in_ci():
     """Where nothing may be skipped."""
     return bool(os.environ.get("CI"))
+
+
+@pytest.fixture(scope="session")
+def needs(in_ci):
+    """The path of another program that a test compares with."""
+
+    def path_of(program):
+        return shutil.which(program) or (pytest.fail if in_ci else pytest.skip)(f"{program} is not installed")
+
+    return path_of
 
 
 @pytest.fixture(scope="session")

@@ -80,6 +80,7 @@ def test_query_json(cli, lab):
             "newick": "((A,B)66.67,C,D);",
             "cluster_id": 1,
             "collection_id": 1,
+            "dropped_taxa": [],
         }
     ]
 

@@ -55,7 +55,7 @@ def test_every_command_and_flag_is_in_the_reference():
 
 def test_every_public_name_is_documented():
     page = (ROOT / "docs/python.md").read_text()
-    methods = [name for name in vars(treerepo.Repository) if name[0] != "_" and name != "close"]
+    methods = [name for name in dir(treerepo.Repository) if name[0] != "_" and name != "close"]
     assert [name for name in [*treerepo.__all__, *methods] if name not in page] == []
     assert all(getattr(treerepo, name) for name in treerepo.__all__)
 

@@ -83,7 +83,8 @@ def test_raxmls_two_ways_of_writing_support_agree(corpus):
     [
         (
             phyloxml(
-                '<clade><clade branch_length="1"><confidence type="bootstrap">89</confidence><clade><name>A &amp; a</name></clade>'
+                '<clade><clade branch_length="1"><confidence type="bootstrap">89</confidence>'
+                "<clade><name>A &amp; a</name></clade>"
                 "<clade><name>B</name><branch_length>2</branch_length><taxonomy><code>ZEAMA</code></taxonomy>"
                 "<sequence><name>not the label</name></sequence></clade></clade><clade><name>C);</name></clade></clade>"
             ),

@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -147,11 +146,9 @@ def test_dendropy_reads_the_tree_file(tree_file):
     ]
 
 
-def test_ape_reads_the_tree_file(tree_file):
-    if not shutil.which("Rscript"):
-        pytest.skip("R and ape are not installed")
+def test_ape_reads_the_tree_file(tree_file, needs):
     script = f'for (tree in ape::read.nexus("{tree_file}")) writeLines(paste(tree$tip.label, collapse="|"))'
-    printed = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=True).stdout
+    printed = subprocess.run([needs("Rscript"), "-e", script], capture_output=True, text=True, check=True).stdout
     assert printed.split() == ["3|1|Poa_annua|Zea_mays", "2|1|3"]
 
 

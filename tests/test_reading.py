@@ -88,6 +88,7 @@ def test_tree_names_marks_weights_and_comments(write):
         lambda text: text.replace("\n", "\r\n").encode() + b"\x1a",
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.encode("latin-1"),
+        lambda text: text.encode().replace("é".encode(), b"\xe9"),
         lambda text: text.encode("utf-16"),
         lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
         lambda text: text.encode("utf-16-le"),

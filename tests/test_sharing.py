@@ -274,8 +274,8 @@ def test_a_failed_upgrade_changes_nothing(lab, next_format):
 
 # Says when it is about to open the file, so that the kills fall on the work and not on Python's start.
 INGEST = """
-import sys, treerepo.repository, treerepo.store.ingest, treerepo.store.loader
-sys.modules["pandas"] = None
+import sys, treerepo.cli.main, treerepo.repository, treerepo.store.ingest, treerepo.store.loader
+sys.meta_path.insert(0, treerepo.cli.main._Unneeded)
 treerepo.store.loader.BATCH_BYTES = 1 << 18
 print(flush=True)
 with treerepo.open("lab.duckdb", write=True) as repo:

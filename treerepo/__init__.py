@@ -7,6 +7,8 @@ from treerepo.errors import InputError, RepositoryError, TreeRepoError, UsageErr
 
 if TYPE_CHECKING:
     from treerepo.analysis.consensus import Consensus
+    from treerepo.analysis.distance import Distances
+    from treerepo.analysis.supertree.build import Supertree
     from treerepo.formats.lists import read_names
     from treerepo.repository import Repository, open, upgrade
     from treerepo.search.names import NameMatch
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Consensus",
+    "Distances",
     "Hit",
     "IngestReport",
     "InputError",
@@ -24,6 +27,7 @@ __all__ = [
     "QueryResult",
     "Repository",
     "RepositoryError",
+    "Supertree",
     "TreeRepoError",
     "UsageError",
     "open",
@@ -34,6 +38,8 @@ __all__ = [
 # Loaded on first use, so that `treerepo --help` does not wait for DuckDB.
 _HOMES = {
     "Consensus": "analysis.consensus",
+    "Distances": "analysis.distance",
+    "Supertree": "analysis.supertree.build",
     "Hit": "search.result",
     "IngestReport": "store.ingest",
     "NameMatch": "search.names",

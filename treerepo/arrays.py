@@ -126,6 +126,9 @@ def texts_from_buffers(offsets: Int64s, data: NDArray[np.uint8] | bytes) -> Text
 
 
 def to_texts(strings: Sequence[str | None]) -> Texts:
+    joined = "".join(filter(None, strings))
+    if joined.isascii():  # then characters are bytes
+        return texts_from_buffers(offsets_of([len(string) if string else 0 for string in strings]), joined.encode())
     encoded = [string.encode() if string else b"" for string in strings]
     return texts_from_buffers(offsets_of([len(item) for item in encoded]), b"".join(encoded))
 

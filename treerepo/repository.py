@@ -1,6 +1,6 @@
 """The public face of the library. Each method does what the command of the same name does."""
 
-import os
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,7 +9,10 @@ from typing import IO, TYPE_CHECKING, Any, Literal, Self
 
 import pyarrow as pa
 
-from treerepo.analysis.consensus import Consensus, consensus
+from treerepo.analysis.consensus import Consensus, ConsensusOptions, consensus
+from treerepo.api.arguments import listed
+from treerepo.api.gene_trees import GeneTreeMethods
+from treerepo.api.tree_sets import TreeSetMethods
 from treerepo.errors import UsageError
 from treerepo.formats.sources import StrPath, find_sources
 from treerepo.search.names import NameMatch, resolve, taxa_named, tidy_names
@@ -25,11 +28,7 @@ if TYPE_CHECKING:
     from treerepo.store.merge import MergeReport
 
 
-def _listed(given: StrPath | Iterable[StrPath]) -> list[str]:
-    return [os.fspath(item) for item in ([given] if isinstance(given, str | os.PathLike) else given)]
-
-
-class Repository:
+class Repository(GeneTreeMethods, TreeSetMethods):
     """An open repository, or tree files read into memory. Get one from `treerepo.open`."""
 
     def __init__(self, path: StrPath, *, write: bool = False) -> None:
@@ -77,11 +76,11 @@ class Repository:
         settings = Settings(per_tree, burnin, rooted, taxon_rules(taxon_map, column, taxon_pattern))
         ingest = Ingest(self._opened.for_writing(), settings, replace, skip_bad, jobs or usable_threads(), progress)
         with ExitStack() as cleanup:
-            return ingest.run(find_sources(_listed(paths), cleanup), name)
+            return ingest.run(find_sources(listed(paths), cleanup), name)
 
     def remove(self, clusters: str | Iterable[str]) -> list[str]:
         """Remove clusters by name, collection name or glob, and return their names."""
-        names = _listed(clusters)
+        names = listed(clusters)
         return catalog.remove(self._opened.for_writing(), names) if names else []
 
     def info(self) -> dict[str, Any]:
@@ -128,12 +127,23 @@ class Repository:
         self,
         cluster: str | None = None,
         *,
-        method: Literal["majority", "strict"] = "majority",
+        method: Literal["majority", "strict", "greedy", "mcc"] = "majority",
         threshold: float = 0.5,
         rooted: bool | None = None,
+        lengths: Literal["mean", "heights"] | None = None,
+        onto: StrPath | None = None,
+        outgroup: str | Iterable[str] | None = None,
+        midpoint: bool = False,
     ) -> Consensus:
-        """A cluster's consensus on all its leaves. `rooted` overrides how the cluster was stored."""
-        return consensus(self._opened.for_queries(), cluster, method, threshold, rooted)
+        """One tree that sums up a cluster, or with `onto` the tree in that file with the cluster's support.
+
+        `rooted` overrides how the cluster was stored. Lengths are means, or with `onto` the tree's own.
+        """
+        options = ConsensusOptions(method, threshold, rooted, lengths, onto, None, midpoint)
+        database = self._opened.with_trees() if options.needs_trees else self._opened.for_queries()
+        if outgroup is not None:
+            options = dataclasses.replace(options, outgroup=taxa_named(database, listed(outgroup)))
+        return consensus(database, cluster, options)
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pa.Table:
         """Run one read-only statement, with `?` or `$name` for each parameter."""
@@ -171,7 +181,7 @@ class Repository:
         rooting = (
             None if outgroup is None else taxa_named(database, [outgroup] if isinstance(outgroup, str) else outgroup)
         )
-        chosen = catalog.select(database, _listed(clusters))
+        chosen = catalog.select(database, listed(clusters))
         return Export(database, chosen, format_name, kept, rooting, self._opened.progress).write(out)
 
     def snapshot(
@@ -187,7 +197,7 @@ class Repository:
         from treerepo.store.snapshot import write_snapshot
 
         facts = {"title": title, "licence": licence, "citation": citation}
-        return write_snapshot(self._opened.with_trees(), Path(out), _listed(clusters), facts, self._opened.progress)
+        return write_snapshot(self._opened.with_trees(), Path(out), listed(clusters), facts, self._opened.progress)
 
     def verify(self) -> list[str]:
         """What is wrong with the repository, a sentence each; empty if nothing is."""
@@ -199,7 +209,7 @@ class Repository:
         """Copy in the clusters of other repositories or snapshots: all, or after any error none."""
         from treerepo.store.merge import merge
 
-        return merge(self._opened.for_writing(), [Path(other) for other in _listed(others)])
+        return merge(self._opened.for_writing(), [Path(other) for other in listed(others)])
 
 
 def upgrade(path: StrPath) -> bool:

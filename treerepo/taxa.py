@@ -82,7 +82,7 @@ class TaxonRules:
         return None
 
 
-def default_taxon(leaf: LeafName) -> str:
-    """What the file says, else PhyLoTA's taxon id, else the label."""
+def stated_taxon(leaf: LeafName) -> str | None:
+    """What the file says, or else PhyLoTA's taxon id."""
     ids = phylota_ids(leaf.label)
-    return taxon_name(leaf.taxon or (leaf.label if ids is None else ids[0]))
+    return taxon_name(leaf.taxon) or (ids and ids[0])

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +15,7 @@ from treerepo.arrays import Bools, offsets_of, sizes_of
 from treerepo.errors import InputError, UsageError
 from treerepo.forest import Forest, Mark
 from treerepo.formats import text_writers, xml_writers
-from treerepo.formats.output import replacing, text_file
+from treerepo.formats.output import binary_file, text_file
 from treerepo.formats.parquet import NumberedTrees, write_parquet
 from treerepo.formats.sources import StrPath
 from treerepo.store import catalog
@@ -99,7 +99,7 @@ class Export:
     def write(self, out: StrPath | IO[Any]) -> int:
         """`out` is a path, or an open file: binary for Parquet, text for the rest."""
         if self.format == "parquet":
-            with _binary_file(out) as file:
+            with binary_file(out) as file:
                 write_parquet(self._batches(), file)
         else:
             with nullcontext(out) if hasattr(out, "write") else text_file(out) as text:
@@ -107,15 +107,6 @@ class Export:
         for trouble, n_trees in (+self._troubles).items():
             log.warning(_TROUBLES[trouble], counted(n_trees, "tree"))
         return self.n_written
-
-
-@contextmanager
-def _binary_file(out: Any) -> Iterator[IO[bytes]]:
-    if hasattr(out, "write"):
-        yield out
-    else:
-        with replacing(out) as draft, draft.open("wb") as file:
-            yield file
 
 
 def format_for(asked: str | None, out: object) -> str:

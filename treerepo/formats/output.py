@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import IO, TextIO
 
 from treerepo.errors import TreeRepoError
 from treerepo.formats.sources import StrPath
@@ -39,3 +39,13 @@ def replacing(target: StrPath) -> Iterator[Path]:
 def text_file(target: StrPath) -> Iterator[TextIO]:
     with replacing(target) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         yield file
+
+
+@contextmanager
+def binary_file(target: StrPath | IO[bytes]) -> Iterator[IO[bytes]]:
+    """A path, or a file that is already open."""
+    if isinstance(target, str | os.PathLike):
+        with replacing(target) as draft, draft.open("wb") as file:
+            yield file
+    else:
+        yield target

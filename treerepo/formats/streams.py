@@ -21,7 +21,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
 class _Metered(io.RawIOBase):
@@ -121,11 +121,11 @@ def text_blocks(source: Source, on_read: Callable[[int], None] | None = None) ->
 
 
 def decode(data: bytes) -> tuple[str, bool]:
-    """The text, and whether it was UTF-8. If not it is read as Windows-1252, which extends Latin-1."""
+    """The text, and whether it was UTF-8. Bytes that are not are read as Windows-1252, which extends Latin-1."""
     try:
         return data.decode(), True
     except UnicodeDecodeError:
-        return codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0], False
+        return data.decode(errors="surrogateescape").translate(_WINDOWS_1252), False
 
 
 def line_and_column(source: Source, offset: int) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from treerepo.formats.sources import Source, StrPath, single_source, unpacked
 from treerepo.formats.streams import decode, text_blocks
 from treerepo.wording import log
 
-_INVISIBLE = re.compile("[\u200b-\u200d\u2060\ufeff\u00ad\x1a]")
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad\x1a]")
 # The comma of `Linnaeus, 1758` or `Hook., Baker & Smith` separates no columns.
 _CITATION_COMMA = re.compile(r", (?=[(\[]?(?:1[789]|20)\d\d\b|[^,]* & )")
 

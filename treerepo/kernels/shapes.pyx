@@ -114,3 +114,21 @@ def parents(forest):
                 depth += 1
             parent[tree.n_leaves + tree.n_inner - 1] = -1
     return result.array(np.int32)
+
+
+def root_distances(forest):
+    """Each node's distance from its root, counting a missing length as 0."""
+    cdef Trees trees = Trees(forest)
+    cdef const int32_t[::1] parent = parents(forest)
+    cdef double[::1] distance = np.zeros(parent.shape[0])
+    cdef Tree tree
+    cdef int64_t number, first, node
+    with nogil:
+        for number in range(trees.count if trees.has_lengths else 0):
+            tree = trees.at(number)
+            first = tree.first_leaf + tree.first_inner
+            for node in range(tree.n_leaves + tree.n_inner - 2, -1, -1):
+                distance[first + node] = distance[first + parent[first + node]]
+                if tree.lengths[node] == tree.lengths[node]:
+                    distance[first + node] += tree.lengths[node]
+    return np.asarray(distance)

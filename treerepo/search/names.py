@@ -198,6 +198,18 @@ def report_names(matches: Iterable[NameMatch]) -> None:
             log.info("%s %s %s.", name, "is" if match.status == "synonym" else "was expanded to", a_few(match.taxa, 3))
 
 
+def species_named(database: Database, names: Iterable[str | int]) -> list[frozenset[str]]:
+    """Each name's taxa. Here a name left out would change the question, so it is an error."""
+    matches = resolve(database, tidy).names if (tidy := tidy_names(names)) else []
+    for match in matches:
+        if not match.taxa:
+            options = " or ".join(map(repr, match.suggestions))
+            raise InputError(
+                f"The species {excerpt(match.name)} is {match.status}.{options and f' Did you mean {options}?'}"
+            )
+    return [frozenset(match.taxa) for match in matches]
+
+
 def taxa_named(database: Database, names: Iterable[str | int]) -> frozenset[str]:
     """For commands that have no table of names to show."""
     matches = resolve(database, tidy_names(names)).names

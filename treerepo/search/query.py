@@ -20,7 +20,7 @@ from treerepo.store import lookup
 from treerepo.store.consensus_udf import Consensuses
 from treerepo.store.database import Database
 from treerepo.store.lookup import Found
-from treerepo.taxa import sequence_id, taxon_name
+from treerepo.taxa import LeafName, sequence_id, taxon_name
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,8 @@ def query(database: Database, names: Sequence[str], options: QueryOptions) -> Qu
     ranked = ranked[sizes_of(trees.forest.leaf_offsets)[ranked] >= least]
     best = ranked[: options.limit]
 
-    forest = replace(trees.forest.take(best), labels=[_leaf_label(found, style) for found in resolution.sequences])
+    leaves = [LeafName(_leaf_label(found, style), found.taxon) for found in resolution.sequences]
+    forest = replace(trees.forest.take(best), labels=[leaf.label for leaf in leaves], identities=leaves)
     rows = best.tolist()
     columns = {name: [values[row] for row in rows] for name, values in columns.items()}
     columns |= {

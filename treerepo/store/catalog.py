@@ -1,7 +1,7 @@
 """What a repository holds: counting, naming and removing clusters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import pyarrow as pa
 
@@ -19,6 +19,10 @@ class Cluster:
     n_trees: int
     n_sequences: int
     collection_id: int
+    has_species: bool
+
+
+CLUSTER_COLUMNS = ", ".join(column.name for column in fields(Cluster))
 
 
 def info(database: Database) -> dict[str, int | str]:
@@ -52,8 +56,9 @@ def select(database: Database, names: Sequence[str]) -> list[Cluster]:
             )
         chosen |= {row[0]: Cluster(*row) for row in rows}
     if not names:
-        columns = "cluster_id, name, rooted, n_trees, n_sequences, collection_id"
-        return [Cluster(*row) for row in database.rows(f"SELECT {columns} FROM _store.cluster ORDER BY cluster_id")]
+        return [
+            Cluster(*row) for row in database.rows(f"SELECT {CLUSTER_COLUMNS} FROM _store.cluster ORDER BY cluster_id")
+        ]
     return list(chosen.values())
 
 
@@ -67,12 +72,6 @@ def select_one(database: Database, name: str | None) -> Cluster:
             f"(sets of trees on the same leaves): {a_few([cluster.name for cluster in clusters])}. Name one."
         )
     return clusters[0]
-
-
-def leaf_labels(database: Database, cluster_id: int) -> list[str]:
-    sql = "SELECT label FROM _store.leaf WHERE cluster_id = $cluster_id ORDER BY leaf"
-    labels: list[str] = database.table(sql, cluster_id=cluster_id)["label"].to_pylist()
-    return labels
 
 
 def labels_and_taxa(database: Database, clusters: Sequence[Cluster]) -> list[tuple[str, str]]:

@@ -27,7 +27,7 @@ class _Batch:
     leaf_set: Int32s  # per tree, like the rest
     n_nodes: Int32s
     marks: NDArray[np.int8]
-    forked: Bools  # the root has two children
+    forked: Bools  # the root has two children, or there are events, which need a root
     weights: Texts | None
 
 
@@ -88,12 +88,15 @@ class Collection:
     def _batch(self, forest: Forest) -> _Batch:
         numbers = self.label_numbers
         identities = np.array([numbers.setdefault(label, len(numbers)) for label in forest.leaf_names()], np.int32)
+        forked = root_degrees(forest) == 2
+        if forest.events is not None:
+            forked[forest.tree_of("inner")[forest.events != 0]] = True
         return _Batch(
             self._spool.put(replace(forest, labels=(), identities=None, leaves=identities[forest.leaves])),
             leaf_set=self._number_leaf_sets(forest, identities),
             n_nodes=sizes_of(forest.node_offsets).astype(np.int32),
             marks=np.zeros(len(forest), np.int8) if forest.marks is None else forest.marks,
-            forked=root_degrees(forest) == 2,
+            forked=forked,
             weights=forest.weights,
         )
 

@@ -80,6 +80,7 @@ class Database:
         self.shown = shown or str(path)
         self.lock = threading.RLock()
         self.has_newick_udfs = False
+        self._missing_files: Sequence[str] = ()
         self._spill = _spill_folder()
         self.connection = duckdb.connect(
             config={
@@ -149,11 +150,19 @@ class Database:
         self.run("SET enable_external_access = false; SET lock_configuration = true")
 
     @classmethod
-    def in_memory(cls, shown: str, *, with_views: bool = True) -> "Database":
+    def in_memory(cls, shown: str) -> "Database":
+        """Without the views and macros, which take longer to make than most commands take to run."""
         database = cls(None, write=True, shown=shown)
-        database._create_schema(schema.SCHEMA_FILES if with_views else ("tables",))
+        database._create_schema(schema.SCHEMA_FILES[:1])
         database._lock_down()
+        database._missing_files = schema.SCHEMA_FILES[1:]
         return database
+
+    def ensure_views(self) -> None:
+        with self.lock:
+            for name in self._missing_files:
+                self.run(schema.load(name))
+            self._missing_files = ()
 
     @classmethod
     def open(cls, path: Path, *, write: bool, any_format: bool = False) -> "Database":

@@ -157,7 +157,9 @@ class CollectionWriter:
         cluster_id, rooted = self._first_cluster_id + cluster.number, bool(self._rooted[cluster.number])
         index, first_seen = cluster.indexer.finish()
         leaves = [self._labels[label] for label in cluster.labels.tolist()]
-        n_taxa = self._stage.add_leaves(cluster_id, leaves, are_genes=self._keep_trees and len(cluster.votes) == 1)
+        n_taxa, has_species = self._stage.add_leaves(
+            cluster_id, leaves, are_genes=self._keep_trees and len(cluster.votes) == 1
+        )
         self._loader.add_row("_store.query_index", cluster_id=cluster_id, clades=index)
         self._loader.add_row(
             "_store.cluster",
@@ -168,6 +170,7 @@ class CollectionWriter:
             n_trees=len(cluster.votes),
             n_sequences=len(cluster.labels),
             n_taxa=n_taxa,
+            has_species=has_species,
             total_votes=int(cluster.votes.sum()),
             vote_slack=cluster.slack,
         )

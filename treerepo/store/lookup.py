@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from treerepo.store import catalog, failures
 from treerepo.store.consensus_udf import Consensuses, unpack
 from treerepo.store.database import Database, as_list
 from treerepo.store.schema import load
+from treerepo.store.stored_trees import leaves_of
 
 
 class Found(NamedTuple):
@@ -86,7 +88,8 @@ def overlapping(
 
 
 def whole_consensus(database: Database, cluster: catalog.Cluster, rooted: bool, threshold: Fraction) -> Consensuses:
-    labels = catalog.leaf_labels(database, cluster.cluster_id)
+    names, _ = leaves_of(database, [cluster])
+    labels = [name.label or name.taxon for name in names]
     found = database.table(
         load("whole_consensus"),
         cluster_id=cluster.cluster_id,
@@ -97,4 +100,5 @@ def whole_consensus(database: Database, cluster: catalog.Cluster, rooted: bool, 
     )
     if len(found) != 1 or found["consensus"].null_count:
         raise failures.damaged(database.shown, f"cluster {cluster.name!r} has no query index")
-    return unpack(found["consensus"], labels)
+    trees = unpack(found["consensus"], labels)
+    return replace(trees, forest=replace(trees.forest, identities=names))

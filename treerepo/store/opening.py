@@ -1,15 +1,17 @@
 """What a REPO argument stands for: a repository file, or tree files to be read into memory."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.sources import Source, find_sources
 from treerepo.store import failures
 from treerepo.store.database import Database, is_duckdb_file
 
+_Item = TypeVar("_Item")
 _REPOSITORY_SUFFIXES = (".duckdb", ".db", ".ddb", ".treerepo")
 
 
@@ -55,6 +57,12 @@ class Opened:
         ):
             raise UsageError(f"{out} is the input, and would be overwritten. Name another file.")
 
+    def counting(self, items: Iterable[_Item], total: int) -> Iterator[_Item]:
+        for done, item in enumerate(items, start=1):
+            yield item
+            if self.progress:
+                self.progress(done, total)
+
     def for_writing(self) -> Database:
         if self._database is None or self._database.path is None or not self._database.write:
             raise RepositoryError(f"{self.path} is open for reading only. Open a repository with write=True.")
@@ -73,7 +81,7 @@ class Opened:
         if self._is_closed:
             raise RepositoryError(f"{self.path} has been closed. Open it again.")
         with ExitStack() as on_failure:
-            database = on_failure.enter_context(Database.in_memory(str(self.path), with_views=keep_trees))
+            database = on_failure.enter_context(Database.in_memory(str(self.path)))
             Ingest(database, Settings(), progress=self.progress, keep_trees=keep_trees).run(self._sources)
             on_failure.pop_all()
         if self._database:

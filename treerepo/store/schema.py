@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 FORMAT_VERSION = 1
-SCHEMA_FILES = ("tables", "views", "comments", "macros")
+SCHEMA_FILES = ("tables", "views", "comments", "macros", "homology")
 
 
 @cache

@@ -15,6 +15,7 @@ from treerepo.store.tree_rows import MalformedRowError, column_name, from_column
 from treerepo.taxa import LeafName
 
 GROUP_LEAVES = 1 << 21
+GROUP_LABELS = 1 << 16
 BATCH_LEAVES = 1 << 19
 SHAPE = ("leaves", "lo", "hi")
 
@@ -31,17 +32,23 @@ class StoredTrees:
     votes: Int64s
 
 
-def _groups(clusters: Sequence[Cluster], whole_collections: bool) -> Iterator[list[Cluster]]:
+def _groups(clusters: Sequence[Cluster], as_written: bool) -> Iterator[list[Cluster]]:
+    """Clusters of several trees may be interleaved in their file, so putting them back takes them together."""
+    interleaved = {cluster.collection_id for cluster in clusters if as_written and cluster.n_trees > 1}
     group: list[Cluster] = []
-    n_leaves = 0
+    n_leaves = n_labels = 0
     for cluster in clusters:
         size = cluster.n_trees * cluster.n_sequences
-        continues = whole_collections and group and group[-1].collection_id == cluster.collection_id
-        if group and n_leaves + size > GROUP_LEAVES and not continues:
+        is_full = n_leaves + size > GROUP_LEAVES or n_labels + cluster.n_sequences > GROUP_LABELS
+        if (
+            group
+            and is_full
+            and not (cluster.collection_id == group[-1].collection_id and cluster.collection_id in interleaved)
+        ):
             yield group
-            group, n_leaves = [], 0
+            group, n_leaves, n_labels = [], 0, 0
         group.append(cluster)
-        n_leaves += size
+        n_leaves, n_labels = n_leaves + size, n_labels + cluster.n_sequences
     if group:
         yield group
 

@@ -29,6 +29,7 @@ def check_reads_only(cursor: duckdb.DuckDBPyConnection, query: str) -> None:
 def session(database: Database) -> duckdb.DuckDBPyConnection:
     """A connection with the macros that need Python."""
     with database.lock, database.explaining():
+        database.ensure_views()
         if not database.has_newick_udfs:
             newick_udfs.register(database.connection)
             database.has_newick_udfs = True

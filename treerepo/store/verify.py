@@ -35,11 +35,13 @@ _CLUSTERS_AT_ONCE = 2000
 @cache
 def _expected_definitions() -> dict[str, str]:
     with Database.in_memory("a new repository") as fresh:
+        fresh.ensure_views()
         return dict(fresh.rows(_DEFINITIONS))
 
 
 def _check_definitions(database: Database) -> Iterator[str]:
     """A user may add views of their own to a repository, but not to a snapshot."""
+    database.ensure_views()
     expected, found = _expected_definitions(), dict(database.rows(_DEFINITIONS))
     is_closed = database.is_snapshot()
     for name in sorted(expected.keys() | {name for name in found if is_closed or "_store." in name}):

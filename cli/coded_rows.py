@@ -1,0 +1,45 @@
+"""Writes a batch whose columns each have few distinct values, by spelling each value once."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from treerepo.arrays import text_buffers, to_numpy, to_texts
+from treerepo.kernels.rows import join_rows
+
+# Text with none of this is written as it is, in CSV and in TSV.
+_NEEDS_CARE = re.compile(r'[",\t\r\n]|\0[\s=+@-]')
+
+
+_CODABLE = (pa.dictionary(pa.int32(), pa.large_string()), pa.bool_(), pa.int32(), pa.float64())
+
+
+def is_coded(schema: pa.Schema) -> bool:
+    return all(kind in _CODABLE for kind in schema.types)
+
+
+def _number(value: float) -> float | None:
+    return None if math.isnan(value) else int(value) if value == int(value) else value
+
+
+def coded_text(batch: pa.RecordBatch, spell: Callable[[Any], str], around: Sequence[tuple[str, str]]) -> np.ndarray:
+    """`around` has the text before and after each column's cell."""
+    pieces: list[str] = []
+    cells = np.empty((batch.num_columns, len(batch)), np.int32)
+    for number, (column, (before, after)) in enumerate(zip(batch.columns, around, strict=True)):
+        if column.type == pa.bool_():
+            texts, codes = [spell(False), spell(True)], to_numpy(column, np.bool_)
+        elif not pa.types.is_dictionary(column.type):
+            values, codes = np.unique(to_numpy(column, column.type.to_pandas_dtype()), return_inverse=True)
+            texts = [spell(_number(value)) for value in values.tolist()]
+        else:
+            texts, codes = column.dictionary.to_pylist(), to_numpy(column.indices, np.int32)
+            if _NEEDS_CARE.search("\0" + "\0".join(text or "=" for text in texts)) or spell("a") != "a":
+                texts = list(map(spell, texts))
+        np.add(codes, np.int32(len(pieces)), out=cells[number], casting="unsafe")
+        pieces += [f"{before}{text}{after}" for text in texts]
+    return join_rows(*text_buffers(to_texts(pieces)), cells)

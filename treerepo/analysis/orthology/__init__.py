@@ -1,0 +1,1 @@
+"""Orthologs, paralogs and duplications in stored gene trees."""
