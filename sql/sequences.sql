@@ -1,4 +1,4 @@
--- {wanted} is a condition on the sequence. Taxa with one `identity` are one taxon, spelt in different ways.
+-- The caller fills in a condition. Taxa with one `identity` are one taxon, spelt in different ways.
 SELECT
     s.match_key, sequence_id, label, taxon_id, name, t.match_key,
     coalesce('#' || tax_id, bare_key, t.match_key) AS identity

@@ -34,7 +34,7 @@ class TreeSetMethods:
                 raise InputError("The list has no hits, so there are no trees to work on. A lower -k asks for less.")
             names, rooted = [hit.cluster for hit in sources.hits], [hit.rooted for hit in sources.hits]
             return joined([Part.of_summaries(sources._forest, names, rooted)], by_taxon=by_taxon)
-        database = self._opened.with_trees()
+        database = self._opened.with_shapes()
         clusters = catalog.select(database, listed(sources))
         summarised = [cluster for cluster in clusters if consensus and cluster.n_trees > 1]
         as_stored = [cluster for cluster in clusters if not (consensus and cluster.n_trees > 1)]
@@ -127,7 +127,7 @@ class TreeSetMethods:
         from treerepo.analysis.tree_set import comparable, stored_parts
         from treerepo.store.ingest import usable_threads
 
-        database = self._opened.with_trees()
+        database = self._opened.with_shapes()
         chosen = catalog.select(database, listed(clusters))
         trees = comparable(list(stored_parts(database, chosen)), against)
         rooted = all(cluster.rooted for cluster in chosen) if rooted is None else rooted

@@ -12,6 +12,7 @@ from treerepo.kernels.clade_index import CladeIndexer
 from treerepo.kernels.reduce import distinct_splits
 from treerepo.store.clustering import Clusters, Collection, Piece
 from treerepo.store.loader import Loader
+from treerepo.store.settings import Detail
 from treerepo.store.staging import SequenceStage
 from treerepo.store.votes import votes_of
 from treerepo.wording import counted, log
@@ -75,11 +76,10 @@ class CollectionWriter:
         self._leaf_of_label = np.empty(len(self._labels), np.int32)
         self._file_offsets = collection.file_offsets()
         self._open: _OpenCluster | None = None
-        self._keep_trees = True
+        self._detail = Detail.EVERYTHING
 
-    def write(self, *, keep_trees: bool) -> None:
-        """Without `keep_trees` only what queries and consensus need is written."""
-        self._keep_trees = keep_trees
+    def write(self, detail: Detail) -> None:
+        self._detail = detail
         self._write_provenance()
         for piece in self._collection.pieces(self.clusters):
             self._write_piece(piece)
@@ -124,7 +124,9 @@ class CollectionWriter:
             votes[start:stop] = cluster.votes[before : cluster.n_added]
             if cluster.n_added == len(cluster.votes):
                 self._finish(cluster)
-        if self._keep_trees:
+        if self._detail == Detail.SHAPES:
+            forest = replace(forest, lengths=None, inner_labels=None, node_comments=None, edge_comments=None)
+        if self._detail >= Detail.SHAPES:
             source = np.searchsorted(self._file_offsets, piece.trees, "right")
             self._loader.add_trees(
                 replace(forest, leaves=leaves),
@@ -158,7 +160,7 @@ class CollectionWriter:
         index, first_seen = cluster.indexer.finish()
         leaves = [self._labels[label] for label in cluster.labels.tolist()]
         n_taxa, has_species = self._stage.add_leaves(
-            cluster_id, leaves, are_genes=self._keep_trees and len(cluster.votes) == 1
+            cluster_id, leaves, are_genes=self._detail == Detail.EVERYTHING and len(cluster.votes) == 1
         )
         self._loader.add_row("_store.query_index", cluster_id=cluster_id, clades=index)
         self._loader.add_row(
@@ -174,7 +176,7 @@ class CollectionWriter:
             total_votes=int(cluster.votes.sum()),
             vote_slack=cluster.slack,
         )
-        if self._keep_trees:
+        if self._detail == Detail.EVERYTHING:
             columns = bipartition_columns(index, first_seen, rooted)
             cluster_ids = np.full(len(columns["tree"]), cluster_id, np.int32)
             self._loader.add_block("_store.bipartition", cluster_id=cluster_ids, **columns)

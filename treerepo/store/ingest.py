@@ -15,7 +15,7 @@ from treerepo.store.fetching import Fetched, fetch_ahead
 from treerepo.store.indexing import CollectionWriter
 from treerepo.store.loader import Loader
 from treerepo.store.schema import load
-from treerepo.store.settings import Settings
+from treerepo.store.settings import Detail, Settings
 from treerepo.store.staging import SequenceStage
 from treerepo.wording import a_few, counted, log
 
@@ -75,7 +75,7 @@ class Ingest:
     skip_bad: bool = False
     threads: int = field(default_factory=usable_threads)
     progress: Progress | None = None
-    keep_trees: bool = True
+    detail: Detail = Detail.EVERYTHING
 
     def run(self, sources: Sequence[Source], name: str | None = None) -> IngestReport:
         if name is not None and not name.strip():
@@ -92,7 +92,7 @@ class Ingest:
             self._prepare(loader, [name for name, _ in groups])
             stored = {checksum for known in self._known.values() for checksum in known.checksums}
             fetching = fetch_ahead(
-                [files for _, files in groups], stored, checksums=self.keep_trees, threads=self.threads
+                [files for _, files in groups], stored, checksums=self.detail == Detail.EVERYTHING, threads=self.threads
             )
             with closing(fetching):
                 for (collection_name, _), files in zip(groups, fetching, strict=True):
@@ -175,7 +175,7 @@ class Ingest:
         writer = CollectionWriter(
             collection, self._loader, self._stage, self._next_collection_id, self._next_cluster_id
         )
-        writer.write(keep_trees=self.keep_trees)
+        writer.write(self.detail)
         self._next_collection_id += 1
         self._next_cluster_id += len(writer.clusters.n_trees)
         report = self._report

@@ -10,13 +10,14 @@ from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.sources import Source, find_sources
 from treerepo.store import failures
 from treerepo.store.database import Database, is_duckdb_file
+from treerepo.store.settings import Detail, Settings
 
 _Item = TypeVar("_Item")
 _REPOSITORY_SUFFIXES = (".duckdb", ".db", ".ddb", ".treerepo")
 
 
 class Opened:
-    """Tree files are read on first use, and their trees are stored only once something asks for them."""
+    """Tree files are read on first use, and again if something later needs more of them."""
 
     def __init__(self, path: Path, *, write: bool) -> None:
         self.path = path
@@ -24,11 +25,11 @@ class Opened:
         self._cleanup = ExitStack()
         self._sources: list[Source] = []
         self._database: Database | None = None
-        self._has_trees = self._is_closed = False
+        self._detail, self._is_closed = Detail.EVERYTHING, False
         if str(path) != "-" and not write and not path.exists():
             raise RepositoryError(f"{path} does not exist. Check the path, or create it with `treerepo ingest`.")
         if write or is_duckdb_file(path):
-            self._database, self._has_trees = Database.open(path, write=write), True
+            self._database = Database.open(path, write=write)
         elif path.suffix in _REPOSITORY_SUFFIXES and path.is_file():
             raise failures.not_a_repository(str(path))
         else:
@@ -69,22 +70,26 @@ class Opened:
         return self._database
 
     def for_queries(self) -> Database:
-        return self._database or self._read(keep_trees=False)
+        return self._with(Detail.INDEX)
+
+    def with_shapes(self) -> Database:
+        return self._with(Detail.SHAPES)
 
     def with_trees(self) -> Database:
-        return self._database if self._database and self._has_trees else self._read(keep_trees=True)
+        return self._with(Detail.EVERYTHING)
 
-    def _read(self, *, keep_trees: bool) -> Database:
+    def _with(self, detail: Detail) -> Database:
+        if self._database and self._detail >= detail:
+            return self._database
         from treerepo.store.ingest import Ingest
-        from treerepo.store.settings import Settings
 
         if self._is_closed:
             raise RepositoryError(f"{self.path} has been closed. Open it again.")
         with ExitStack() as on_failure:
             database = on_failure.enter_context(Database.in_memory(str(self.path)))
-            Ingest(database, Settings(), progress=self.progress, keep_trees=keep_trees).run(self._sources)
+            Ingest(database, Settings(), progress=self.progress, detail=detail).run(self._sources)
             on_failure.pop_all()
         if self._database:
             self._database.close()
-        self._database, self._has_trees = database, keep_trees
+        self._database, self._detail = database, detail
         return database

@@ -5,12 +5,20 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from fractions import Fraction
 
 from treerepo.errors import UsageError
-from treerepo.formats.lists import read_taxon_map
 from treerepo.formats.sources import StrPath
 from treerepo.taxa import TaxonRules, compile_pattern
+
+
+class Detail(IntEnum):
+    """How much of the trees to store. Files read for one command need only what it uses."""
+
+    INDEX = 1  # for queries and majority consensus
+    SHAPES = 2  # also each tree's shape and supports
+    EVERYTHING = 3
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,8 @@ class Settings:
 def taxon_rules(
     taxon_map: StrPath | Mapping[str, str] | None, column: str | int | None, pattern: str | None
 ) -> TaxonRules:
+    from treerepo.formats.lists import read_taxon_map
+
     if column is not None and taxon_map is None:
         raise UsageError("--column names a column of --taxon-map, which was not given.")
     if isinstance(taxon_map, Mapping):

@@ -95,22 +95,21 @@ def nodes_by_key(database: Database, keys: Sequence[str]) -> dict[str, list[Taxo
 
 def linked_taxa(database: Database, nodes: Sequence[TaxonomyNode]) -> dict[int, list[tuple[int, str]]]:
     """The (taxon_id, relation) at or under each node. One that is under it is a 'member'."""
-    sql = """
-        SELECT asked_id, taxon_id, CASE WHEN tax_id = asked_id THEN relation ELSE 'member' END
-        FROM (
-            SELECT unnest(from_json($ids, '["INTEGER"]')) AS asked_id,
-                unnest(from_json($los, '["INTEGER"]')) AS first_lo, unnest(from_json($his, '["INTEGER"]')) AS hi
-        )
-        JOIN _store.taxon_link ON lo >= first_lo AND lo < hi
-        WHERE tax_id = asked_id OR relation != 'homonym'
-        ORDER BY taxon_id
-    """
-    spans = {node.tax_id: node for node in nodes}.values()
-    lists = {"ids": [n.tax_id for n in spans], "los": [n.lo for n in spans], "his": [n.hi for n in spans]}
-    found: dict[int, list[tuple[int, str]]] = {}
-    for tax_id, taxon_id, relation in database.rows(sql, **{name: as_list(ids) for name, ids in lists.items()}):
-        found.setdefault(tax_id, []).append((taxon_id, relation))
-    return found
+    if not nodes:
+        return {}
+    sql = "SELECT lo, taxon_id, relation FROM _store.taxon_link WHERE lo >= $lo AND lo < $hi ORDER BY lo, taxon_id"
+    links = database.table(sql, lo=min(node.lo for node in nodes), hi=max(node.hi for node in nodes))
+    # DuckDB would join thousands of ranges by a nested loop.
+    bounds = np.searchsorted(to_numpy(links["lo"], np.int32), [(node.lo, node.lo + 1, node.hi) for node in nodes])
+    taxa, relations = to_numpy(links["taxon_id"], np.int32).tolist(), links["relation"].to_pylist()
+    return {
+        node.tax_id: [
+            (taxa[row], relations[row] if row < under else "member")
+            for row in range(first, last)
+            if row < under or relations[row] != "homonym"
+        ]
+        for node, (first, under, last) in zip(nodes, bounds.tolist(), strict=True)
+    }
 
 
 def lineages(database: Database, tax_ids: Sequence[int]) -> dict[int, list[str]]:
