@@ -6,7 +6,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-BENCHMARKS = ("query", "large_set", "caterpillar", "taxonomy", "orthologs", "mrp", "distance")
+BENCHMARKS = ("query", "large_set", "caterpillar", "taxonomy", "orthologs", "mrp", "distance", "agreement", "perfect")
 
 
 def main() -> None:

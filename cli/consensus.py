@@ -8,13 +8,13 @@ import typer
 from treerepo.wording import counted, log
 
 from .export import Outgroup
-from .options import Out, ReadRepo, Rooted, Threshold, reading
+from .options import OneCluster, Out, ReadRepo, Rooted, Threshold, reading
 from .output import destination
 
 
 def consensus(
     repo: ReadRepo,
-    cluster: Annotated[str | None, typer.Argument(metavar="CLUSTER", help="Needed if there are several.")] = None,
+    cluster: OneCluster = None,
     method: Annotated[
         Literal["majority", "strict", "greedy", "mcc"], typer.Option(help="Which splits to keep.")
     ] = "majority",

@@ -11,7 +11,7 @@ import typer
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.wording import log
 
-from . import consensus, contents, export, ingest, names, orthologs, query, sharing, sql, tree_sets
+from . import agreement, consensus, contents, export, ingest, names, orthologs, perfect, query, sharing, sql, tree_sets
 from .output import printable
 
 app = typer.Typer(
@@ -33,6 +33,8 @@ app.command("taxonomy")(names.taxonomy)
 app.command("mrp")(tree_sets.mrp)
 app.command("supertree")(tree_sets.supertree)
 app.command("distance")(tree_sets.distance)
+app.command("agreement")(agreement.agreement)
+app.command("perfect")(perfect.perfect)
 app.command("orthologs")(orthologs.orthologs)
 app.command("paralogs")(orthologs.paralogs)
 app.command("relation")(orthologs.relation)

@@ -39,6 +39,8 @@ Clusters = Annotated[
 Column = Annotated[
     str | None, typer.Option("--column", metavar="COLUMN", help="Its column of taxa, by heading or number from 1.")
 ]
+OneCluster = Annotated[str | None, typer.Argument(metavar="CLUSTER", help="Needed if there are several.")]
+MaxTime = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best so far.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 Threshold = Annotated[
     float, typer.Option(help="Keep splits in more than half of the trees and at least this share of them.")

@@ -47,7 +47,8 @@ def test_every_macro_is_documented_and_every_column_has_a_comment(examples):
     macros = rows(
         examples, "SELECT function_name FROM duckdb_functions() WHERE database_name = 'repo' AND schema_name = 'main'"
     )
-    assert [name for (name,) in macros if not any(f"{name}(" in question for question in QUESTIONS)] == []
+    manual = "".join(page.read_text() for page in (Path(__file__).parents[1] / "docs").glob("*.md"))
+    assert [name for (name,) in macros if f"{name}(" not in manual] == []
     columns = rows(
         examples,
         "SELECT table_name, comment FROM duckdb_columns() WHERE database_name = 'repo' AND schema_name = "

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 from treerepo.errors import InputError, RepositoryError, TreeRepoError, UsageError
 
 if TYPE_CHECKING:
+    from treerepo.analysis.agreement.report import AgreementResult, Subtree
     from treerepo.analysis.consensus import Consensus
     from treerepo.analysis.distance import Distances
+    from treerepo.analysis.perfect.result import PerfectPhylogeny, perfect
     from treerepo.analysis.supertree.build import Supertree
     from treerepo.formats.lists import read_names
     from treerepo.repository import Repository, open, upgrade
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from treerepo.store.merge import MergeReport
 
 __all__ = [
+    "AgreementResult",
     "Consensus",
     "Distances",
     "Hit",
@@ -24,19 +27,26 @@ __all__ = [
     "InputError",
     "MergeReport",
     "NameMatch",
+    "PerfectPhylogeny",
     "QueryResult",
     "Repository",
     "RepositoryError",
+    "Subtree",
     "Supertree",
     "TreeRepoError",
     "UsageError",
     "open",
+    "perfect",
     "read_names",
     "upgrade",
 ]
 
 # Loaded on first use, so that `treerepo --help` does not wait for DuckDB.
 _HOMES = {
+    "AgreementResult": "analysis.agreement.report",
+    "Subtree": "analysis.agreement.report",
+    "PerfectPhylogeny": "analysis.perfect.result",
+    "perfect": "analysis.perfect.result",
     "Consensus": "analysis.consensus",
     "Distances": "analysis.distance",
     "Supertree": "analysis.supertree.build",

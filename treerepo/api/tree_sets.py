@@ -1,6 +1,6 @@
-"""MRP matrices, supertrees and distances."""
+"""MRP matrices, supertrees, distances and agreement subtrees."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Literal
@@ -10,12 +10,14 @@ from treerepo.api.arguments import listed
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.output import binary_file, text_file
 from treerepo.formats.sources import StrPath
+from treerepo.search.names import taxa_named
 from treerepo.search.result import QueryResult
 from treerepo.store import catalog, lookup
 from treerepo.store.opening import Opened
 from treerepo.wording import a_few, log
 
 if TYPE_CHECKING:
+    from treerepo.analysis.agreement.report import AgreementResult
     from treerepo.analysis.distance import Distances
     from treerepo.analysis.supertree.build import Supertree
     from treerepo.analysis.tree_set import Part
@@ -138,4 +140,31 @@ class TreeSetMethods:
             normalize=normalize,
             threads=usable_threads(),
             progress=self._opened.progress,
+        )
+
+    def agreement(
+        self,
+        cluster: str | None = None,
+        *,
+        gamma: float = 0.7,
+        rooted: bool | None = None,
+        taxa: Iterable[str | int] | None = None,
+        top: int = 1,
+        max_time: float | None = None,
+        effort: float = 1.0,
+        seed: int = 0,
+        seed_sizes: Sequence[int] = (3, 4, 5),
+        contractions: Sequence[int] = (0, 1, 2, 3, 4, 5),
+        combination: Literal["overlap", "in-order"] = "overlap",
+        exact: bool = True,
+    ) -> "AgreementResult":
+        """The largest subtrees that at least `gamma` of a cluster's trees share."""
+        from treerepo.analysis.agreement.report import agreement
+        from treerepo.analysis.agreement.search import SearchOptions
+
+        options = SearchOptions(top, seed, seed_sizes, contractions, combination, effort, exact, max_time)
+        database = self._opened.with_shapes()
+        chosen, kept = catalog.select_one(database, cluster), None if taxa is None else taxa_named(database, taxa)
+        return agreement(
+            database, chosen, gamma, chosen.rooted if rooted is None else rooted, kept, options, self._opened.progress
         )

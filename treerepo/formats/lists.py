@@ -28,6 +28,10 @@ def _heading(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.lower())
 
 
+def is_heading(cell: str) -> bool:
+    return _heading(cell) in (*TAXON_HEADINGS, *LABEL_HEADINGS, "language", "otu")
+
+
 @dataclass(frozen=True)
 class _Columns:
     shown: str

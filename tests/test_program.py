@@ -1,0 +1,51 @@
+"""Every command as a real process, where `main` keeps pandas and pyarrow.dataset from loading."""
+
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+from treerepo.cli.main import app
+
+LOCI = Path(__file__).resolve().parents[1] / "examples/loci"
+LINES = {
+    f"ingest r.duckdb {shlex.quote(str(LOCI))} genes.nhx": "Ingested 501 trees",
+    "info r.duckdb": "501",
+    "list r.duckdb": "matK",
+    "taxonomy r.duckdb taxdump": "",
+    "names r.duckdb Oryza": "Oryza sativa",
+    "query r.duckdb Oryza Zea Avena Triticum --one-per-taxon": "Zea_mays",
+    "consensus r.duckdb matK --method mcc": "Zea_mays",
+    "mrp r.duckdb matK --merge": "WTSET",
+    "supertree r.duckdb matK rbcL --solver scs --rooted": "Zea",
+    "distance r.duckdb matK": "distance",
+    "agreement r.duckdb matK --effort 0.1": "Zea_mays",
+    "perfect m.csv --max-compatible --into r.duckdb": "",
+    "orthologs r.duckdb a1": "b1",
+    "paralogs r.duckdb a1": "a2",
+    "relation r.duckdb a1 b1": "one2one",
+    "duplications r.duckdb genes": "genes",
+    "single-copy r.duckdb A B": "a2",
+    "sql r.duckdb 'SELECT now(), tree_newick(cluster_id, position) FROM tree LIMIT 1'": ");",
+    "export r.duckdb matK --out t.parquet": "",
+    "snapshot r.duckdb s.duckdb": "",
+    "verify s.duckdb": "",
+    "remove r.duckdb matK": "matK",
+    "merge r.duckdb s.duckdb": "",
+    "upgrade r.duckdb": "",
+}
+
+
+def test_every_command_runs(write):
+    write("genes.nhx", "((a1[&&NHX:S=A],b1[&&NHX:S=B]),(a2[&&NHX:S=A],b2[&&NHX:S=B]))[&&NHX:D=Y];")
+    write("m.csv", "taxon,x,y\na,0,0\nb,0,1\nc,1,0\nd,1,1\n")
+    Path("taxdump").mkdir()
+    write("taxdump/nodes.dmp", "1\t|\t1\t|\tno rank\t|\n4577\t|\t1\t|\tspecies\t|\n")
+    write(
+        "taxdump/names.dmp", "1\t|\troot\t|\t\t|\tscientific name\t|\n4577\t|\tZea mays\t|\t\t|\tscientific name\t|\n"
+    )
+    assert {line.split()[0] for line in LINES} == {command.name for command in app.registered_commands}
+    for line, expected in LINES.items():
+        done = subprocess.run([sys.executable, "-m", "treerepo", *shlex.split(line)], capture_output=True, text=True)
+        assert done.returncode == 0, f"{line}: {done.stderr}"
+        assert expected in done.stdout + done.stderr, line

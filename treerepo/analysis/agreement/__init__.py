@@ -1,0 +1,1 @@
+"""Maximum frequent agreement subtrees, after Ramu, Kahveci and Burleigh (2012)."""

@@ -1,0 +1,1 @@
+"""Multi-state perfect phylogeny, after Coulombe, Stevens and Gusfield's PerfectPhy."""
