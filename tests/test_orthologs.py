@@ -280,3 +280,11 @@ def test_no_guess_is_made(repo, write, text, options, message):
             repo.orthologs(asked)
     with pytest.raises(treerepo.TreeRepoError, match=message):
         repo.sql("FROM family_homologs('g')")
+
+
+def test_single_copy_takes_two_spellings_of_a_species_as_one(write):
+    one = write("one.nhx", "(a1[&&NHX:S=HUMAN],b1[&&NHX:S=MOUSE])[&&NHX:D=N];")
+    two = write("two.nhx", "(a2[&&NHX:S=Human],b2[&&NHX:S=Mouse])[&&NHX:D=N];")
+    with treerepo.open("genes.duckdb", write=True) as repo:
+        repo.ingest([one, two])
+        assert repo.single_copy(["human", "mouse"])["gene"].to_pylist() == ["a1", "b1", "a2", "b2"]

@@ -8,7 +8,7 @@ import pyarrow as pa
 from treerepo.api.arguments import listed
 from treerepo.errors import UsageError
 from treerepo.formats.sources import StrPath
-from treerepo.search.names import species_named, tidy_names
+from treerepo.search.names import species_named, species_numbers, tidy_names
 from treerepo.store import catalog, genes
 from treerepo.store.opening import Opened
 
@@ -105,9 +105,9 @@ class GeneTreeMethods:
         from treerepo.analysis.orthology import summaries
 
         families = self._families(events, species_tree)
-        named = species_named(families.database, species)
-        taxa = list(dict.fromkeys(taxon for group in named for taxon in sorted(group)))
-        if len(taxa) < 2:
+        species_of = species_numbers(families.database, species)
+        if len(set(species_of.values())) < 2:
             raise UsageError("Single-copy groups need at least two species.")
-        chosen = families.usable(genes.clusters_with_taxa(families.database, taxa[:1]))
-        return summaries.as_table(summaries.single_copy_groups(families.of(chosen), taxa), summaries.GROUPS)
+        first = [taxon for taxon, number in species_of.items() if number == 0]
+        chosen = families.usable(genes.clusters_with_taxa(families.database, first))
+        return summaries.as_table(summaries.single_copy_groups(families.of(chosen), species_of), summaries.GROUPS)

@@ -210,6 +210,13 @@ def species_named(database: Database, names: Iterable[str | int]) -> list[frozen
     return [frozenset(match.taxa) for match in matches]
 
 
+def species_numbers(database: Database, names: Iterable[str | int]) -> dict[str, int]:
+    """The taxa that the names stand for, numbered from 0. Spellings and synonyms of one species share a number."""
+    species_named(database, tidy := tidy_names(names))
+    resolution = resolve(database, tidy)
+    return {found.taxon: slot for found, slot in zip(resolution.sequences, resolution.slots, strict=True)}
+
+
 def taxa_named(database: Database, names: Iterable[str | int]) -> frozenset[str]:
     """For commands that have no table of names to show."""
     matches = resolve(database, tidy_names(names)).names

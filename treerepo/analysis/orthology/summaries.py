@@ -1,6 +1,6 @@
 """A family's duplications, and its single-copy groups."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,13 +44,17 @@ def duplications(families: Iterable[Family]) -> Iterator[tuple[Any, ...]]:
             )
 
 
-def single_copy_groups(families: Iterable[Family], species: Sequence[str]) -> Iterator[tuple[Any, ...]]:
-    """The smallest clades with exactly one gene of each species, all of them orthologs of each other."""
+def single_copy_groups(families: Iterable[Family], species_of: Mapping[str, int]) -> Iterator[tuple[Any, ...]]:
+    """The smallest clades with exactly one gene of each species, all of them orthologs of each other.
+
+    `species_of` numbers the taxa; spellings of one species share a number.
+    """
+    species = set(species_of.values())
     for family in families:
-        if not set(species) <= set(family.species):
+        if not species <= {species_of.get(taxon) for taxon in family.species}:
             continue
         tree, n_genes, parent = family.tree, len(family.leaves), family.parent[:-1]
-        is_wanted = np.isin(family.species, species)[family.species_of]
+        is_wanted = np.isin(family.species, list(species_of))[family.species_of]
         before = offsets_of(is_wanted)
         counts = np.concatenate([is_wanted.astype(np.int64), before[tree.hi] - before[tree.lo]])
         joins = np.bincount(parent[counts[:-1] > 0], minlength=len(counts))[n_genes:] > 1
@@ -59,8 +63,8 @@ def single_copy_groups(families: Iterable[Family], species: Sequence[str]) -> It
             lo, hi = tree.lo[inner], tree.hi[inner]
             members = [family.leaves[leaf] for leaf in (lo + np.flatnonzero(is_wanted[lo:hi])).tolist()]
             inside = (tree.lo >= lo) & (tree.hi <= hi)
-            if len({leaf.taxon for leaf in members}) == len(species) and not (is_spoilt & inside).any():
-                for leaf in sorted(members, key=lambda leaf: species.index(leaf.taxon)):
+            if {species_of[leaf.taxon] for leaf in members} == species and not (is_spoilt & inside).any():
+                for leaf in sorted(members, key=lambda leaf: species_of[leaf.taxon]):
                     yield f"{family.name}#{n_genes + inner + 1}", family.name, leaf.taxon, leaf.gene or leaf.label
 
 
