@@ -6,13 +6,27 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-BENCHMARKS = ("query", "large_set", "caterpillar", "taxonomy", "orthologs", "mrp", "distance", "agreement", "perfect")
+BENCHMARKS = (
+    "query",
+    "scale",
+    "churn",
+    "large_set",
+    "caterpillar",
+    "taxonomy",
+    "orthologs",
+    "mrp",
+    "distance",
+    "agreement",
+    "perfect",
+)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; default: all")
-    names = parser.parse_args().names or BENCHMARKS
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="work here, and leave the simulated files to reuse")
+    arguments = parser.parse_args()
+    names = arguments.names or BENCHMARKS
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {min(unknown)}")
     # pip compiles an installed package, but not an editable one.
@@ -21,7 +35,8 @@ def main() -> None:
     print("| measure | figure | target | |\n| --- | --- | --- | --- |", flush=True)
     for name in names:
         with tempfile.TemporaryDirectory(prefix="treerepo-benchmark-") as folder:
-            import_module(f"benchmarks.{name}").run_in(Path(folder))
+            (place := arguments.keep or Path(folder)).mkdir(parents=True, exist_ok=True)
+            import_module(f"benchmarks.{name}").run_in(place.absolute())
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import typer
 from treerepo.errors import TreeFileError, TreeRepoError, UsageError
 from treerepo.wording import log
 
-from .options import Column, Rooted, WriteRepo, creating
+from .options import Column, Rooted, Scheduler, WriteRepo, creating
 from .progress import progress_bar
 
 
@@ -40,12 +40,19 @@ def ingest(
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite a collection of the same name.")] = False,
     skip_bad: Annotated[bool, typer.Option("--skip-bad", help="List damaged files and load the rest.")] = False,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Threads to parse with. Default: one per core.")] = None,
+    commit_every: Annotated[
+        int | None, typer.Option(metavar="N", help="Keep every N files as it goes. The same command resumes.")
+    ] = None,
+    scheduler: Scheduler = None,
+    shards: Annotated[
+        int | None, typer.Option(metavar="N", help="How many to build. Default: one per worker thread.")
+    ] = None,
 ) -> None:
     """Add tree files to a repository, creating it if need be.
 
     The trees of a file that have the same leaves form a cluster. Either everything is added or nothing is.
     """
-    with creating(repo) as repository:
+    with creating(repo, scheduler) as repository:
         try:
             with progress_bar("Ingesting", stop_when_full=False) as progress:
                 report = repository.ingest(
@@ -60,11 +67,14 @@ def ingest(
                     replace=replace,
                     skip_bad=skip_bad,
                     jobs=jobs,
+                    commit_every=commit_every,
+                    shards=shards,
                     progress=progress,
                 )
         except TreeRepoError as error:
             has_others = len(paths) > 1 or Path(paths[0]).is_dir()
             can_skip = isinstance(error, TreeFileError) and has_others
             remedy = "; --skip-bad loads the other files" if can_skip else ""
-            raise type(error)(f"{error} Nothing was ingested{remedy}.") from error
+            kept = "What was committed stays, and the same command resumes" if commit_every else "Nothing was ingested"
+            raise type(error)(f"{error} {kept}{remedy}.") from error
     log.info("%s", report)

@@ -11,7 +11,22 @@ import typer
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.wording import log
 
-from . import agreement, consensus, contents, export, ingest, names, orthologs, perfect, query, sharing, sql, tree_sets
+from . import (
+    agreement,
+    consensus,
+    contents,
+    export,
+    ingest,
+    names,
+    orthologs,
+    perfect,
+    pictures,
+    query,
+    sharing,
+    sql,
+    tree_sets,
+)
+from .options import limits
 from .output import printable
 
 app = typer.Typer(
@@ -25,6 +40,8 @@ app = typer.Typer(
 app.command("ingest")(ingest.ingest)
 app.command("query")(query.query)
 app.command("consensus")(consensus.consensus)
+app.command("draw")(pictures.draw)
+app.command("serve")(pictures.serve)
 app.command("info")(contents.info)
 app.command("list")(contents.list_clusters)
 app.command("remove")(contents.remove)
@@ -45,6 +62,7 @@ app.command("export")(export.export)
 app.command("snapshot")(sharing.snapshot)
 app.command("verify")(sharing.verify)
 app.command("merge")(sharing.merge)
+app.command("compact")(sharing.compact)
 app.command("upgrade")(sharing.upgrade)
 
 
@@ -60,8 +78,25 @@ def _show_version(asked: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks; works anywhere on the line.")] = False,
+    threads: Annotated[
+        int | None, typer.Option(metavar="N", help="Use this many cores; works anywhere on the line.")
+    ] = None,
+    memory_limit: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="Such as 2GB; works anywhere on the line.")
+    ] = None,
 ) -> None:
-    pass
+    limits.update({"threads": threads, "memory_limit": memory_limit})
+
+
+def _limits_first(words: list[str]) -> list[str]:
+    """Typer takes the program's own options only before the command."""
+    own, others, remaining = [], [], iter(words)
+    for word in remaining:
+        if word.split("=")[0] in ("--threads", "--memory-limit"):
+            own += [word] if "=" in word else [word, next(remaining, "")]
+        elif word != "--debug":
+            others.append(word)
+    return own + others
 
 
 class _Notes(logging.Handler):
@@ -78,7 +113,7 @@ def run(arguments: list[str]) -> int:
     log.addHandler(notes)
     log.setLevel(logging.INFO)
     try:
-        app([word for word in options if word != "--debug"] + arguments[len(options) :], prog_name="treerepo")
+        app(_limits_first(options) + arguments[len(options) :], prog_name="treerepo")
     except SystemExit as stop:
         return int(stop.code or 0)
     except Exception as error:

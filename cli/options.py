@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypedDict
 
 import typer
 
@@ -45,12 +45,24 @@ Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same res
 Threshold = Annotated[
     float, typer.Option(help="Keep splits in more than half of the trees and at least this share of them.")
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers, with REPO a folder of shards."),
+]
+
+
+class Limits(TypedDict, total=False):
+    threads: int | None
+    memory_limit: str | None
+
+
+limits = Limits()  # of the whole process, set before any command runs
 
 
 @contextmanager
-def reading(repo: str, *outputs: Path | None) -> Iterator["treerepo.Repository"]:
+def reading(repo: str, *outputs: Path | None, scheduler: str | None = None) -> Iterator["treerepo.Repository"]:
     """Open for a command that only reads, and whose output files must not take the input's place."""
-    with treerepo.open(repo) as repository, progress_bar("Working") as progress:
+    with treerepo.open(repo, scheduler=scheduler, **limits) as repository, progress_bar("Working") as progress:
         for output in outputs:
             repository._opened.check_is_not_input(output)
         repository._opened.progress = progress
@@ -58,10 +70,10 @@ def reading(repo: str, *outputs: Path | None) -> Iterator["treerepo.Repository"]
 
 
 @contextmanager
-def creating(repo: Path) -> Iterator["treerepo.Repository"]:
+def creating(repo: Path, scheduler: str | None = None) -> Iterator["treerepo.Repository"]:
     """Open for a command that adds. A file made for it is removed again if it fails."""
     is_new = not repo.exists()
-    with treerepo.open(repo, write=True) as repository:
+    with treerepo.open(repo, write=True, scheduler=scheduler, **limits) as repository:
         try:
             yield repository
         except BaseException:
@@ -75,5 +87,5 @@ def changing(repo: Path) -> Iterator["treerepo.Repository"]:
     """Open a repository that must already exist."""
     if not repo.exists():
         raise treerepo.RepositoryError(f"{repo} does not exist. Check the path.")
-    with treerepo.open(repo, write=True) as repository:
+    with treerepo.open(repo, write=True, **limits) as repository:
         yield repository

@@ -1,23 +1,22 @@
 """Writes results: tables in four formats, to standard output or a file."""
 
 import io
-import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
+from treerepo.formats.delimited import SPELLING, as_json, delimited, plain_text
 from treerepo.formats.output import text_file
 
 from .options import TableFormat
 
 _PAGE_ROWS = 50_000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def printable(text: str) -> str:
@@ -49,44 +48,8 @@ def chosen_format(asked: TableFormat | None, out: Path | None) -> TableFormat:
     return TableFormat.table if is_stdout(out) and sys.stdout.isatty() else TableFormat.tsv
 
 
-def _jsonable(value: object) -> object:
-    if isinstance(value, Decimal):  # what DuckDB's sums come as
-        return int(value) if value == value.to_integral_value() else float(value)
-    return value.hex() if isinstance(value, bytes) else str(value)
-
-
-def _json(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, default=_jsonable)
-
-
 def write_json(value: object, file: TextIO) -> None:
-    file.write(_json(value) + "\n")
-
-
-def _plain(value: object) -> str:
-    if value is None:
-        return ""
-    if value == []:
-        return ""
-    if isinstance(value, bool | list | dict):
-        return _json(value)
-    return str(value)
-
-
-def _spreadsheet_safe(value: object) -> str:
-    """A leading apostrophe makes a spreadsheet take the cell as text."""
-    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else _plain(value)
-
-
-def _quoted(text: str, special: re.Pattern[str]) -> str:
-    return '"' + text.replace('"', '""') + '"' if special.search(text) else text
-
-
-_CSV_SPECIAL, _TSV_SPECIAL = re.compile(r'[",\r\n]'), re.compile(r'^"|[\t\r\n]')
-_SPELLING: dict[TableFormat, tuple[Callable[[object], str], str]] = {
-    TableFormat.csv: (lambda value: _quoted(_spreadsheet_safe(value), _CSV_SPECIAL), ","),
-    TableFormat.tsv: (lambda value: _quoted(_plain(value), _TSV_SPECIAL), "\t"),
-}
+    file.write(as_json(value) + "\n")
 
 
 def _pretty(value: object) -> str:
@@ -94,7 +57,7 @@ def _pretty(value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:.6g}"
-    return printable(_plain(value))
+    return printable(plain_text(value))
 
 
 def write_aligned(
@@ -124,12 +87,11 @@ def write_table(header: Sequence[str], rows: Iterable[Sequence[Any]], style: Tab
     elif style is TableFormat.json:
         file.write("[")
         for number, row in enumerate(rows):
-            record = _json(dict(zip(header, row, strict=True)))
+            record = as_json(dict(zip(header, row, strict=True)))
             file.write(",\n" + record if number else record)
         file.write("]\n")
     else:
-        spell, separator = _SPELLING[style]
-        file.writelines(separator.join(map(spell, row)) + "\n" for row in chain([header], rows))
+        file.writelines(delimited(header, rows, style))
 
 
 def _write_coded(names: Sequence[str], batches: Iterable[Any], style: TableFormat, file: TextIO) -> None:
@@ -138,8 +100,8 @@ def _write_coded(names: Sequence[str], batches: Iterable[Any], style: TableForma
     from .coded_rows import coded_text
 
     is_json = style is TableFormat.json
-    spell, separator = (_json, ", ") if is_json else _SPELLING[style]
-    around = [(f"{_json(name)}: " if is_json else "", separator) for name in names]
+    spell, separator = (as_json, ", ") if is_json else SPELLING[style]
+    around = [(f"{as_json(name)}: " if is_json else "", separator) for name in names]
     around[0] = ((",\n{" if is_json else "") + around[0][0], separator)
     around[-1] = (around[-1][0], "}" if is_json else "\n")
     file.write("[" if is_json else separator.join(map(spell, names)) + "\n")

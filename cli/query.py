@@ -1,5 +1,6 @@
 """`query`, with SearchTree's flags."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
@@ -8,7 +9,7 @@ import typer
 from treerepo.wording import a_few, counted, log
 
 from .names import NameFile, Names, gather_names
-from .options import Column, Format, Out, ReadRepo, TableFormat, Threshold, reading
+from .options import Column, Format, Out, ReadRepo, Scheduler, TableFormat, Threshold, reading
 from .output import chosen_format, destination, printable, write_aligned, write_json, write_table
 
 if TYPE_CHECKING:
@@ -23,15 +24,16 @@ def _percents(hit: "Hit") -> list[str]:
     return ["" if value is None else f"{value:.1f}" for value in (hit.mean_support, hit.quality, hit.score)]
 
 
-def _write_summary(result: "QueryResult", shown: int, file: TextIO) -> None:
+def _write_summary(result: "QueryResult", shown: int, names_sources: bool, file: TextIO) -> None:
     from treerepo.formats.text_tree import draw_text
 
-    header = ("rank", "cluster", "trees", "taxa", "splits", "support", "quality", "score")
+    header = ["rank", "cluster", "trees", "taxa", "splits", "support", "quality", "score"]
+    header += ["source"] * names_sources
     rows = [
-        (hit.rank, hit.cluster, hit.n_trees, hit.overlap_taxa, hit.n_splits, *_percents(hit))
+        (hit.rank, hit.cluster, hit.n_trees, hit.overlap_taxa, hit.n_splits, *_percents(hit), hit.source)[: len(header)]
         for hit in result.hits[:shown]
     ]
-    write_aligned(header, rows, file, [name != "cluster" for name in header])
+    write_aligned(header, rows, file, [name not in ("cluster", "source") for name in header])
     more = " --limit N or --format tsv shows more." if len(rows) < result.total_hits else ""
     file.write(f"{f'The best {len(rows)} of ' if more else ''}{counted(result.total_hits, 'hit')}.{more}\n")
     best = result.hits[0]
@@ -75,6 +77,13 @@ def query(
             "--one-per-taxon", help="Give species trees: one leaf per taxon, and only what no copy contradicts."
         ),
     ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a page to send to a colleague.")
+    ] = None,
+    also: Annotated[
+        list[str] | None, typer.Option(metavar="REPO", help="Search this one too, in one ranking; repeat it for more.")
+    ] = None,
+    scheduler: Scheduler = None,
     table_format: Format = None,
     out: Out = None,
 ) -> None:
@@ -87,12 +96,15 @@ def query(
     from treerepo.search.result import HIT_FIELDS
 
     wanted = gather_names(repo, names, file, column, of_sequences=by == "S")
-    with reading(repo, out, tree_file, table_file) as repository:
+    outputs = (out, tree_file, table_file, report)
+    with reading(repo, *outputs, scheduler=scheduler) as repository, ExitStack() as cleanup:
+        others = [cleanup.enter_context(reading(other, *outputs)) for other in also or ()]
         result = repository.query(
             wanted,
             min_overlap=min_overlap,
             alpha=alpha,
             limit=limit,
+            also=others,
             one_per_taxon=one_per_taxon,
             score=score,
             threshold=threshold,
@@ -117,6 +129,8 @@ def query(
             )
     if table_file:
         result.write_table(table_file)
+    if report:
+        result.write_report(report)
     style = chosen_format(table_format, out)
     with destination(out) as stream:
         if style is TableFormat.json:
@@ -129,4 +143,5 @@ def query(
                 stream,
             )
         elif result.hits:
-            _write_summary(result, SHOWN_HITS if limit is None and stream.isatty() else len(result.hits), stream)
+            shown = SHOWN_HITS if limit is None and stream.isatty() else len(result.hits)
+            _write_summary(result, shown, bool(also), stream)

@@ -1,4 +1,4 @@
-"""`snapshot`, `verify`, `merge` and `upgrade`."""
+"""`snapshot`, `verify`, `merge`, `compact` and `upgrade`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +8,7 @@ import typer
 import treerepo
 from treerepo.wording import counted, log
 
-from .options import Clusters, ReadRepo, WriteRepo, creating, reading
+from .options import Clusters, ReadRepo, WriteRepo, creating, limits, reading
 from .output import destination, printable
 
 
@@ -50,6 +50,12 @@ def merge(
     with creating(repo) as repository:
         report = repository.merge(others)
     log.info("%s", report)
+
+
+def compact(repo: WriteRepo) -> None:
+    """Rewrite a repository in order, which restores its speed and size after many small changes."""
+    before, after = treerepo.compact(repo, **limits)
+    log.info("%s was %.1f MB, and is %.1f MB.", repo, before / 1e6, after / 1e6)
 
 
 def upgrade(repo: WriteRepo) -> None:

@@ -14,7 +14,7 @@ overlap AS (
     FROM _store.posting
     JOIN wanted USING (sequence_id)
     GROUP BY cluster_id
-    HAVING overlap_taxa >= $min_taxa AND count(*) >= $min_sequences
+    HAVING overlap_taxa BETWEEN $min_taxa AND $max_taxa AND count(*) >= $min_sequences
 )
 SELECT
     cluster_id, collection_id, name, rooted, n_trees, n_sequences, n_taxa, overlap_taxa,

@@ -16,6 +16,8 @@ LINES = {
     "names r.duckdb Oryza": "Oryza sativa",
     "query r.duckdb Oryza Zea Avena Triticum --one-per-taxon": "Zea_mays",
     "consensus r.duckdb matK --method mcc": "Zea_mays",
+    "draw r.duckdb matK --out t.pdf": "",
+    "serve --help": "read-only",
     "mrp r.duckdb matK --merge": "WTSET",
     "supertree r.duckdb matK rbcL --solver scs --rooted": "Zea",
     "distance r.duckdb matK": "distance",
@@ -32,6 +34,7 @@ LINES = {
     "verify s.duckdb": "",
     "remove r.duckdb matK": "matK",
     "merge r.duckdb s.duckdb": "",
+    "compact r.duckdb": "MB",
     "upgrade r.duckdb": "",
 }
 

@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from treerepo.analysis.distance import Distances
     from treerepo.analysis.perfect.result import PerfectPhylogeny, perfect
     from treerepo.analysis.supertree.build import Supertree
+    from treerepo.figures.figure import Figure
     from treerepo.formats.lists import read_names
-    from treerepo.repository import Repository, open, upgrade
+    from treerepo.repository import Repository, compact, open, upgrade
     from treerepo.search.names import NameMatch
     from treerepo.search.result import Hit, QueryResult
     from treerepo.store.ingest import IngestReport
@@ -22,6 +23,7 @@ __all__ = [
     "AgreementResult",
     "Consensus",
     "Distances",
+    "Figure",
     "Hit",
     "IngestReport",
     "InputError",
@@ -35,6 +37,7 @@ __all__ = [
     "Supertree",
     "TreeRepoError",
     "UsageError",
+    "compact",
     "open",
     "perfect",
     "read_names",
@@ -50,11 +53,13 @@ _HOMES = {
     "Consensus": "analysis.consensus",
     "Distances": "analysis.distance",
     "Supertree": "analysis.supertree.build",
+    "Figure": "figures.figure",
     "Hit": "search.result",
     "IngestReport": "store.ingest",
     "NameMatch": "search.names",
     "QueryResult": "search.result",
     "Repository": "repository",
+    "compact": "repository",
     "open": "repository",
     "MergeReport": "store.merge",
     "read_names": "formats.lists",

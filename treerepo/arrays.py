@@ -19,7 +19,7 @@ Texts: TypeAlias = Any  # a pyarrow.LargeStringArray, in which null stands for n
 
 def offsets_of(sizes: NDArray[Any] | Sequence[int]) -> Int64s:
     offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, out=offsets[1:])
+    np.asarray(sizes).cumsum(out=offsets[1:])
     return offsets
 
 
@@ -39,7 +39,7 @@ def run_offsets(values: NDArray[Any]) -> Int64s:
     """Where each run of equal values starts, and the last one ends."""
     if len(values) == 0:
         return np.zeros(1, np.int64)
-    return np.concatenate(([0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]))
+    return np.concatenate(([0], (values[1:] != values[:-1]).nonzero()[0] + 1, [len(values)]))
 
 
 def _bits(flags: Bools) -> pa.Buffer:

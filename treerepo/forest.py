@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.arrays import Floats, Int32s, Int64s, Texts, offsets_of, positions_in, sizes_of, to_arrow
-from treerepo.taxa import LeafName
+from treerepo.taxa import LeafName, plain_names
 
 Level: TypeAlias = Literal["tree", "leaf", "inner", "node"]
 
@@ -96,7 +96,7 @@ class Forest:
         return sum(int(column.nbytes) for column in self.columns().values())
 
     def leaf_names(self) -> Sequence[LeafName]:
-        return self.identities or [LeafName(label) for label in self.labels]
+        return self.identities or plain_names(self.labels)
 
     def tree_of(self, level: Level) -> Int64s:
         """The tree that each leaf, internal node or node is in."""

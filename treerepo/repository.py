@@ -2,7 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from os import PathLike
 from pathlib import Path
 from types import TracebackType
 from typing import IO, TYPE_CHECKING, Any, Literal, Self
@@ -12,14 +13,17 @@ import pyarrow as pa
 from treerepo.analysis.consensus import Consensus, ConsensusOptions, consensus
 from treerepo.api.arguments import listed
 from treerepo.api.gene_trees import GeneTreeMethods
+from treerepo.api.pictures import PictureMethods
 from treerepo.api.tree_sets import TreeSetMethods
 from treerepo.errors import UsageError
 from treerepo.formats.sources import StrPath, find_sources
 from treerepo.search.names import NameMatch, resolve, taxa_named, tidy_names
-from treerepo.search.query import QueryOptions, query
+from treerepo.search.options import QueryOptions
+from treerepo.search.query import query
 from treerepo.search.result import QueryResult
 from treerepo.store import catalog, taxonomy
 from treerepo.store.opening import Opened
+from treerepo.store.resources import Resources
 
 if TYPE_CHECKING:
     import sqlalchemy
@@ -28,11 +32,21 @@ if TYPE_CHECKING:
     from treerepo.store.merge import MergeReport
 
 
-class Repository(GeneTreeMethods, TreeSetMethods):
+class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
     """An open repository, or tree files read into memory. Get one from `treerepo.open`."""
 
-    def __init__(self, path: StrPath, *, write: bool = False) -> None:
-        self._opened = Opened(Path(path), write=write)
+    def __init__(
+        self,
+        path: StrPath,
+        *,
+        write: bool = False,
+        threads: int | None = None,
+        memory_limit: str | int | None = None,
+        scheduler: str | None = None,
+    ) -> None:
+        self._opened = Opened(
+            Path(path), write=write, resources=Resources.of(threads, memory_limit), scheduler=scheduler
+        )
 
     def close(self) -> None:
         self._opened.close()
@@ -62,20 +76,39 @@ class Repository(GeneTreeMethods, TreeSetMethods):
         replace: bool = False,
         skip_bad: bool = False,
         jobs: int | None = None,
+        commit_every: int | None = None,
+        shards: int | None = None,
         progress: Callable[[int, int], None] | None = None,
     ) -> "IngestReport":
         """Add tree files and folders of them: all, or after any error none.
 
-        `progress` is called with the bytes read so far and the bytes in all.
+        With `commit_every`, each run of that many files is kept, and the same call resumes after them.
+        `progress` is called with how much is done and how much there is in all.
         """
-        from treerepo.store.ingest import Ingest, usable_threads
+        from treerepo.store.ingest import Ingest
         from treerepo.store.settings import Settings, taxon_rules
 
-        if jobs is not None and jobs < 1:
-            raise UsageError(f"--jobs must be at least 1, not {jobs}.")
+        for flag, number in (("--jobs", jobs), ("--commit-every", commit_every), ("--shards", shards)):
+            if number is not None and number < 1:
+                raise UsageError(f"{flag} must be at least 1, not {number}.")
+        opened = self._opened
         settings = Settings(per_tree, burnin, rooted, taxon_rules(taxon_map, column, taxon_pattern))
-        ingest = Ingest(self._opened.for_writing(), settings, replace, skip_bad, jobs or usable_threads(), progress)
         with ExitStack() as cleanup:
+            if opened.workers and opened.write:
+                from treerepo.distributed.ingest import Options, ingest_shards
+
+                if commit_every:
+                    raise UsageError("--commit-every is for one file. With --scheduler, Dask redoes a lost shard.")
+                options, sources = (
+                    Options(settings, replace, skip_bad, opened.resources, jobs),
+                    find_sources(listed(paths), cleanup),
+                )
+                return ingest_shards(opened.workers, opened.path, sources, name, options, shards, progress)
+            if shards:
+                raise UsageError("--shards needs --scheduler.")
+            ingest = Ingest(
+                opened.for_writing(), settings, replace, skip_bad, jobs, progress, commit_every=commit_every
+            )
             return ingest.run(find_sources(listed(paths), cleanup), name)
 
     def remove(self, clusters: str | Iterable[str]) -> list[str]:
@@ -85,11 +118,11 @@ class Repository(GeneTreeMethods, TreeSetMethods):
 
     def info(self) -> dict[str, Any]:
         """How much the repository holds, and its format version."""
-        return catalog.info(self._opened.for_queries())
+        return catalog.joint_info(self._opened.shards())
 
     def clusters(self) -> pa.Table:
         """A row per cluster, in order of ingest: what `treerepo list` prints."""
-        return catalog.listing(self._opened.for_queries())
+        return catalog.joint_listing(self._opened.shards())
 
     def query(
         self,
@@ -104,20 +137,32 @@ class Repository(GeneTreeMethods, TreeSetMethods):
         overlap: Literal["taxon", "sequence"] = "taxon",
         labels: Literal["taxon", "sequence", "both"] | None = None,
         one_per_taxon: bool = False,
+        also: "StrPath | Repository | Iterable[StrPath | Repository]" = (),
     ) -> QueryResult:
         """The consensus on these names of each cluster that has `min_overlap` of them, best first.
 
         `by` says what the names are of, `overlap` what `min_overlap` counts, and `labels` what the
-        leaves show in place of their labels as written.
+        leaves show in place of their labels as written. `also` are searched with this one, in one ranking.
         """
         options = QueryOptions(min_overlap, alpha, limit, score, threshold, by, overlap, labels, one_per_taxon)
-        return query(self._opened.for_queries(), tidy_names(names), options)
+        with ExitStack() as cleanup:
+            others = []
+            for other in [also] if isinstance(also, str | PathLike | Repository) else also:
+                if isinstance(other, Repository):
+                    others.append(other._opened)
+                elif Path(other).resolve() != self._opened.path.resolve():
+                    others.append(
+                        cleanup.enter_context(
+                            closing(Opened(Path(other), write=False, resources=self._opened.resources))
+                        )
+                    )
+            return query(self._opened.shards(others), tidy_names(names), options)
 
     def names(self, names: Iterable[str | int], *, by: Literal["taxon", "sequence"] = "taxon") -> list[NameMatch]:
         """How a query would read these names."""
         if by not in ("taxon", "sequence"):
             raise UsageError(f"by must be 'taxon' or 'sequence', not {by!r}.")
-        return resolve(self._opened.for_queries(), tidy_names(names), by).names
+        return resolve(self._opened.shards(), tidy_names(names), by).names
 
     def taxonomy(self, taxdump: StrPath) -> dict[str, int]:
         """Load NCBI's taxonomy in place of any earlier one. Returns `n_nodes`, `n_taxa` and `n_linked`."""
@@ -220,9 +265,24 @@ def upgrade(path: StrPath) -> bool:
     return old != new
 
 
-def open(path: StrPath, *, write: bool = False) -> Repository:
+def compact(path: StrPath, *, threads: int | None = None, memory_limit: str | int | None = None) -> tuple[int, int]:
+    """Rewrite a repository in order, without the space of removed trees. Returns its bytes before and after."""
+    from treerepo.store.compact import compact as compact_file
+
+    return compact_file(Path(path), Resources.of(threads, memory_limit))
+
+
+def open(
+    path: StrPath,
+    *,
+    write: bool = False,
+    threads: int | None = None,
+    memory_limit: str | int | None = None,
+    scheduler: str | None = None,
+) -> Repository:
     """Open a repository; with `write`, create it if need be.
 
     Without `write`, `path` may also be a tree file, a folder of them, or "-" for standard input.
+    With the address of a Dask `scheduler`, ingests and queries run on its workers, and `path` is a folder of shards.
     """
-    return Repository(path, write=write)
+    return Repository(path, write=write, threads=threads, memory_limit=memory_limit, scheduler=scheduler)

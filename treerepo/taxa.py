@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,6 +18,12 @@ class LeafName(NamedTuple):
     taxon: str = ""
     gene: str = ""
     aliases: str = ""
+
+
+def plain_names(labels: Iterable[str]) -> list[LeafName]:
+    """Faster than calling the class, whose constructor is Python."""
+    new = tuple.__new__
+    return [new(LeafName, (label, "", "", "")) for label in labels]
 
 
 def taxon_name(text: str) -> str:

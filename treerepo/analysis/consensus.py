@@ -24,6 +24,11 @@ class Consensus:
     def __str__(self) -> str:
         return self.newick
 
+    def _repr_svg_(self) -> str | None:
+        from treerepo.figures.figure import svg_of
+
+        return svg_of(self._forest, self.rooted, self.cluster)
+
 
 def exact_threshold(threshold: float) -> Fraction:
     """The decimal that was typed, not the float nearest to it: 0.7 of 10 trees is 7."""

@@ -127,7 +127,6 @@ class TreeSetMethods:
         """Robinson-Foulds distances among the trees of some clusters, or of each against the tree in a file."""
         from treerepo.analysis.distance import distances
         from treerepo.analysis.tree_set import comparable, stored_parts
-        from treerepo.store.ingest import usable_threads
 
         database = self._opened.with_shapes()
         chosen = catalog.select(database, listed(clusters))
@@ -138,7 +137,7 @@ class TreeSetMethods:
             rooted,
             against_last=against is not None,
             normalize=normalize,
-            threads=usable_threads(),
+            threads=database.resources.threads,
             progress=self._opened.progress,
         )
 

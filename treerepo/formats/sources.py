@@ -40,6 +40,7 @@ class Source:
     collection: str = ""
     member: "ZipInfo | None" = None  # if it is inside a zip archive at `path`
     archive: "ZipFile | None" = None
+    is_copy: bool = False  # of a pipe, in a temporary file
 
     @property
     def packed_share(self) -> float:
@@ -97,7 +98,7 @@ def _copy_of(stream: BinaryIO, shown: str, name: str, cleanup: ExitStack) -> Sou
     path = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="treerepo-"))) / "input"
     with path.open("wb") as copy:
         shutil.copyfileobj(stream, copy)
-    return Source(path, shown, name, path.stat().st_size)
+    return Source(path, shown, name, path.stat().st_size, is_copy=True)
 
 
 def single_source(given: StrPath, cleanup: ExitStack) -> Source:

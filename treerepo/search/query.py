@@ -2,55 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.analysis.consensus import exact_threshold
-from treerepo.arrays import Bools, Floats, Int64s, sizes_of, to_numpy
-from treerepo.errors import UsageError
+from treerepo.arrays import Int64s, sizes_of
 from treerepo.forest import Forest
 from treerepo.formats.newick import to_newick
-from treerepo.search import scoring
-from treerepo.search.names import resolve
+from treerepo.search.hits import Hits, best_hits
+from treerepo.search.names import Resolution, resolve
+from treerepo.search.options import QueryOptions
 from treerepo.search.result import HIT_FIELDS, Hit, QueryResult
-from treerepo.store import lookup
-from treerepo.store.consensus_udf import Consensuses
-from treerepo.store.database import Database
-from treerepo.store.lookup import Found
+from treerepo.store.lookup import Found, Wanted
+from treerepo.store.shards import Shards
 from treerepo.taxa import LeafName, sequence_id, taxon_name
-
-
-@dataclass(frozen=True)
-class QueryOptions:
-    min_overlap: int
-    alpha: float
-    limit: int | None
-    score: str
-    threshold: float
-    by: str
-    overlap: str
-    labels: str | None
-    one_per_taxon: bool = False
-
-    def __post_init__(self) -> None:
-        if self.min_overlap < 1:
-            raise UsageError(f"The minimum overlap (-k) must be at least 1, not {self.min_overlap}.")
-        if not 0 <= self.alpha < math.inf:
-            raise UsageError(f"--alpha must be 0 or more, not {self.alpha}.")
-        if self.limit is not None and self.limit < 0:
-            raise UsageError(f"--limit must be 0 or more, not {self.limit}.")
-        exact_threshold(self.threshold)
-        for option, allowed in (
-            ("score", scoring.SCORES),
-            ("by", ("taxon", "sequence")),
-            ("overlap", ("taxon", "sequence")),
-            ("labels", (None, "taxon", "sequence", "both")),
-        ):
-            if getattr(self, option) not in allowed:
-                raise UsageError(f"{option} must be one of {allowed}, not {getattr(self, option)!r}.")
 
 
 def _leaf_label(sequence: Found, style: str | None) -> str:
@@ -72,71 +39,36 @@ def _running_count(forest: Forest, values: NDArray[Any]) -> Int64s:
     return np.searchsorted(first_leaves, forest.leaf_offsets[1:])
 
 
-def _figures(values: Floats) -> list[float | None]:
+def _figures(values: list[float]) -> list[float | None]:
     return [None if math.isnan(value) else value for value in np.round(values, 6).tolist()]
 
 
-def _species_trees(trees: Consensuses, rooted: Bools, slots: Int64s) -> tuple[Consensuses, list[list[int]]]:
-    """Each tree with one leaf per taxon, and the taxa that had to go."""
-    from treerepo.analysis.species_tree import one_leaf_per_taxon
-
-    forest = trees.forest
-    distinct = np.unique(forest.tree_of("leaf") * len(slots) + slots[forest.leaves]) // len(slots)
-    has_copies = np.bincount(distinct, minlength=len(forest)) < sizes_of(forest.leaf_offsets)
-    parts, dropped = [], []
-    for number in range(len(forest)):
-        tree, gone = forest.slice(number, number + 1), list[int]()
-        if has_copies[number]:
-            tree, gone = one_leaf_per_taxon(tree, slots, bool(rooted[number]))
-        parts.append(tree)
-        dropped.append(gone)
-    return scoring.summarised(Forest.concatenate(parts), np.isnan(trees.max_support)), dropped
+def query(shards: Shards, names: Sequence[str], options: QueryOptions) -> QueryResult:
+    """Names are settled among all the files first, since a score depends on how many of the taxa any of them has."""
+    return answer(shards, resolve(shards, names, options.by), options)
 
 
-def query(database: Database, names: Sequence[str], options: QueryOptions) -> QueryResult:
-    resolution = resolve(database, names, options.by)
-    least, slots = min(options.min_overlap, 1 << 31), np.array(resolution.slots, np.int64)
-    clusters, trees = lookup.overlapping(
-        database,
-        resolution.sequences,
-        resolution.slots,
-        min_taxa=least if options.overlap == "taxon" else 1,
-        min_sequences=least,
-        threshold=exact_threshold(options.threshold),
-    )
-    columns: dict[str, Any] = clusters.rename_columns({"name": "cluster"}).to_pydict()
-    overlap, rooted = to_numpy(clusters["overlap_taxa"], np.int64), to_numpy(clusters["rooted"], np.bool_)
-    columns["dropped_taxa"] = [[] for _ in overlap]
-    style = options.labels
-    if options.one_per_taxon and len(overlap):
-        trees, dropped = _species_trees(trees, rooted, slots)
-        taxon_of = {slot: found.taxon for slot, found in zip(resolution.slots, resolution.sequences, strict=True)}
-        overlap, style = sizes_of(trees.forest.leaf_offsets), style or "taxon"
-        columns |= {
-            "overlap_taxa": overlap.tolist(),
-            "dropped_taxa": [[taxon_of[slot] for slot in gone] for gone in dropped],
-        }
-    qualities, means = scoring.quality(trees, rooted), scoring.mean_support(trees)
-    scores = scoring.score(options.score, options.alpha, overlap, len(set(resolution.slots)), qualities, means)
-    ranked = scoring.ranking(scores, overlap, columns["cluster"])
-    ranked = ranked[sizes_of(trees.forest.leaf_offsets)[ranked] >= least]
-    best = ranked[: options.limit]
+def answer(shards: Shards, resolution: Resolution, options: QueryOptions) -> QueryResult:
+    found = shards.map(best_hits, [(Wanted(ids, resolution.slots), options) for ids in resolution.sequence_ids])
+    parts = [
+        replace(hits, columns=hits.columns | {"source": [name] * len(hits.forest)})
+        for name, (hits, _) in zip(shards.names, found, strict=True)
+    ]
+    best = parts[0] if len(parts) == 1 else Hits.best_of(parts, options.limit)
 
-    leaves = [LeafName(_leaf_label(found, style), found.taxon) for found in resolution.sequences]
-    forest = replace(trees.forest.take(best), labels=[leaf.label for leaf in leaves], identities=leaves)
-    rows = best.tolist()
-    columns = {name: [values[row] for row in rows] for name, values in columns.items()}
-    columns |= {
-        "rank": range(1, len(best) + 1),
+    style = options.labels or ("taxon" if options.one_per_taxon else None)
+    leaves = [LeafName(_leaf_label(sequence, style), sequence.taxon) for sequence in resolution.sequences]
+    forest = replace(best.forest, labels=[leaf.label for leaf in leaves], identities=leaves)
+    taxon_of = {slot: sequence.taxon for slot, sequence in zip(resolution.slots, resolution.sequences, strict=True)}
+    columns: dict[str, Sequence[Any]] = {
+        **best.columns,
+        **{name: _figures(best.columns[name]) for name in ("mean_support", "max_support", "quality", "score")},
+        "rank": range(1, len(forest) + 1),
         "overlap_sequences": sizes_of(forest.leaf_offsets).tolist(),
-        "cumulative_taxa": _running_count(forest, slots[forest.leaves]).tolist(),
+        "cumulative_taxa": _running_count(forest, np.array(resolution.slots, np.int64)[forest.leaves]).tolist(),
         "cumulative_sequences": _running_count(forest, forest.leaves).tolist(),
-        "n_splits": trees.n_splits[best].tolist(),
-        "mean_support": _figures(means[best]),
-        "max_support": _figures(trees.max_support[best]),
-        "quality": _figures(qualities[best]),
-        "score": _figures(scores[best]),
+        "dropped_taxa": [[taxon_of[slot] for slot in gone] for gone in best.columns["dropped_taxa"]],
         "newick": to_newick(forest),
     }
     hits = [Hit(*row) for row in zip(*(columns[name] for name in HIT_FIELDS), strict=True)]
-    return QueryResult(resolution.names, len(ranked), hits, forest)
+    return QueryResult(resolution.names, sum(total for _, total in found), hits, forest)

@@ -1,5 +1,6 @@
 """The answer to a query, and the files that SearchTree writes of it."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -37,6 +38,12 @@ class Hit:
     cluster_id: int
     collection_id: int
     dropped_taxa: list[str]
+    source: str  # the file that has the cluster
+
+    def _repr_svg_(self) -> str | None:
+        from treerepo.figures.figure import svg_of
+
+        return svg_of(self.newick, self.rooted, self.cluster)
 
 
 HIT_FIELDS = [column.name for column in fields(Hit)]
@@ -71,15 +78,31 @@ class QueryResult:
         return pa.Table.from_pylist(self.to_dict()["hits"], schema)
 
     def write_trees(self, path: StrPath) -> None:
-        """The hits as NEXUS, each named Tree_<collection_id>_<cluster_id>."""
+        """The hits as NEXUS, each named Tree_<collection_id>_<cluster_id>, and _<rank> if from several files."""
+        with text_file(path) as file:
+            file.writelines(self._nexus())
+
+    def _nexus(self) -> Iterator[str]:
         # NEXUS reads '_' as a blank, while ape drops the blanks in a quoted label.
         forest = replace(self._forest, labels=[label.replace(" ", "_") for label in self._forest.labels])
+        is_mixed = len({hit.source for hit in self.hits}) > 1
+        yield nexus_header(forest.labels[label] for label in np.unique(forest.leaves))
+        for hit, newick in zip(self.hits, to_newick(forest), strict=True):
+            name = f"Tree_{hit.collection_id}_{hit.cluster_id}" + f"_{hit.rank}" * is_mixed
+            yield f"\tTREE {name} = {'[&R]' if hit.rooted else '[&U]'} {newick}\n"
+        yield NEXUS_FOOTER
+
+    def write_report(self, path: StrPath) -> None:
+        """One HTML page that needs no other file: the names, the hits, their trees and which taxa each covers."""
+        from treerepo.figures.pages import report
+
         with text_file(path) as file:
-            file.write(nexus_header(forest.labels[label] for label in np.unique(forest.leaves)))
-            for hit, newick in zip(self.hits, to_newick(forest), strict=True):
-                mark = "[&R]" if hit.rooted else "[&U]"
-                file.write(f"\tTREE Tree_{hit.collection_id}_{hit.cluster_id} = {mark} {newick}\n")
-            file.write(NEXUS_FOOTER)
+            file.write(report(self))
+
+    def _repr_html_(self) -> str:
+        from treerepo.figures.pages import query_in_notebook
+
+        return query_in_notebook(self)
 
     def write_table(self, path: StrPath) -> None:
         """SearchTree's eleven columns, tab-separated. Its node id is the collection's number."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from treerepo.store import lookup, taxonomy
 from treerepo.store.database import Database
+from treerepo.taxa import match_key
 
 MOST_SUGGESTIONS = 3
 _LEAST_SIMILARITY = 0.72
@@ -75,3 +76,15 @@ def suggest(database: Database, table: str, keys: Sequence[str]) -> list[list[st
             names, taxonomy_searches = _from_taxonomy(database, key), taxonomy_searches - 1
         suggestions.append(names)
     return suggestions
+
+
+def best_among(key: str, offered: Sequence[list[str]]) -> list[str]:
+    """Of the suggestions that several files make."""
+    from rapidfuzz.distance import OSA
+
+    if len(offered) == 1:
+        return offered[0]
+    names = {name: match_key(name) for names in offered for name in names}
+    return sorted(names, key=lambda name: (-OSA.normalized_similarity(key, names[name]), names[name]))[
+        :MOST_SUGGESTIONS
+    ]

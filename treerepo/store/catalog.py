@@ -5,9 +5,11 @@ from dataclasses import dataclass, fields
 
 import pyarrow as pa
 
+from treerepo.arrays import to_texts
 from treerepo.errors import RepositoryError
 from treerepo.store.database import Database, as_list
 from treerepo.store.schema import load
+from treerepo.store.shards import Shards, on_all
 from treerepo.wording import a_few, counted, excerpt
 
 
@@ -28,6 +30,39 @@ CLUSTER_COLUMNS = ", ".join(column.name for column in fields(Cluster))
 def info(database: Database) -> dict[str, int | str]:
     counts: dict[str, int | str] = database.table(load("info")).to_pylist()[0]
     return counts | metadata(database)
+
+
+def _distinct_names(database: Database) -> tuple[pa.Table, pa.Table]:
+    return database.table("SELECT name FROM _store.taxon"), database.table(
+        "SELECT DISTINCT label FROM _store.sequence WHERE label != ''"
+    )
+
+
+def joint_info(shards: Shards) -> dict[str, int | str]:
+    """A taxon or a sequence that is in several shards counts once."""
+    if len(each := on_all(shards, info)) == 1:
+        return each[0]
+    totals = {key: sum(int(one[key]) for one in each) for key in ("n_collections", "n_clusters", "n_trees")}
+    n_taxa, n_sequences = (
+        len(pa.concat_tables(tables)[0].unique()) for tables in zip(*on_all(shards, _distinct_names), strict=True)
+    )
+    return {
+        **totals,
+        "n_taxa": n_taxa,
+        "n_sequences": n_sequences,
+        "format_version": each[0]["format_version"],
+        "n_shards": len(each),
+    }
+
+
+def joint_listing(shards: Shards) -> pa.Table:
+    """With several shards, `source` says which has each cluster."""
+    if len(tables := on_all(shards, listing)) == 1:
+        return tables[0]
+    return pa.concat_tables(
+        table.append_column("source", to_texts([name] * len(table)))
+        for name, table in zip(shards.names, tables, strict=True)
+    )
 
 
 def metadata(database: Database) -> dict[str, str]:

@@ -107,6 +107,8 @@ class Collection:
         if self.settings.per_tree:
             return fresh
         digests, distinct = leaf_sets(forest, identities)
+        if distinct.all() and (digests == digests[0]).all():
+            return np.full(len(forest), self._leaf_sets.setdefault(digests[0].tobytes(), int(fresh[0])), np.int32)
         runs = run_offsets(digests)
         shared = [
             self._leaf_sets.setdefault(digests[first].tobytes(), int(fresh[first])) if distinct[first] else -1
@@ -118,11 +120,29 @@ class Collection:
         return offsets_of([file.n_trees for file in self.files])
 
     def _per_tree(self, column: str) -> NDArray[np.generic]:
-        return np.concatenate([getattr(batch, column) for batch in self._batches])
+        parts: list[NDArray[np.generic]] = [getattr(batch, column) for batch in self._batches]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _one_cluster(self, n_trees: int) -> Clusters:
+        """The usual file, which is not worth sorting when there are thousands."""
+        of_tree, marks = (
+            np.zeros(n_trees, np.int32),
+            np.bincount(self._per_tree("marks").astype(np.intp), minlength=len(Mark)),
+        )
+        return Clusters(
+            of_tree,
+            np.array([n_trees]),
+            marks[Mark.ROOTED : Mark.ROOTED + 1],
+            marks[Mark.UNROOTED : Mark.UNROOTED + 1],
+            np.array([self._per_tree("forked").all()]),
+            self._weights(of_tree),
+        )
 
     def clusters(self) -> Clusters:
         """Clusters are numbered from 0 in order of appearance after the burn-in."""
         leaf_set = self._per_tree("leaf_set")
+        if not self.settings.burnin and (leaf_set == leaf_set[0]).all():
+            return self._one_cluster(len(leaf_set))
         kept = np.ones(len(leaf_set), np.bool_)
         for start, file in zip(self.file_offsets().tolist(), self.files, strict=False):
             kept[start : start + file.n_burnin] = False
@@ -177,6 +197,9 @@ class Collection:
         return groups
 
     def pieces(self, clusters: Clusters) -> Iterator[Piece]:
+        if len(self._batches) == 1 and clusters.n_trees[0] == len(clusters.of_tree):
+            yield Piece(self._spool.get(self._batches[0].ticket), np.arange(len(clusters.of_tree)))
+            return
         for group in self._grouped(clusters):
             trees = np.concatenate([numbers for _, numbers in group])
             cluster = clusters.of_tree[trees]

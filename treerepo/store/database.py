@@ -18,6 +18,7 @@ import pyarrow as pa
 from treerepo.errors import RepositoryError
 from treerepo.store import failures, schema
 from treerepo.store.consensus_udf import register_consensus
+from treerepo.store.resources import UNLIMITED, Resources
 from treerepo.wording import log
 
 # DuckDB 2 would otherwise write a format that DuckDB 1 cannot open.
@@ -27,8 +28,6 @@ ROW_GROUP_SIZE = 8192
 # A block is the least that DuckDB reads, and a query reads one per hit.
 BLOCK_SIZE = 65536
 HEADER_BYTES = 3 * 4096
-# DuckDB would keep every block that it writes until memory is full. Past this it spills instead.
-WRITING_MEMORY = "384MiB"
 LOCK_WAIT_SECONDS = 3.0
 # Up to this many keys of a join are pushed into the other side's scan, to skip row groups or use an index.
 _PUSHED_KEYS = 20_000
@@ -75,8 +74,10 @@ class _Loan:
 class Database:
     """A private DuckDB instance with one repository attached, or an empty one in memory."""
 
-    def __init__(self, path: Path | None, *, write: bool, shown: str | None = None) -> None:
-        self.path, self.write = path, write
+    def __init__(
+        self, path: Path | None, *, write: bool, shown: str | None = None, resources: Resources = UNLIMITED
+    ) -> None:
+        self.path, self.write, self.resources = path, write, resources
         self.shown = shown or str(path)
         self.lock = threading.RLock()
         self.has_newick_udfs = False
@@ -89,7 +90,7 @@ class Database:
                 "autoload_known_extensions": False,
                 "allow_community_extensions": False,
                 "index_scan_max_count": _PUSHED_KEYS,
-                **({"memory_limit": WRITING_MEMORY} if write and path else {}),
+                **resources.duckdb_settings(writing=write and path is not None),
             }
         )
         try:
@@ -150,9 +151,9 @@ class Database:
         self.run("SET enable_external_access = false; SET lock_configuration = true")
 
     @classmethod
-    def in_memory(cls, shown: str) -> "Database":
+    def in_memory(cls, shown: str, resources: Resources = UNLIMITED) -> "Database":
         """Without the views and macros, which take longer to make than most commands take to run."""
-        database = cls(None, write=True, shown=shown)
+        database = cls(None, write=True, shown=shown, resources=resources)
         database._create_schema(schema.SCHEMA_FILES[:1])
         database._lock_down()
         database._missing_files = schema.SCHEMA_FILES[1:]
@@ -165,7 +166,7 @@ class Database:
             self._missing_files = ()
 
     @classmethod
-    def open(cls, path: Path, *, write: bool, any_format: bool = False) -> "Database":
+    def open(cls, path: Path, *, write: bool, any_format: bool = False, resources: Resources = UNLIMITED) -> "Database":
         if write and (not path.exists() or (path.is_file() and path.stat().st_size == 0)):
             cls._create_file(path)
         elif write:
@@ -175,7 +176,7 @@ class Database:
                     raise failures.read_only_snapshot(str(path))
         if not is_duckdb_file(path):
             raise failures.not_a_repository(str(path))
-        database = cls(path, write=write)
+        database = cls(path, write=write, resources=resources)
         try:
             database._lock_down()
             version = database.format_version()
@@ -188,11 +189,11 @@ class Database:
         return database
 
     @classmethod
-    def create(cls, path: Path, shown: str) -> "Database":
+    def create(cls, path: Path, shown: str, resources: Resources = UNLIMITED) -> "Database":
         """A new file that nobody else knows of yet."""
         path.touch()  # for a plain error if the folder is missing or read-only
         path.unlink()
-        database = cls(path, write=True, shown=shown)
+        database = cls(path, write=True, shown=shown, resources=resources)
         try:
             database._create_schema()
         except BaseException:

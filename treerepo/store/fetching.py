@@ -13,7 +13,8 @@ from treerepo.formats.sources import Source
 # A larger file is streamed when its turn comes, on several threads of its own.
 _SMALL_FILE_BYTES = 1 << 20
 _SMALL_FILE_NODES = 1 << 19
-_FILES_AHEAD = 8
+# Handing over a file at a time would wake each thread far more often.
+_FILES_IN_A_RUN, _RUNS_AHEAD = 8, 2
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ def _parse_if_small(source: Source) -> list[Forest] | InputError | None:
     return forests
 
 
+def _runs(groups: Sequence[Sequence[Source]]) -> Iterator[Sequence[Sequence[Source]]]:
+    start = size = 0
+    for stop, sources in enumerate(groups, start=1):
+        size += sum(source.size for source in sources)
+        if size > _SMALL_FILE_BYTES or stop - start == _FILES_IN_A_RUN or stop == len(groups):
+            yield groups[start:stop]
+            start, size = stop, 0
+
+
 def fetch_ahead(
     groups: Sequence[Sequence[Source]], stored: set[str], *, checksums: bool, threads: int
 ) -> Generator[list[Fetched], None, None]:
@@ -66,11 +76,11 @@ def fetch_ahead(
     # One thread, so that warnings come in the order of the files.
     pool = ThreadPoolExecutor(1)
     try:
-        waiting: deque[Future[list[Fetched]]] = deque()
-        for sources in groups:
-            waiting.append(pool.submit(fetch, sources))
-            if len(waiting) > _FILES_AHEAD:
-                yield waiting.popleft().result()
-        yield from (future.result() for future in waiting)
+        waiting: deque[Future[list[list[Fetched]]]] = deque()
+        for run in _runs(groups):
+            waiting.append(pool.submit(list, map(fetch, run)))
+            if len(waiting) > _RUNS_AHEAD:
+                yield from waiting.popleft().result()
+        yield from (fetched for future in waiting for fetched in future.result())
     finally:
         pool.shutdown(cancel_futures=True)

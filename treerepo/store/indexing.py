@@ -91,7 +91,7 @@ class CollectionWriter:
             collection_id=self._collection_id,
             name=self._collection.name,
             n_clusters_ingested=len(self.clusters.n_trees),
-            settings=self._collection.settings.record(),
+            settings=self._collection.settings.record,
         )
         for number, file in enumerate(self._collection.files, start=1):
             self._loader.add_row(
@@ -109,7 +109,8 @@ class CollectionWriter:
         forest, of_tree = piece.forest, self.clusters.of_tree[piece.trees]
         leaves = np.empty_like(forest.leaves)
         numbers, votes = np.empty(len(forest), np.int32), np.empty(len(forest), np.int64)
-        for start, stop in pairwise(run_offsets(of_tree).tolist()):
+        runs = [0, len(forest)] if of_tree[0] == of_tree[-1] else run_offsets(of_tree).tolist()
+        for start, stop in pairwise(runs):
             first, last = forest.leaf_offsets[start], forest.leaf_offsets[stop]
             cluster = self._open or self._begin(
                 int(of_tree[start]), forest.leaves[first : forest.leaf_offsets[start + 1]]
@@ -117,7 +118,7 @@ class CollectionWriter:
             if len(cluster.votes) == 1:  # its labels may repeat, and so cannot number its leaves
                 leaves[first:last] = np.arange(last - first)
             else:
-                np.take(self._leaf_of_label, forest.leaves[first:last], out=leaves[first:last], mode="clip")
+                self._leaf_of_label.take(forest.leaves[first:last], out=leaves[first:last], mode="clip")
             cluster.indexer.add(forest, start, stop, leaves[first:last])
             before, cluster.n_added = cluster.n_added, cluster.n_added + stop - start
             numbers[start:stop] = np.arange(before + 1, cluster.n_added + 1)
@@ -127,7 +128,7 @@ class CollectionWriter:
         if self._detail == Detail.SHAPES:
             forest = replace(forest, lengths=None, inner_labels=None, node_comments=None, edge_comments=None)
         if self._detail >= Detail.SHAPES:
-            source = np.searchsorted(self._file_offsets, piece.trees, "right")
+            source = self._file_offsets.searchsorted(piece.trees, "right")
             self._loader.add_trees(
                 replace(forest, leaves=leaves),
                 cluster_id=of_tree + self._first_cluster_id,

@@ -1,10 +1,9 @@
-"""Ingest: decides what to do with each collection, and loads them all in one transaction."""
+"""Ingest: decides what to do with each collection, and loads them in one transaction or in several."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from treerepo.errors import InputError, NoTreesError, RepositoryError, UsageError
 from treerepo.formats.sources import Source, named
@@ -20,6 +19,7 @@ from treerepo.store.staging import SequenceStage
 from treerepo.wording import a_few, counted, log
 
 Progress = Callable[[int, int], None]
+Group = tuple[str, list[Source]]  # a collection's name and its files
 
 
 @dataclass
@@ -34,6 +34,10 @@ class IngestReport:
     unchanged: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     _rootings: Counter[tuple[bool, str]] = field(default_factory=Counter, repr=False)
+
+    def __add__(self, other: "IngestReport") -> "IngestReport":
+        pairs = ((getattr(self, column.name), getattr(other, column.name)) for column in fields(self))
+        return IngestReport(*(a | b if type(a) is dict else a + b for a, b in pairs))
 
     def _rooting(self) -> str:
         return ", ".join(
@@ -62,9 +66,18 @@ class _Known:
     checksums: list[str]
     is_whole: bool
 
+    def matches(self, checksums: list[str], settings: Settings) -> bool:
+        return self.is_whole and (self.checksums, self.settings) == (checksums, settings.record)
 
-def usable_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+def known_collections(database: Database, names: list[str]) -> dict[str, _Known]:
+    return {name: _Known(*rest) for name, *rest in database.rows(load("known_collections"), names=as_list(names))}
+
+
+def collections_of(sources: Sequence[Source], name: str | None) -> list[Group]:
+    if name is not None and not name.strip():
+        raise UsageError("--name cannot be empty.")
+    return [(name, list(sources))] if name else [(source.collection, [source]) for source in named(sources)]
 
 
 @dataclass
@@ -73,18 +86,35 @@ class Ingest:
     settings: Settings
     replace: bool = False
     skip_bad: bool = False
-    threads: int = field(default_factory=usable_threads)
+    jobs: int | None = None
     progress: Progress | None = None
     detail: Detail = Detail.EVERYTHING
+    commit_every: int | None = None
+
+    @property
+    def threads(self) -> int:
+        return self.jobs or self.database.resources.threads
 
     def run(self, sources: Sequence[Source], name: str | None = None) -> IngestReport:
-        if name is not None and not name.strip():
-            raise UsageError("--name cannot be empty.")
-        groups = [(name, list(sources))] if name else [(source.collection, [source]) for source in named(sources)]
+        report = self.add(collections_of(sources, name))
+        if not (report.collections or report.unchanged):
+            raise InputError("No trees were found in the paths given.")
+        return report
+
+    def add(self, groups: Sequence[Group]) -> IngestReport:
         self._report = IngestReport()
-        self._bytes_done, self._bytes_total = 0, sum(source.size for source in sources)
+        self._bytes_done, self._bytes_total = 0, sum(source.size for _, sources in groups for source in sources)
         self._loaded: dict[str, tuple[str, list[str]]] = {}
+        self._stages: list[tuple[int, int, list[str]]] = []
+        step = self.commit_every or max(len(groups), 1)
+        for start in range(0, len(groups), step):
+            self._commit(groups[start : start + step])
+        self._warn_of_unassigned()
+        return self._report
+
+    def _commit(self, groups: Sequence[Group]) -> None:
         self._replaced: list[int] = []
+        n_before = len(self._report.collections)
         with (
             self.database.transaction(),
             closing(Loader(self.database, in_background=self.threads > 1)) as loader,
@@ -97,13 +127,11 @@ class Ingest:
             with closing(fetching):
                 for (collection_name, _), files in zip(groups, fetching, strict=True):
                     self._add(collection_name, files)
-            self._conclude()
-        return self._report
+            self._conclude(has_news=len(self._report.collections) > n_before)
 
     def _prepare(self, loader: Loader, names: list[str]) -> None:
         self._loader, self._stage = loader, SequenceStage(loader, self.settings.taxa)
-        rows = self.database.rows(load("known_collections"), names=as_list(names))
-        self._known = {name: _Known(*rest) for name, *rest in rows}
+        self._known = known_collections(self.database, names)
         self._next_collection_id, self._next_cluster_id = catalog.next_ids(self.database)
         self.database.run(load("stage"))
 
@@ -128,7 +156,7 @@ class Ingest:
         if name in self._loaded:
             return self._loaded[name][1] == checksums
         known = self._known.get(name)
-        if known and known.is_whole and (known.checksums, known.settings) == (checksums, self.settings.record()):
+        if known and known.matches(checksums, self.settings):
             self._report.unchanged.append(name)
             self._loaded[name] = (f"the stored {name!r}", checksums)
             return True
@@ -162,7 +190,7 @@ class Ingest:
         if known := self._known.get(name):
             if not self.replace:
                 difference = "other content" if known.checksums != checksums else "other options"
-                if (known.checksums, known.settings) == (checksums, self.settings.record()):
+                if (known.checksums, known.settings) == (checksums, self.settings.record):
                     difference = "some of its clusters removed"
                 raise RepositoryError(
                     f"{shown}: the repository already has a collection {name!r}, with {difference}. "
@@ -186,33 +214,31 @@ class Ingest:
         report.n_burnin += sum(file.n_burnin for file in collection.files)
         report._rootings += writer.rootings
 
-    def _conclude(self) -> None:
-        if not (self._report.collections or self._report.unchanged):
-            raise InputError("No trees were found in the paths given.")
-        self._check_taxon_rules()
+    def _conclude(self, *, has_news: bool) -> None:
+        self._stages.append((self._stage.n_staged, self._stage.n_unassigned, self._stage.unassigned_examples))
+        n_unassigned, rules, examples = self._unassigned()
+        if 0 < n_unassigned == sum(n_staged for n_staged, _, _ in self._stages):
+            raise UsageError(f"No label gets a taxon from {rules}. The labels look like {examples}.")
         self._loader.flush()
         self._loader.wait()
         self.database.run(load("post"))
-        taxonomy.link_taxa(self.database)
-        if self._replaced:
-            catalog.delete_collections(self.database, self._replaced)
-        if self._report.collections:
+        if has_news:
+            taxonomy.link_taxa(self.database)
+            if self._replaced:
+                catalog.delete_collections(self.database, self._replaced)
             catalog.check_names_differ(self.database)
 
-    def _check_taxon_rules(self) -> None:
-        stage = self._stage
-        if not stage.n_unassigned:
-            return
+    def _unassigned(self) -> tuple[int, str, str]:
+        """How many labels the user's rules missed, the rules' flags, and some of the labels."""
         flags = [("--taxon-map", self.settings.taxa.mapping), ("--taxon-pattern", self.settings.taxa.pattern)]
-        rules, examples = (
+        return (
+            sum(n_unassigned for _, n_unassigned, _ in self._stages),
             " or ".join(flag for flag, given in flags if given),
-            a_few(stage.unassigned_examples),
+            a_few([label for _, _, examples in self._stages for label in examples][:3]),
         )
-        if stage.n_unassigned == stage.n_staged:
-            raise UsageError(f"No label gets a taxon from {rules}. The labels look like {examples}.")
-        log.warning(
-            "%s without a taxon from %s, such as %s: each is its own taxon.",
-            counted(stage.n_unassigned, "label"),
-            rules,
-            examples,
-        )
+
+    def _warn_of_unassigned(self) -> None:
+        n_unassigned, rules, examples = self._unassigned()
+        if n_unassigned:
+            labels = counted(n_unassigned, "label")
+            log.warning("%s without a taxon from %s, such as %s: each is its own taxon.", labels, rules, examples)

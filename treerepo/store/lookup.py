@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
+from treerepo.arrays import Int64s, to_numpy
 from treerepo.store import catalog, failures
 from treerepo.store.consensus_udf import Consensuses, unpack
 from treerepo.store.database import Database, as_list
@@ -65,26 +67,42 @@ def all_names(database: Database, table: str) -> tuple[list[str], list[str]]:
     return names[0].to_pylist(), names[1].to_pylist()
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """A query numbers its sequences from 0. `slots` has each one's taxon, and `ids` those that one file has."""
+
+    ids: dict[int, int]
+    slots: Sequence[int]
+
+    @property
+    def n_taxa(self) -> int:
+        return len(set(self.slots))
+
+    def parameters(self) -> dict[str, str]:
+        return {"sequence_ids": as_list(list(self.ids.values())), "slots": as_list([self.slots[n] for n in self.ids])}
+
+
+def overlap_sizes(database: Database, wanted: Wanted, min_taxa: int, min_sequences: int) -> tuple[Int64s, Int64s]:
+    """The numbers of wanted taxa that clusters have, falling, and how many clusters have each."""
+    sizes = database.table(load("overlap_sizes"), min_taxa=min_taxa, min_sequences=min_sequences, **wanted.parameters())
+    return to_numpy(sizes[0], np.int64), to_numpy(sizes[1], np.int64)
+
+
 def overlapping(
-    database: Database,
-    wanted: Sequence[Found],
-    slots: Sequence[int],
-    min_taxa: int,
-    min_sequences: int,
-    threshold: Fraction,
+    database: Database, wanted: Wanted, min_taxa: int, max_taxa: int, min_sequences: int, threshold: Fraction
 ) -> tuple[pa.Table, Consensuses]:
-    """The clusters with enough of the wanted sequences, and their consensus trees, whose labels are `wanted`'s."""
+    """The clusters with enough of the wanted sequences, and their consensus trees, whose leaves are those numbers."""
     clusters = database.table(
         load("overlap"),
-        sequence_ids=as_list([found.sequence_id for found in wanted]),
-        labels=as_list(list(range(len(wanted)))),
-        slots=as_list(slots),
+        **wanted.parameters(),
+        labels=as_list(list(wanted.ids)),
         min_taxa=min_taxa,
+        max_taxa=max_taxa,
         min_sequences=min_sequences,
         numerator=threshold.numerator,
         denominator=threshold.denominator,
     )
-    return clusters.drop_columns("consensus"), unpack(clusters["consensus"], [found.label for found in wanted])
+    return clusters.drop_columns("consensus"), unpack(clusters["consensus"], [""] * len(wanted.slots))
 
 
 def whole_consensus(database: Database, cluster: catalog.Cluster, rooted: bool, threshold: Fraction) -> Consensuses:

@@ -1,16 +1,21 @@
-"""What a REPO argument stands for: a repository file, or tree files to be read into memory."""
+"""What a REPO argument stands for: a repository file, a folder of shards, or tree files to be read into memory."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.sources import Source, find_sources
 from treerepo.store import failures
 from treerepo.store.database import Database, is_duckdb_file
+from treerepo.store.resources import UNLIMITED, Resources
 from treerepo.store.settings import Detail, Settings
+from treerepo.store.shards import OpenShards, Shard, Shards, is_shard_folder, missing_shard, read_manifest
+
+if TYPE_CHECKING:
+    from treerepo.distributed.workers import Workers
 
 _Item = TypeVar("_Item")
 _REPOSITORY_SUFFIXES = (".duckdb", ".db", ".ddb", ".treerepo")
@@ -19,17 +24,29 @@ _REPOSITORY_SUFFIXES = (".duckdb", ".db", ".ddb", ".treerepo")
 class Opened:
     """Tree files are read on first use, and again if something later needs more of them."""
 
-    def __init__(self, path: Path, *, write: bool) -> None:
-        self.path = path
+    def __init__(
+        self, path: Path, *, write: bool, resources: Resources = UNLIMITED, scheduler: str | None = None
+    ) -> None:
+        self.path, self.write, self.resources = path, write, resources
         self.progress: Callable[[int, int], None] | None = None
+        self.workers: Workers | None = None
         self._cleanup = ExitStack()
         self._sources: list[Source] = []
         self._database: Database | None = None
+        self._shards: list[Database] = []
         self._detail, self._is_closed = Detail.EVERYTHING, False
         if str(path) != "-" and not write and not path.exists():
             raise RepositoryError(f"{path} does not exist. Check the path, or create it with `treerepo ingest`.")
+        self.is_sharded = is_shard_folder(path) or bool(scheduler and write)
+        if scheduler:
+            from treerepo.distributed import workers
+
+            self.workers = workers.Workers(scheduler)
+            self._cleanup.callback(self.workers.close)
+        if self.is_sharded:
+            return
         if write or is_duckdb_file(path):
-            self._database = Database.open(path, write=write)
+            self._database = Database.open(path, write=write, resources=resources)
         elif path.suffix in _REPOSITORY_SUFFIXES and path.is_file():
             raise failures.not_a_repository(str(path))
         else:
@@ -64,7 +81,40 @@ class Opened:
             if self.progress:
                 self.progress(done, total)
 
+    def _files(self) -> list[Shard]:
+        return read_manifest(self.path) if self.is_sharded else [Shard(self.path)]
+
+    def _databases(self) -> list[Database]:
+        if not self.is_sharded or self._is_closed:
+            return [self.for_queries()]
+        if not self._shards:
+            files = self._files()
+            if missing := next((shard for shard in files if not shard.path.is_file()), None):
+                raise missing_shard(missing.path)
+            resources = self.resources.divided(len(files))
+            opened = (Database.open(shard.path, write=False, resources=resources) for shard in files)
+            self._shards = [self._cleanup.enter_context(database) for database in opened]
+        return self._shards
+
+    def shards(self, others: Sequence["Opened"] = ()) -> Shards:
+        """Every file of this and of the others, each once."""
+        distinct = {opened.path.resolve(): opened for opened in reversed([self, *others])}
+        everything = [opened for opened in [self, *others] if distinct[opened.path.resolve()] is opened]
+        if self.workers is None:
+            return OpenShards([database for opened in everything for database in opened._databases()])
+        from treerepo.distributed.workers import RemoteShards
+
+        return RemoteShards(self.workers, [shard for opened in everything for shard in opened._files()], self.resources)
+
+    def _check_is_one_file(self) -> None:
+        if self.is_sharded:
+            raise RepositoryError(
+                f"{self.path} is a folder of shards, which query, names, info, list and ingest --scheduler take. "
+                "For anything else, name one shard, or join them with `treerepo merge`."
+            )
+
     def for_writing(self) -> Database:
+        self._check_is_one_file()
         if self._database is None or self._database.path is None or not self._database.write:
             raise RepositoryError(f"{self.path} is open for reading only. Open a repository with write=True.")
         return self._database
@@ -85,8 +135,9 @@ class Opened:
 
         if self._is_closed:
             raise RepositoryError(f"{self.path} has been closed. Open it again.")
+        self._check_is_one_file()
         with ExitStack() as on_failure:
-            database = on_failure.enter_context(Database.in_memory(str(self.path)))
+            database = on_failure.enter_context(Database.in_memory(str(self.path), self.resources))
             Ingest(database, Settings(), progress=self.progress, detail=detail).run(self._sources)
             on_failure.pop_all()
         if self._database:

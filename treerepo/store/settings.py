@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
+from functools import cached_property
 
 from treerepo.errors import UsageError
 from treerepo.formats.sources import StrPath
@@ -34,8 +35,9 @@ class Settings:
 
     def burnin_of(self, n_trees: int) -> int:
         """A fraction is rounded down, as MrBayes does."""
-        return int(self.burnin) if self.burnin >= 1 else math.floor(Fraction(str(self.burnin)) * n_trees)
+        return math.floor(Fraction(str(self.burnin)) * n_trees) if 0 < self.burnin < 1 else int(self.burnin)
 
+    @cached_property
     def record(self) -> str:
         """The options that are not defaults, as JSON that is the same whenever they are."""
         mapping = json.dumps(sorted(self.taxa.mapping.items())).encode()

@@ -91,7 +91,7 @@ def write_snapshot(
     metadata |= {"made_from": Path(source.shown).name, "made_by": f"treerepo {version('treerepo')}"}
     with replacing(out) as draft:
         try:
-            with Database.create(draft, str(out)) as target:
+            with Database.create(draft, str(out), source.resources.divided(2)) as target:
                 with target.transaction():
                     for done, (table, (chosen, order)) in enumerate(TABLES.items()):
                         sql = f"FROM _store.{table} WHERE {chosen} ORDER BY {order}"

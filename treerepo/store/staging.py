@@ -1,6 +1,7 @@
 """Gives each leaf its taxon, and stages both for sql/post.sql to number and index."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,11 @@ class SequenceStage:
         """Returns the number of their taxa, and whether each was given one. Genes can be looked up by their ids."""
         if len(self._staged) > _REMEMBERED_LABELS:
             self._staged.clear()
-        if new := [leaf for leaf in dict.fromkeys(leaves) if leaf not in self._staged]:
-            self._stage(new)
-        staged_ids, taxa, are_given = zip(*map(self._staged.__getitem__, leaves), strict=True)
+        found: list[Any] = list(map(self._staged.get, leaves))
+        if None in found:
+            self._stage([leaf for leaf in dict.fromkeys(leaves) if leaf not in self._staged])
+            found = list(map(self._staged.__getitem__, leaves))
+        staged_ids, taxa, are_given = zip(*found, strict=True)
         self._loader.add_block(
             "staged_leaf",
             cluster_id=np.full(len(leaves), cluster_id, np.int32),

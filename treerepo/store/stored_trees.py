@@ -98,6 +98,16 @@ def stored_trees(
             raise failures.damaged(database.shown, "some clusters do not have the trees that they count")
 
 
+def stored_tree(database: Database, cluster: Cluster, number: int) -> Forest:
+    names, offsets = leaves_of(database, [cluster])
+    listed = ", ".join(["cluster_id", "tree", "votes", *map(column_name, LEVELS)])
+    rows = database.table(f"SELECT {listed} FROM _store.tree WHERE {_chosen([cluster])} AND tree = $tree", tree=number)
+    if len(rows) != 1:
+        raise failures.damaged(database.shown, "some clusters do not have the trees that they count")
+    labels, ids = [name.label for name in names], np.array([cluster.cluster_id])
+    return _unpack(database, rows, [cluster], ids, names, labels, offsets).forest
+
+
 def _unpack(
     database: Database,
     rows: pa.RecordBatch,

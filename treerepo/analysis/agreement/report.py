@@ -53,6 +53,11 @@ class AgreementResult:
         """What `treerepo agreement --format json` prints."""
         return asdict(self)
 
+    def _repr_html_(self) -> str:
+        from treerepo.figures.pages import agreement_in_notebook
+
+        return agreement_in_notebook(self)
+
 
 def _trees_of(database: Database, cluster: Cluster, taxa: frozenset[str] | None, rooted: bool) -> tuple[Forest, Int64s]:
     batches = list(stored_trees(database, [cluster], SHAPE))

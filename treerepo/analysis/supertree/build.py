@@ -38,6 +38,11 @@ class Supertree:
     def __str__(self) -> str:
         return self.newick
 
+    def _repr_svg_(self) -> str | None:
+        from treerepo.figures.figure import svg_of
+
+        return svg_of(self._forest, self.rooted)
+
 
 def _species_trees(sources: Part, rooted: bool) -> Forest:
     """With one leaf per taxon, no unary nodes, and only the labels that are left."""

@@ -1,0 +1,121 @@
+"""Ingest and queries as a repository grows tenfold. It also draws docs/scale.svg."""
+
+import os
+import shutil
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import treerepo
+from benchmarks.measure import TREEREPO, in_turns, median_seconds, report, run
+from benchmarks.simulate import Simulation
+
+MILLIONS = [int(size) for size in os.environ.get("MILLIONS", "1 10").split()]
+LIST_SIZES = (10, 81, 1000, 10_000)
+PLOT = Path(__file__).resolve().parents[1] / "docs/scale.svg"
+_CLUSTERS_AT_ONCE = 100_000  # 11 GB of Newick
+_BYTES_PER_TREE, _NEWICK_PER_TREE = 250, 1200
+
+
+def _write(n_clusters: int, folder: Path, clusters: range) -> None:
+    Simulation(n_clusters).write(folder, clusters)
+
+
+def write_loci(n_clusters: int, folder: Path, clusters: range) -> None:
+    """On every core, unless an earlier run left them."""
+    if not (folder / ".complete").exists():
+        n_parts = os.cpu_count() or 1
+        with ProcessPoolExecutor(n_parts) as pool:
+            list(
+                pool.map(
+                    _write, [n_clusters] * n_parts, [folder] * n_parts, [clusters[n::n_parts] for n in range(n_parts)]
+                )
+            )
+        (folder / ".complete").touch()
+
+
+def _build(folder: Path, millions: int) -> Path:
+    n_clusters, n_trees, path = 10_000 * millions, 10**6 * millions, folder / f"{millions}m.duckdb"
+    needed = n_trees * _BYTES_PER_TREE + min(n_trees, 100 * _CLUSTERS_AT_ONCE) * _NEWICK_PER_TREE
+    if shutil.disk_usage(folder).free < needed:
+        raise SystemExit(f"{millions} million trees need {needed / 1e9:.0f} GB in {folder}.")
+    path.unlink(missing_ok=True)
+    runs = []
+    for start in range(0, n_clusters, _CLUSTERS_AT_ONCE):
+        loci = folder / f"loci-{millions}m-{start}"
+        write_loci(n_clusters, loci, range(start, min(start + _CLUSTERS_AT_ONCE, n_clusters)))
+        os.sync()  # or the ingest would share the machine with the writing of its input
+        runs.append(run([*TREEREPO, "ingest", path, loci]))
+        if n_clusters > _CLUSTERS_AT_ONCE:
+            shutil.rmtree(loci)
+    rate, megabytes = n_trees / sum(done.seconds for done in runs), max(done.megabytes for done in runs)
+    size = path.stat().st_size / n_trees
+    report(
+        f"{millions} million trees: ingest",
+        f"{rate:,.0f} trees a second, {megabytes:.0f} MB, {size:.0f} bytes per tree",
+        "50,000 a second, 2 GB, 250 bytes",
+        rate >= 50_000 and megabytes < 2000 and size <= 250,
+    )
+    return path
+
+
+def _queries(path: Path, millions: int, lists: dict[int, list[str]]) -> list[tuple[int, float]]:
+    """Each list's hits and warm time."""
+    points = []
+    for n_names, names in lists.items():
+        (path.parent / "list.txt").write_text("\n".join(names) + "\n")
+        with treerepo.open(path) as repo:
+            n_hits, repeats = repo.query(names, limit=0).total_hits, 15 if n_names < 1000 else 3
+            warm = median_seconds(lambda: repo.query(names), repeats)  # noqa: B023
+            best = median_seconds(lambda: repo.query(names, limit=10), repeats)  # noqa: B023
+        [whole] = in_turns(3, lambda: run([*TREEREPO, "query", path, "-f", path.parent / "list.txt"]))
+        report(
+            f"{millions} million trees: {n_names:,} names, {n_hits:,} hits",
+            f"{warm * 1000:,.0f} ms warm, {best * 1000:,.0f} ms for the best ten; "
+            f"{whole.seconds:.2f} s and {whole.megabytes:.0f} MB as a process",
+        )
+        points.append((n_hits, warm))
+    return points
+
+
+def _compare(paths: list[Path], lists: list[list[str]]) -> None:
+    with treerepo.open(paths[0]) as small, treerepo.open(paths[-1]) as large:
+        rounds = [
+            (median_seconds(lambda: small.query(lists[0]), 5), median_seconds(lambda: large.query(lists[-1]), 5))
+            for _ in range(5)
+        ]
+    before, after = (sorted(times)[len(times) // 2] for times in zip(*rounds, strict=True))
+    report(
+        f"81 names at {MILLIONS[-1]} million trees against {MILLIONS[0]}, in turns",
+        f"{after * 1000:.0f} ms and {before * 1000:.0f} ms: {after / before:.2f}x",
+        "100 ms, 1.5x",
+        after < 0.1 and after <= 1.5 * before,
+    )
+
+
+def _plot(curves: list[list[tuple[int, float]]]) -> None:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 3.6), layout="constrained")
+    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="hits", ylabel="milliseconds, repository open")
+    for millions, points in zip(MILLIONS, curves, strict=True):
+        axes.plot(
+            [hits for hits, _ in points], [1000 * time for _, time in points], "o-", label=f"{millions} million trees"
+        )
+    axes.set_title("Lists of " + ", ".join(f"{size:,}" for size in LIST_SIZES) + " names (simulated data)", fontsize=10)
+    axes.legend(frameon=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "treerepo"}):
+        figure.savefig(PLOT, metadata={"Date": None, "Creator": None})
+
+
+def run_in(folder: Path) -> None:
+    paths, usual, curves = [], [], []
+    for millions in MILLIONS:
+        paths.append(_build(folder, millions))
+        simulation = Simulation(10_000 * millions)
+        lists = {size: simulation.species_list(size, 500 * size // 81) for size in LIST_SIZES}
+        usual.append(lists[81])
+        curves.append(_queries(paths[-1], millions, lists))
+    _compare(paths, usual)
+    _plot(curves)

@@ -1,0 +1,119 @@
+import random
+import re
+from itertools import pairwise
+from pathlib import Path
+from xml.etree import ElementTree
+
+import naive
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from test_scale import CROPS, LOCI, random_newick
+
+import treerepo
+from treerepo.figures.figure import parsed
+from treerepo.figures.layout import Style, lay_out
+
+MARKUP = ["<script>alert(1)</script>", 'a&b "c" ]]>', "$\\frac{x$", "{{ 7 * 7 }}"]
+MARKUP_TREE = "(('{}':1,'{}':2)90:1,'{}':1,'{}':1);".format(*MARKUP)
+
+
+def texts(svg):
+    return {text.text: text.attrib for text in ElementTree.fromstring(svg).findall("{*}text")}
+
+
+@given(st.integers(4, 60), st.integers(0, 10**6))
+def test_leaves_stand_at_their_depths_on_rows_of_their_own(n_leaves, seed):
+    newick = random_newick(random.Random(seed), [f"t{n}" for n in range(n_leaves)])
+    scene = lay_out(parsed(newick), Style(rooted=False))
+    leaves = {text.words: text for text in scene.texts if re.fullmatch(r"t\d+", text.words)}
+    bar, root = scene.lines[-3], min(line[0] for line in scene.lines)
+    [length] = [float(text.words) for text in scene.texts if text.words[0].isdigit()]
+    depths, waiting = {}, [(naive.parse(newick), 0)]
+    for node, depth in waiting:
+        waiting += [(child, depth + float(child.length)) for child in node.children]
+        depths |= {} if node.children else {node.label: depth}
+    assert {name: (text.x - 4 - root) * length / (bar[2] - bar[0]) for name, text in leaves.items()} == pytest.approx(
+        depths
+    )
+    rows = sorted(text.y for text in leaves.values())
+    assert all(below - above > leaves["t0"].size for above, below in pairwise(rows))
+    assert all(text.x + text.width <= scene.width and text.y < scene.height for text in leaves.values())
+    uprights = [line for line in scene.lines[:-3] if line[0] == line[2]]
+    assert not any(
+        x0 < x < x1 and top < y < bottom for x0, y, x1, _ in scene.lines[:-3] for x, top, _, bottom in uprights
+    )
+
+
+def test_markup_stays_text_in_every_format(cli, write):
+    write("t.nwk", MARKUP_TREE.replace("a&b", "a&b\x01"))
+    for kind in ("svg", "pdf", "png"):
+        assert cli("draw", "t.nwk", "--out", f"t.{kind}", "--title", "<b>$x^$").status == 0
+    shown = texts(Path("t.svg").read_text())
+    assert {MARKUP[0], MARKUP[1].replace("a&b", "a&b\ufffd"), *MARKUP[2:], "<b>$x^$", "90"} <= set(shown)
+    assert Path("t.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("t.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_each_subject_is_drawn(cli, write):
+    def drawn(*arguments):
+        outcome = cli("draw", LOCI, *arguments, "--out", "t.svg")
+        assert outcome.status == 0, outcome.err
+        return texts(Path("t.svg").read_text())
+
+    def species(shown):
+        return {name.replace(" ", "_") for name, look in shown.items() if "font-style" in look}
+
+    write("crops.txt", "\n".join(CROPS))
+    with treerepo.open(LOCI) as repo:
+        hits, subtree = repo.query(CROPS).hits, repo.agreement("matK", gamma=0.9).subtrees[0]
+        everything = set(naive.parse(repo.consensus("matK").newick).leaves())
+    assert species(drawn("matK")) == species(drawn("matK", "--tree", 7)) == everything
+    assert species(drawn("-f", "crops.txt")) == set(naive.parse(hits[0].newick).leaves())
+    assert drawn("-f", "crops.txt", "--hit", 3) == drawn(hits[2].cluster, "-f", "crops.txt")
+    assert species(drawn("matK", "--agreement", 0.9)) == set(naive.parse(subtree.newick).leaves())
+    lit = drawn("matK", "--highlight", "zea", "--outgroup", "Oryza sativa", "--no-supports")
+    assert [name for name, look in lit.items() if "font-weight" in look] == ["Zea mays"]
+    assert not any(name == "unrooted" or name.isdigit() for name in lit)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["matK", "--out", "t.gif"], "must end in .svg, .pdf or .png"),
+        (["matK", "--tree", 101], "there is no 101"),
+        (["--hit", 2], "Give -f or --taxon"),
+        (["--taxon", "Zea"], "The list has 0 hits"),
+        (["matK", "--outgroup", "Homo sapiens"], "in no tree"),
+        ([], "Name one"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(cli, arguments, message):
+    assert message in cli("draw", LOCI, "--out", "t.svg", *arguments).err
+    assert list(Path().iterdir()) == []
+
+
+@pytest.mark.parametrize("mark", ["", "[&&NHX:D=Y]"])
+def test_duplications_are_marked_whether_stated_or_implied(write, mark):
+    write("g.nhx", f"(((a1[&&NHX:S=A],b1[&&NHX:S=B]),(a2[&&NHX:S=A],b2[&&NHX:S=B])){mark},c[&&NHX:S=Z]);")
+    with treerepo.open("g.nhx") as repo:
+        svg = repo.draw().svg
+    shown, squares = texts(svg), ElementTree.fromstring(svg).findall("{*}rect[@stroke]")
+    assert len(squares) == 2  # the node and its key
+    assert "duplication" in shown
+    assert float(shown["b1"]["y"]) < float(squares[0].get("y")) + 6 < float(shown["a2"]["y"])
+
+
+def test_results_show_in_notebooks(write):
+    with treerepo.open(write("t.nwk", MARKUP_TREE * 2)) as repo:
+        result = repo.query([*MARKUP, "<i>"])
+        for shown in (result.hits[0], repo.consensus(), repo.draw(result.hits[0])):
+            assert set(MARKUP) <= set(texts(shown._repr_svg_()))
+        for html in (result._repr_html_(), repo.agreement()._repr_html_()):
+            assert ("<svg" in html, "&lt;script&gt;" in html, "<script" in html, "<i>" in html) == (
+                True,
+                True,
+                False,
+                False,
+            )
+        assert "Hits: 0" in repo.query(["nothing"])._repr_html_()

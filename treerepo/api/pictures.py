@@ -1,0 +1,94 @@
+"""Figures, and the site."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from treerepo.analysis.consensus import Consensus
+from treerepo.api.arguments import listed
+from treerepo.errors import InputError, UsageError
+from treerepo.forest import Forest
+from treerepo.formats.sources import StrPath
+from treerepo.search.names import report_names, resolve, tidy_names
+from treerepo.search.result import Hit
+from treerepo.store.lookup import Found
+from treerepo.store.opening import Opened
+from treerepo.taxa import LeafName, taxon_name
+
+if TYPE_CHECKING:
+    from treerepo.analysis.agreement.report import AgreementResult
+    from treerepo.analysis.supertree.build import Supertree
+    from treerepo.figures.figure import Figure
+
+
+def _with_taxa(tree: Forest, known: list[Found]) -> Forest:
+    """A tree read back from Newick has only labels."""
+    if tree.identities:
+        return tree
+    taxon_of = {found.label: found.taxon for found in known}
+    return replace(
+        tree, identities=[LeafName(label, taxon_of.get(label) or taxon_name(label)) for label in tree.labels]
+    )
+
+
+class PictureMethods:
+    _opened: Opened
+
+    def _sequences_named(self, names: str | Iterable[str]) -> list[Found]:
+        if not (tidy := tidy_names(listed(names))):
+            return []
+        resolution = resolve(self._opened.shards(), tidy)
+        report_names(resolution.names)
+        return resolution.sequences
+
+    def draw(
+        self,
+        subject: "str | Consensus | Hit | AgreementResult | Supertree | None" = None,
+        out: StrPath | None = None,
+        *,
+        tree: int | None = None,
+        highlight: str | Iterable[str] = (),
+        outgroup: str | Iterable[str] = (),
+        midpoint: bool = False,
+        lengths: bool = True,
+        supports: bool = True,
+        title: str | None = None,
+    ) -> "Figure":
+        """Draw a result, a cluster's consensus, or its tree with the number `tree`. `out` is SVG, PDF or PNG."""
+        from treerepo.analysis import rooting
+        from treerepo.analysis.portrait import portrait
+        from treerepo.figures.figure import Figure, parsed
+        from treerepo.figures.layout import Style, lay_out
+
+        if midpoint and outgroup:
+            raise UsageError("Give --outgroup or --midpoint, not both.")
+        self._opened.check_is_not_input(out)
+        if subject is None or isinstance(subject, str):
+            forest, rooted, name = portrait(self._opened.with_trees(), subject, tree)
+        elif tree is not None:
+            raise UsageError("--tree picks one of a cluster's stored trees, so it takes no list or other result.")
+        else:
+            source = subject.subtrees[0] if hasattr(subject, "subtrees") else subject
+            forest = getattr(source, "_forest", None) or parsed(source.newick)
+            rooted, name = subject.rooted, getattr(subject, "cluster", "Supertree")
+        lit, rooting_on = self._sequences_named(highlight), self._sequences_named(outgroup)
+        if outgroup and not rooting_on:
+            raise InputError("The outgroup is in no tree. Check its spelling.")
+        forest = _with_taxa(forest, lit + rooting_on)
+        if outgroup or midpoint:
+            taxa = frozenset(found.taxon for found in rooting_on)
+            forest = replace(forest, events=None)  # they hold for the old root only
+            forest, rooted = rooting.at_midpoint(forest) if midpoint else rooting.on_outgroup(forest, taxa), True
+        style = Style(rooted, name, title, lengths, supports, frozenset(found.taxon for found in lit))
+        figure = Figure(lay_out(forest, style))
+        if out is not None:
+            figure.save(out)
+        return figure
+
+    def serve(self, *, host: str = "127.0.0.1", port: int = 8000) -> None:
+        """Offer the repository as a read-only site, until Ctrl-C. Port 0 takes any that is free."""
+        try:
+            from treerepo.web.server import serve
+        except ImportError as error:
+            raise UsageError(f"`serve` needs {error.name}. Install treerepo with its `web` extra.") from None
+        serve(self._opened.with_trees(), host, port)

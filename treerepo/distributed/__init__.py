@@ -1,0 +1,1 @@
+"""Ingest and queries on Dask's workers."""

@@ -1,0 +1,194 @@
+"""Builds shards on the workers. A shard is never changed in place, so the manifest's rewrite commits them all."""
+
+import fcntl
+import logging
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from zipfile import ZipFile
+
+import numpy as np
+
+from treerepo.distributed.workers import RemoteShards, Workers
+from treerepo.errors import InputError, RepositoryError, UsageError
+from treerepo.formats.sources import Source
+from treerepo.store.database import Database
+from treerepo.store.ingest import Group, Ingest, IngestReport, Progress, collections_of, known_collections
+from treerepo.store.resources import Resources
+from treerepo.store.settings import Settings
+from treerepo.store.shards import Shard, is_shard_folder, missing_shard, on_all, read_manifest, write_manifest
+from treerepo.wording import log
+
+# A lost worker costs the shard that it was building, so none is given more input than this.
+_SHARD_INPUT_BYTES = 8 << 30
+
+
+@dataclass(frozen=True)
+class Options:
+    settings: Settings
+    replace: bool
+    skip_bad: bool
+    resources: Resources
+    jobs: int | None
+
+
+@dataclass(frozen=True)
+class _Built:
+    shard: Shard | None  # None if there was nothing new
+    report: IngestReport
+    notes: list[tuple[int, str]]
+
+
+class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.notes: list[tuple[int, str]] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.notes.append((record.levelno, record.getMessage()))
+
+
+def _reopened(groups: Sequence[Group], cleanup: ExitStack) -> list[Group]:
+    paths = {source.path for _, sources in groups for source in sources if source.member}
+    archives = {path: cleanup.enter_context(ZipFile(path)) for path in paths}
+    return [(name, [replace(s, archive=archives.get(s.path)) for s in sources]) for name, sources in groups]
+
+
+def _is_unchanged(path: Path, groups: Sequence[Group], options: Options) -> bool:
+    with Database.open(path, write=False, resources=options.resources) as database:
+        known = known_collections(database, [name for name, _ in groups])
+    return all(known[name].matches([s.checksum() for s in files], options.settings) for name, files in groups)
+
+
+def _build(prefix: Path, old: Path | None, groups: Sequence[Group], options: Options) -> _Built:
+    from distributed import get_worker
+
+    # Each attempt has a file of its own, since a worker given up for lost may still be writing.
+    path, notes = Path(f"{prefix}-{secrets.token_hex(3)}.duckdb"), _Notes()
+    with ExitStack() as cleanup:
+        groups = _reopened(groups, cleanup)
+        if old and not old.is_file():
+            raise missing_shard(old)
+        if old and _is_unchanged(old, groups, options):
+            return _Built(None, IngestReport(unchanged=[name for name, _ in groups]), [])
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if old:
+            shutil.copyfile(old, path)
+        log.addHandler(notes)
+        cleanup.callback(log.removeHandler, notes)
+        cleanup.callback(log.setLevel, log.level)
+        log.setLevel(logging.INFO)
+        try:
+            with Database.open(path, write=True, resources=options.resources) as database:
+                report = Ingest(database, options.settings, options.replace, options.skip_bad, options.jobs).add(groups)
+                database.run("CHECKPOINT")
+        except BaseException:
+            path.unlink(missing_ok=True)
+            raise
+    if not report.collections:
+        path.unlink()
+    return _Built(Shard(path, get_worker().ip) if report.collections else None, report, notes.notes)
+
+
+def _collection_names(database: Database, names: list[str]) -> list[str]:
+    return list(known_collections(database, names))
+
+
+def _runs(groups: Sequence[Group], least: int) -> list[list[Group]]:
+    """Consecutive groups, with about the same bytes in each run."""
+    sizes = np.array([1 + sum(source.size for source in sources) for _, sources in groups], np.float64)
+    n_runs = max(least, int(sizes.sum() // _SHARD_INPUT_BYTES) + 1)
+    run_of = ((np.cumsum(sizes) - sizes / 2) * n_runs // max(sizes.sum(), 1)).astype(int).tolist()
+    runs: dict[int, list[Group]] = {}
+    run_of_name: dict[str, int] = {}  # two files of one name must meet, to be refused
+    for group, run in zip(groups, run_of, strict=True):
+        runs.setdefault(run_of_name.setdefault(group[0], run), []).append(group)
+    return list(runs.values())
+
+
+def _portable(sources: Sequence[Source], name: str | None) -> list[Group]:
+    if piped := next((source for source in sources if source.is_copy), None):
+        raise UsageError(f"Workers cannot read {piped.shown}. Save it to a file that they can reach.")
+    return collections_of([replace(source, path=source.path.absolute(), archive=None) for source in sources], name)
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    is_unused = folder.is_dir() and all(path.name.startswith(("shard-", ".")) for path in folder.iterdir())
+    if folder.exists() and not (is_shard_folder(folder) or is_unused):
+        raise UsageError(f"With --scheduler, REPO is a folder of shards, and {folder} is not. Name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / ".lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RepositoryError(f"Another ingest is writing to {folder}. Wait for it to end.") from None
+        yield
+
+
+def _remove(paths: list[str]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            Path(path).unlink()
+
+
+def ingest_shards(
+    workers: Workers,
+    folder: Path,
+    sources: Sequence[Source],
+    name: str | None,
+    options: Options,
+    n_shards: int | None,
+    progress: Progress | None,
+) -> IngestReport:
+    """New collections go to new shards, and one that is already held goes to its own."""
+    groups, folder = _portable(sources, name), folder.absolute()
+    with _alone_in(folder):
+        shards = read_manifest(folder) if is_shard_folder(folder) else []
+        held = on_all(RemoteShards(workers, shards, options.resources), _collection_names, [name for name, _ in groups])
+        home = {name: shard for shard, names in zip(shards, held, strict=True) for name in names}
+        tasks: list[tuple[Shard | None, list[Group]]] = [
+            (shard, its) for shard in shards if (its := [group for group in groups if home.get(group[0]) == shard])
+        ]
+        new = [group for group in groups if group[0] not in home]
+        tasks += [(None, run) for run in _runs(new, n_shards or workers.n_threads())]
+        prefix = f"shard-{secrets.token_hex(3)}"
+        try:
+            built = _build_all(workers, folder / prefix, tasks, options, progress)
+            report = sum((one.report for one in built), IngestReport())
+            if not (report.collections or report.unchanged):
+                raise InputError("No trees were found in the paths given.")
+            successors = {old: one.shard for (old, _), one in zip(tasks, built, strict=True) if old and one.shard}
+            added = [one.shard for (old, _), one in zip(tasks, built, strict=True) if one.shard and not old]
+            write_manifest(folder, shards := [successors.get(shard, shard) for shard in shards] + added)
+            workers.run(_remove, [([str(old.path)],) for old in successors], [old.host for old in successors])
+        finally:
+            _remove([str(path) for path in set(folder.glob(f"*{prefix}*")) - {shard.path for shard in shards}])
+    return report
+
+
+def _build_all(
+    workers: Workers,
+    prefix: Path,
+    tasks: Sequence[tuple[Shard | None, list[Group]]],
+    options: Options,
+    progress: Progress | None,
+) -> list[_Built]:
+    done: list[int] = []
+
+    def advance(number: int) -> None:
+        done.append(number)
+        if progress:
+            progress(len(done), len(tasks))
+
+    calls = [
+        (Path(f"{prefix}-{n}"), old and old.path, groups, options) for n, (old, groups) in enumerate(tasks, start=1)
+    ]
+    built = workers.run(_build, calls, [old.host if old else "" for old, _ in tasks], advance)
+    # Tasks that share a worker hear each other's notes.
+    for level, note in dict.fromkeys(note for one in built for note in one.notes):
+        log.log(level, "%s", note)
+    return built

@@ -1,0 +1,116 @@
+"""Runs a task on each shard through a Dask scheduler, which places the tasks and retries those of a lost worker."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from treerepo.errors import RepositoryError, TreeRepoError, UsageError
+from treerepo.store.database import Database
+from treerepo.store.resources import Resources
+from treerepo.store.shards import Result, Shard, missing_shard
+
+_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 600
+
+
+class Workers:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise UsageError("--scheduler needs Dask. Install treerepo with its `dask` extra.") from None
+        self._address = address
+        where = {"scheduler_file" if address.endswith(".json") and Path(address).is_file() else "address": address}
+        try:
+            self._client: Any = Client(**where, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise TreeRepoError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from error
+
+    def close(self) -> None:
+        self._client.close()
+
+    def n_threads(self) -> int:
+        """Waits for the first worker, since a batch system may not have started one yet."""
+        from treerepo.wording import log
+
+        if not self._client.nthreads():
+            log.info("Waiting for a worker to join %s.", self._address)
+        try:
+            self._client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+        except TimeoutError:
+            raise TreeRepoError(f"The scheduler at {self._address} has no workers. Start some.") from None
+        return max(1, sum(self._client.nthreads().values()))
+
+    def run(
+        self,
+        task: Callable[..., Result],
+        arguments: Sequence[tuple[Any, ...]],
+        hosts: Sequence[str],
+        on_done: Callable[[int], None] | None = None,
+    ) -> list[Result]:
+        """Every result, in order, or the first failure. A task goes to its host if that has a worker."""
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, as_completed
+
+        self.n_threads()
+        futures = [
+            # Dask would look inside plain arguments for futures, a slow walk over long lists.
+            self._client.submit(
+                _Call(task, its), pure=False, workers=[host] if host else None, allow_other_workers=bool(host)
+            )
+            for its, host in zip(arguments, hosts, strict=True)
+        ]
+        results: dict[int, Result] = {}
+        try:
+            for future in as_completed(futures, loop=self._client.loop):
+                results[number := futures.index(future)] = future.result()
+                if on_done:
+                    on_done(number)
+        except KilledWorker as error:
+            raise TreeRepoError("Several workers died on one shard. Give them more memory.") from error
+        except CancelledError as error:
+            raise TreeRepoError(f"The scheduler at {self._address} went away. Start it again.") from error
+        finally:
+            for future in futures:
+                future.release()
+        return [results[number] for number in range(len(futures))]
+
+
+@dataclass(frozen=True)
+class _Call:
+    task: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __call__(self) -> Any:
+        return self.task(*self.arguments)
+
+
+def _on_shard(path: Path, resources: Resources, task: Callable[..., Result], *arguments: Any) -> Result:
+    if not path.is_file():
+        raise missing_shard(path)
+    with Database.open(path, write=False, resources=resources) as database:
+        return task(database, *arguments)
+
+
+@dataclass(frozen=True)
+class RemoteShards:
+    workers: Workers
+    shards: Sequence[Shard]
+    resources: Resources
+
+    def __post_init__(self) -> None:
+        for shard in self.shards:
+            if shard.path.is_dir() or str(shard.path) == "-":
+                raise RepositoryError(f"Workers search repository files, and {shard.path} is not one. Ingest it first.")
+
+    @property
+    def names(self) -> list[str]:
+        return [str(shard.path) for shard in self.shards]
+
+    def map(self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
+        calls = [
+            (shard.path.absolute(), self.resources, task, *its)
+            for shard, its in zip(self.shards, arguments, strict=True)
+        ]
+        return self.workers.run(_on_shard, calls, [shard.host for shard in self.shards])

@@ -1,0 +1,1 @@
+"""Trees as pictures, and results as pages."""

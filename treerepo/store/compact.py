@@ -1,0 +1,33 @@
+"""Rewrites a repository in order, which undoes the scatter that many small changes leave."""
+
+from pathlib import Path
+
+from treerepo.errors import RepositoryError
+from treerepo.formats.output import replacing
+from treerepo.store import failures
+from treerepo.store.database import Database
+from treerepo.store.resources import Resources
+from treerepo.store.snapshot import TABLES, copy_rows
+
+
+def compact(path: Path, resources: Resources) -> tuple[int, int]:
+    """Its size before and after."""
+    if not path.exists():
+        raise RepositoryError(f"{path} does not exist. Check the path.")
+    if Path(f"{path}.wal").exists():
+        with Database.open(path, write=True, resources=resources) as original:
+            original.run("CHECKPOINT")
+    before = path.stat().st_size
+    # A reader's lock keeps writers out until the swap.
+    with Database.open(path, write=False, resources=resources.divided(2)) as original, replacing(path) as draft:
+        if original.is_snapshot():
+            raise failures.read_only_snapshot(str(path))
+        try:
+            with Database.create(draft, str(path), resources.divided(2)) as target:
+                with target.transaction():
+                    for table, (_, order) in TABLES.items():
+                        copy_rows(original, f"FROM _store.{table} ORDER BY {order}", target, f"_store.{table}")
+                target.run("CHECKPOINT")
+        finally:
+            Path(f"{draft}.wal").unlink(missing_ok=True)
+    return before, path.stat().st_size

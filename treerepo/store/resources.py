@@ -1,0 +1,56 @@
+"""How much of the machine one open repository may use."""
+
+import os
+import re
+from dataclasses import dataclass
+
+from treerepo.errors import UsageError
+
+# Python, the libraries and the batches in flight, before DuckDB holds anything.
+_BASE_BYTES = 300_000_000
+LEAST_MEMORY = 600_000_000
+# DuckDB would keep every block that it writes until memory is full. Past this it spills instead.
+_WRITING_BYTES = 384 << 20
+_SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECASE)
+
+
+def _bytes_in(size: str | int) -> int:
+    if not (found := _SIZE.fullmatch(str(size))):
+        raise UsageError(f"--memory-limit must be a size such as 800MB or 4GiB, not {size!r}.")
+    power = "kmgt".index(found[2].lower()) + 1 if found[2] else 0
+    n_bytes = int(float(found[1]) * (1024 if found[3] else 1000) ** power)
+    if n_bytes < LEAST_MEMORY:
+        raise UsageError(f"--memory-limit must be at least {LEAST_MEMORY // 10**6}MB, not {size!r}.")
+    return n_bytes
+
+
+@dataclass(frozen=True)
+class Resources:
+    most_threads: int | None = None
+    most_bytes: int | None = None
+
+    @staticmethod
+    def of(threads: int | None, memory_limit: str | int | None) -> "Resources":
+        if threads is not None and threads < 1:
+            raise UsageError(f"--threads must be at least 1, not {threads}.")
+        return Resources(threads, None if memory_limit is None else _bytes_in(memory_limit))
+
+    @property
+    def threads(self) -> int:
+        return self.most_threads or (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        )
+
+    def divided(self, n_databases: int) -> "Resources":
+        """For each of several that are open at once."""
+        spare = self.most_bytes and (self.most_bytes - _BASE_BYTES) // max(n_databases, 1)
+        return Resources(self.most_threads, spare and _BASE_BYTES + spare)
+
+    def duckdb_settings(self, *, writing: bool) -> dict[str, str]:
+        settings = {"threads": str(self.most_threads)} if self.most_threads else {}
+        if self.most_bytes:  # the other half is for what DuckDB does not count: results, and freed pages
+            return settings | {"memory_limit": f"{(self.most_bytes - _BASE_BYTES) // 2}B"}
+        return settings | ({"memory_limit": f"{_WRITING_BYTES}B"} if writing else {})
+
+
+UNLIMITED = Resources()

@@ -1,0 +1,87 @@
+"""Puts the API and the pages together, behind limits on what a request may be."""
+
+import ipaddress
+import socket
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.trustedhost import TrustedHostMiddleware
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+
+from treerepo.errors import TreeRepoError, UsageError
+from treerepo.store.database import Database
+from treerepo.web import shapes
+from treerepo.web.routes import router
+from treerepo.wording import log
+
+_STATIC = Path(__file__).with_name("static")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+_DESCRIPTION = (
+    f"Read-only. A request may have {shapes.MOST_BODY_BYTES:,} bytes and {shapes.MOST_NAMES:,} names, and a search "
+    f"{shapes.MOST_HITS:,} hits. A refusal is an object whose `detail` says why."
+)
+
+
+def _refusal(status: int, detail: str) -> Response:
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, _HEADERS)
+
+
+async def _guard(request: Request, proceed: Callable[[Request], Awaitable[Response]]) -> Response:
+    if "transfer-encoding" in request.headers:
+        return _refusal(411, "A request must state its Content-Length.")
+    if (size := int(request.headers.get("content-length", 0))) > shapes.MOST_BODY_BYTES:
+        return _refusal(413, f"{size:,} bytes are over this site's limit of {shapes.MOST_BODY_BYTES:,}. Send less.")
+    response = await proceed(request)
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _invalid(_: Request, error: Exception) -> Response:
+    """FastAPI's own answer would repeat the whole request."""
+    assert isinstance(error, RequestValidationError)
+    return _refusal(422, " ".join(f"{'.'.join(map(str, e['loc'][1:]))[:100]}: {e['msg']}." for e in error.errors()[:3]))
+
+
+def application(database: Database, *, is_local: bool) -> FastAPI:
+    # FastAPI's pages of documentation load their scripts from a CDN.
+    app = FastAPI(
+        title="treerepo", version=version("treerepo"), description=_DESCRIPTION, docs_url=None, redoc_url=None
+    )
+    app.state.database = database
+    app.include_router(router)
+    app.add_api_route("/docs", lambda: FileResponse(_STATIC / "api.html"), include_in_schema=False)
+    app.mount("/", StaticFiles(directory=_STATIC, html=True))
+    app.add_exception_handler(TreeRepoError, lambda _, error: _refusal(400, str(error)))
+    app.add_exception_handler(RequestValidationError, _invalid)
+    app.middleware("http")(_guard)
+    if is_local:  # or any web page could read it, by pointing a name of its own at this machine
+        app.add_middleware(TrustedHostMiddleware, allowed_hosts=["localhost", "127.0.0.1"])
+    return app
+
+
+def serve(database: Database, host: str, port: int) -> None:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        raise UsageError(f"Cannot listen on {host}, port {port}: {error}. Try another --port.") from None
+    address, port = listener.getsockname()[:2]
+    if not ipaddress.ip_address(address).is_loopback:
+        log.warning("Anyone who can reach this machine can read the repository: the site has no login.")
+    shown, database.shown = database.shown, Path(database.shown).name  # visitors need not know the folder
+    app = application(database, is_local=address == "127.0.0.1")
+    log.info("Serving %s at http://%s:%d/ until Ctrl-C.", shown, f"[{address}]" if ":" in address else address, port)
+    config = uvicorn.Config(app, log_level="warning", limit_concurrency=shapes.MOST_CONNECTIONS)
+    try:
+        with listener, suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
+    finally:
+        database.shown = shown
