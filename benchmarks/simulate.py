@@ -142,7 +142,7 @@ class Simulation:
 
         def candidates() -> Iterator[Int64s]:
             for n_groups in [*range(1, 21)] * 8:
-                width = max(30, 2 * n_names // n_groups)
+                width = min(max(30, 2 * n_names // n_groups), n_species - 1)
                 pool = np.unique(rng.integers(0, n_species - width, (n_groups, 1)) + np.arange(width))
                 yield rng.choice(pool, min(n_names, len(pool)), replace=False)
 

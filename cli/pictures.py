@@ -56,6 +56,9 @@ def draw(
     lengths: Annotated[bool, typer.Option(help="Draw branches to scale, if all have lengths.")] = True,
     supports: Annotated[bool, typer.Option(help="Write supports on the branches.")] = True,
     title: Annotated[str | None, typer.Option(help="A line above the tree.")] = None,
+    width: Annotated[
+        float | None, typer.Option(metavar="MM", help="Fit this width, as far as the names allow.")
+    ] = None,
 ) -> None:
     """Draw a cluster's consensus, a stored tree, a query's hit or an agreement subtree."""
     from treerepo.figures.figure import figure_kind
@@ -79,6 +82,7 @@ def draw(
             lengths=lengths,
             supports=supports,
             title=title,
+            width=width,
         )
 
 

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import shlex
 from pathlib import Path
 from unittest import mock
 
@@ -23,8 +24,10 @@ def help_of(command):
 
 def reference():
     sections = (f"\n## {command}\n\n```text\n{help_of(command)}```\n" for command in COMMANDS)
-    return "# Commands\n\nThis page is generated from `--help`. `--debug` adds a traceback to any error.\n" + "".join(
-        sections
+    return (
+        "# Commands\n\nThis page is generated from `--help`. `--debug`, which adds a traceback to any error, "
+        "and\n[`--threads` and `--memory-limit`](scale.md#threads-and-memory) work with every command.\n"
+        + "".join(sections)
     )
 
 
@@ -66,6 +69,18 @@ def test_the_python_examples_run(write, capsys):
         for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
             exec(example, {})
     assert "Ingested 500 trees in 5 clusters" in capsys.readouterr().out
+
+
+def test_the_tutorial_runs(cli):
+    Path("examples").symlink_to(ROOT / "examples")
+    steps = re.findall(r"```sh\n(.*?)```(?:\s*```text\n(.*?)```)?", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    assert len(steps) >= 6
+    for commands, shown in steps:
+        for line in commands.replace("\\\n", "").splitlines():
+            with mock.patch("uvicorn.Server.run"):  # test_web.py has it running
+                outcome = cli(*shlex.split(line, comments=True)[1:], *["--port", 0] * (" serve " in line))
+            assert outcome.status == 0, outcome.err
+        assert shown in outcome.err + outcome.out
 
 
 def test_links_lead_somewhere():

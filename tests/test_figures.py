@@ -72,6 +72,8 @@ def test_each_subject_is_drawn(cli, write):
     assert species(drawn("-f", "crops.txt")) == set(naive.parse(hits[0].newick).leaves())
     assert drawn("-f", "crops.txt", "--hit", 3) == drawn(hits[2].cluster, "-f", "crops.txt")
     assert species(drawn("matK", "--agreement", 0.9)) == set(naive.parse(subtree.newick).leaves())
+    drawn("matK", "--width", 127)
+    assert ElementTree.parse("t.svg").getroot().get("width") == "360pt"
     lit = drawn("matK", "--highlight", "zea", "--outgroup", "Oryza sativa", "--no-supports")
     assert [name for name, look in lit.items() if "font-weight" in look] == ["Zea mays"]
     assert not any(name == "unrooted" or name.isdigit() for name in lit)

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import treerepo
-from treerepo.search import hits
+from treerepo.search import hits, suggestions
 from treerepo.store import lookup
 
 LOCI = Path(__file__).resolve().parents[1] / "examples/loci"
@@ -159,3 +159,9 @@ def test_threads_and_memory_reach_duckdb_from_anywhere_on_the_line(cli, place):
 def test_senseless_limits_are_refused(cli, option):
     outcome = cli("ingest", "r.duckdb", LOCI, option)
     assert (outcome.status, option.split("=")[0] in outcome.err, Path("r.duckdb").exists()) == (2, True, False)
+
+
+def test_a_large_repository_still_suggests_for_a_slip_at_either_end():
+    with treerepo.open(LOCI) as repo, mock.patch.object(suggestions, "ALL_NAMES_UP_TO", 0):
+        matches = repo.names(["Iryza sativa", "Oryza satiba", "Oryza sativa AB123"])
+    assert [match.suggestions[0] for match in matches] == ["Oryza sativa"] * 3

@@ -53,6 +53,7 @@ class PictureMethods:
         lengths: bool = True,
         supports: bool = True,
         title: str | None = None,
+        width: float | None = None,
     ) -> "Figure":
         """Draw a result, a cluster's consensus, or its tree with the number `tree`. `out` is SVG, PDF or PNG."""
         from treerepo.analysis import rooting
@@ -62,6 +63,8 @@ class PictureMethods:
 
         if midpoint and outgroup:
             raise UsageError("Give --outgroup or --midpoint, not both.")
+        if width is not None and not 0 < width <= 5000:
+            raise UsageError(f"--width is in millimetres, above 0 and at most 5000, not {width}.")
         self._opened.check_is_not_input(out)
         if subject is None or isinstance(subject, str):
             forest, rooted, name = portrait(self._opened.with_trees(), subject, tree)
@@ -79,7 +82,9 @@ class PictureMethods:
             taxa = frozenset(found.taxon for found in rooting_on)
             forest = replace(forest, events=None)  # they hold for the old root only
             forest, rooted = rooting.at_midpoint(forest) if midpoint else rooting.on_outgroup(forest, taxa), True
-        style = Style(rooted, name, title, lengths, supports, frozenset(found.taxon for found in lit))
+        style = Style(
+            rooted, name, title, lengths, supports, frozenset(found.taxon for found in lit), width and width * 72 / 25.4
+        )
         figure = Figure(lay_out(forest, style))
         if out is not None:
             figure.save(out)

@@ -13,7 +13,7 @@ from treerepo.nomenclature import genus_key
 from treerepo.taxa import LeafName, match_key, taxon_name
 
 MOST_LEAVES = 5000
-_MARGIN, _LONGEST_NAME = 10.0, 100
+_MARGIN, _LEAST_SPAN, _LONGEST_NAME = 10.0, 90.0, 100
 _MARKS = {Event.DUPLICATION: ("duplication", True), Event.DUBIOUS: ("dubious duplication", False)}
 
 
@@ -25,6 +25,7 @@ class Style:
     lengths: bool = True
     supports: bool = True
     highlighted: frozenset[str] = frozenset()  # taxa
+    width: float | None = None  # in points. The branches give way, and the text keeps its size
 
 
 def _rows(children: list[list[int]], sizes: list[int]) -> list[float]:
@@ -101,6 +102,13 @@ class _Layout:
         else:
             self.span = min(max(self.deepest * self.font * 2.3, 60), 900)
         self.left, top = _MARGIN + 2 * self.font, _MARGIN + self.font + (24 if style.title else 0)
+        if style.width:
+            names = tree.leaf_names()
+            longest = max(
+                Text(0, 0, _name(names[leaf])[0], self.font, bold=bool(style.highlighted)).width
+                for leaf in tree.leaves.tolist()
+            )
+            self.span = max(style.width - self.left - 4 - longest - _MARGIN, _LEAST_SPAN)
         sizes = [1] * self.n_leaves + (tree.hi - tree.lo).tolist()
         self.x = [self.left + depth / self.deepest * self.span for depth in depths]
         self.y = [top + row * self.font * 1.55 for row in _rows(self.children, sizes)]
@@ -182,5 +190,6 @@ def lay_out(tree: Forest, style: Style) -> Scene:
     layout.marks_and_key()
     scene = layout.scene
     scene.width = _MARGIN + max(text.x + text.width * (text.anchor == "start") for text in scene.texts)
+    scene.width = max(scene.width, style.width or 0)
     scene.height = _MARGIN + max(text.y for text in scene.texts)
     return scene

@@ -13,6 +13,8 @@ MOST_SUGGESTIONS = 3
 _LEAST_SIMILARITY = 0.72
 # Past this many comparisons, a name is compared only with its neighbours in the alphabet.
 _COMPARISON_BUDGET = 5_000_000
+# Past this many stored names, reading them all would cost more than the query. One slip spares one end of a name.
+ALL_NAMES_UP_TO = 30_000
 _KEYS_AT_ONCE = 32
 _TAXONOMY_SEARCHES = 10
 
@@ -55,7 +57,7 @@ def _from_taxonomy(database: Database, key: str) -> list[str]:
 def suggest(database: Database, table: str, keys: Sequence[str]) -> list[list[str]]:
     if not keys:
         return []
-    spelling = dict(zip(*lookup.all_names(database, table), strict=True))
+    spelling = dict(zip(*lookup.names_near(database, table, keys, ALL_NAMES_UP_TO), strict=True))
     ordered = sorted(spelling)
     keys = [key[:200] for key in keys]
     similar = _similar_stored(keys, ordered)

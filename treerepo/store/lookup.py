@@ -60,10 +60,17 @@ def taxa_sharing_a_cluster(database: Database, taxon_ids: Sequence[int]) -> set[
     return {key for (key,) in database.rows(sql, ids=as_list(taxon_ids))}
 
 
-def all_names(database: Database, table: str) -> tuple[list[str], list[str]]:
-    """The keys and the spellings of every taxon or sequence."""
-    name = "name" if table == "taxon" else "label"
-    names = database.table(f"SELECT match_key, {name} FROM _store.{table} ORDER BY {table}_id")
+def names_near(database: Database, table: str, keys: Sequence[str], all_up_to: int) -> tuple[list[str], list[str]]:
+    """The keys and spellings of every taxon or sequence; or if there are many, of those that start or end like a key."""
+    sql = f"""
+        WITH asked AS (SELECT unnest(from_json($keys, '["VARCHAR"]')) AS key)
+        SELECT match_key, {"name" if table == "taxon" else "label"} FROM _store.{table}
+        WHERE (SELECT count(*) FROM _store.{table}) <= $all_up_to
+            OR left(match_key, 3) IN (SELECT left(key, 3) FROM asked)
+            OR right(match_key, 6) IN (SELECT right(key, 6) FROM asked)
+        ORDER BY {table}_id
+    """
+    names = database.table(sql, keys=as_list(keys), all_up_to=all_up_to)
     return names[0].to_pylist(), names[1].to_pylist()
 
 

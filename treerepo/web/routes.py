@@ -71,7 +71,7 @@ def download(database: Repo, asked: shapes.Download) -> Response:
 def figure(asked: shapes.Drawing) -> Response:
     """A tree as SVG."""
     searching.refuse_past(4 * MOST_LEAVES, asked.newick.count("("), "brackets", "Draw a smaller tree.")
-    return Response(to_svg(lay_out(parsed(asked.newick), Style(asked.rooted))), media_type=_SVG)
+    return Response(to_svg(lay_out(parsed(asked.newick), Style(asked.rooted, width=asked.width))), media_type=_SVG)
 
 
 @router.get("/clusters")
@@ -90,13 +90,19 @@ def cluster(database: Repo, name: Name) -> dict[str, Any]:
 
 
 @router.get("/tree", response_class=Response)
-def tree(database: Repo, name: Name, number: int | None = None, format: Literal["svg", "newick"] = "svg") -> Response:
+def tree(
+    database: Repo,
+    name: Name,
+    number: int | None = None,
+    format: Literal["svg", "newick"] = "svg",
+    width: Annotated[float | None, Query(gt=0, le=shapes.MOST_POINTS)] = None,
+) -> Response:
     """A cluster's consensus, or its tree of that `number`."""
     searching.refuse_past(MOST_LEAVES, cluster(database, name)["n_sequences"], "leaves", "Search for some of its taxa.")
     forest, rooted, _ = portrait(database, name, number)
     if format == "newick":
         return Response(to_newick(forest)[0] + "\n", media_type="text/plain")
-    return Response(to_svg(lay_out(forest, Style(rooted, name))), media_type=_SVG)
+    return Response(to_svg(lay_out(forest, Style(rooted, name, width=width))), media_type=_SVG)
 
 
 @router.get("/orthologs")

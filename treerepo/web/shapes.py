@@ -13,6 +13,7 @@ MOST_NAMES, MOST_NAME_LETTERS = 5000, 500
 MOST_SEQUENCES = 20_000  # that the names may stand for
 MOST_HITS, MOST_HIT_LEAVES, MOST_SPECIES_TREE_LEAVES = 20_000, 1_000_000, 20_000
 MOST_PAGE_ROWS = 500
+MOST_POINTS = 10_000
 MOST_CONNECTIONS = 200
 
 
@@ -45,6 +46,7 @@ class Drawing(BaseModel):
     model_config = ConfigDict(extra="forbid")
     newick: str = Field(examples=["((A,B)90,C,D);"])
     rooted: bool = False
+    width: float | None = Field(None, gt=0, le=MOST_POINTS, description="To fit, in points.")
 
 
 class Resolved(BaseModel):

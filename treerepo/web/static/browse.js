@@ -1,4 +1,4 @@
-import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element, figure, go, pager, reporting, save, show, table } from "./common.js";
+import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element, figure, go, pager, pointsIn, reporting, save, show, table } from "./common.js";
 
 byId("clusters-form").onsubmit = reporting(() => go("clusters", { search: byId("cluster-text").value }));
 byId("orthologs-form").onsubmit = reporting(() =>
@@ -19,7 +19,7 @@ async function showCluster(name) {
   show("cluster", element("h2", {}, name),
     element("dl", {}, facts.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)])));
   bringIntoView("cluster");
-  const svg = await (await call("tree", { name })).text();
+  const svg = await (await call("tree", { name, width: pointsIn("cluster") })).text();
   byId("cluster").append(
     element("div", { className: "row" }, cluster.n_trees > 1 ? "Majority consensus" : "Download",
       button("Newick", async () => save(`${name}.nwk`, await (await call("tree", { name, format: "newick" })).blob())),

@@ -79,9 +79,15 @@ export function pager(offset, total) {
   return element("div", { className: "row" }, step("Previous", offset - PAGE_ROWS), range, step("Next", offset + PAGE_ROWS));
 }
 
+// The points that a figure has in a panel, so that its branches shrink to fit and its names do not.
+export function pointsIn(id) {
+  byId(id).hidden = false;
+  return Math.max(150, Math.floor(0.75 * (byId(id).clientWidth - 34)));
+}
+
 export function figure(svgText) {
   const svg = new DOMParser().parseFromString(svgText, "image/svg+xml").documentElement;
-  return element("div", { className: svg.viewBox.baseVal.height > 1500 ? "figure large" : "figure", tabIndex: 0 }, svg);
+  return element("div", { className: "figure" }, svg);
 }
 
 export function save(name, content) {

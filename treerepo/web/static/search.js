@@ -1,4 +1,4 @@
-import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element, figure, go, pager, reporting, save, show, table } from "./common.js";
+import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element, figure, go, pager, pointsIn, reporting, save, show, table } from "./common.js";
 
 const EXTENSIONS = { newick: "nwk", nexus: "nex", csv: "csv" };
 const tenths = value => value === null ? "" : value.toFixed(1);
@@ -9,6 +9,7 @@ async function submit(file) {
   const column = byId("column").value.trim();
   const names = await (await call("list", column ? { column } : {}, file)).json();
   shownList = null;
+  byId("column").value = ""; // the box will hold just that column
   go("search", {
     names: names.join("\n"),
     overlap: byId("overlap").value,
@@ -52,7 +53,7 @@ const download = (text, search, format, name, rank) => button(text, async () =>
   save(`${name}.${EXTENSIONS[format]}`, await (await call("download", {}, { ...search, format, rank })).blob()));
 
 async function showHit(hit, search) {
-  const svg = await (await call("figure", {}, { newick: hit.newick, rooted: hit.rooted })).text();
+  const svg = await (await call("figure", {}, { newick: hit.newick, rooted: hit.rooted, width: pointsIn("hit") })).text();
   const made = hit.n_trees === 1 ? "One tree" : `The consensus of ${counted(hit.n_trees, "tree")}`;
   show("hit",
     element("h2", {}, `${hit.rank}. ${hit.cluster}`),
