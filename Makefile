@@ -46,5 +46,5 @@ $(VENV)/.built: pyproject.toml $(KERNELS) | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml $(KERNELS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	touch $(VENV)/.built $@

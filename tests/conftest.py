@@ -99,3 +99,8 @@ def cli(write, capsys, monkeypatch):
         return Outcome(status, *capsys.readouterr())
 
     return run_command
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Compressed bytes hold the time, and parallel workers must agree on each test's name."""
+    return argname if isinstance(val, bytes) else None

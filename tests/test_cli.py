@@ -81,6 +81,7 @@ def test_query_json(cli, lab):
             "cluster_id": 1,
             "collection_id": 1,
             "dropped_taxa": [],
+            "source": str(lab),
         }
     ]
 

@@ -96,6 +96,7 @@ def test_adding_to_shards_is_all_or_nothing(cli, write, address):
     write("loci/a.nwk", "(A,B,(C,D));")
     write("loci/run.log", "no trees")
     assert "Skipped: loci/run.log" in ingest("loci").err
+    [first_shard] = Path("shards").glob("shard-*")
     assert "Nothing new" in ingest("loci").err
     write("loci/a.nwk", "(A,B,(C,D));" * 2)
     write("loci/b.nwk", "(A,B,(C,E));")
@@ -107,8 +108,7 @@ def test_adding_to_shards_is_all_or_nothing(cli, write, address):
         archive.writestr("z.nwk", "(A,B,Z);")
     assert ingest("loci", "more.zip", "--replace", "--skip-bad").status == 0
     assert contents() == [("a", 2), ("b", 1), ("y", 1), ("z", 1)]
-    listed = {row["source"] for row in cli("list", "shards", "--format", "json").json}
-    assert {str(path) for path in Path("shards").glob("shard-*")} == listed
+    assert not first_shard.exists()
     assert "Workers cannot read standard input" in ingest("-").err
     assert "Name a new folder" in cli("ingest", "loci", "more.zip", "--scheduler", address).err
 

@@ -4,6 +4,7 @@ from alembic.script import ScriptDirectory
 from treerepo.migrations import configuration, migrate
 
 import treerepo
+from treerepo.store.database import Database
 from treerepo.store.schema import FORMAT_VERSION
 
 CATALOG = (
@@ -27,6 +28,8 @@ def test_the_format_version_is_the_last_migration():
 
 def test_migrating_gives_the_schema_of_a_new_repository(tmp_path):
     treerepo.open(tmp_path / "new.duckdb", write=True).close()
+    # The storage version decides how a macro's lambdas are spelt, and an upgrade works on a file that has ours.
+    Database(tmp_path / "migrated.duckdb", write=True).close()
     engine = sqlalchemy.create_engine(f"duckdb:///{tmp_path / 'migrated.duckdb'}")
     with engine.begin() as connection:
         migrate(connection)

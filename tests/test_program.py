@@ -28,7 +28,7 @@ LINES = {
     "relation r.duckdb a1 b1": "one2one",
     "duplications r.duckdb genes": "genes",
     "single-copy r.duckdb A B": "a2",
-    "sql r.duckdb 'SELECT now(), tree_newick(cluster_id, position) FROM tree LIMIT 1'": ");",
+    "sql r.duckdb 'SELECT now(), tree_newick(cluster, tree) FROM tree LIMIT 1'": ");",
     "export r.duckdb matK --out t.parquet": "",
     "snapshot r.duckdb s.duckdb": "",
     "verify s.duckdb": "",

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -49,7 +50,8 @@ def tamper(path, sql):
 def answers(path):
     with treerepo.open(path) as repo:
         repo.export("everything.nex")
-        return repo.query(CROPS).to_dict(), Path("everything.nex").read_text()
+        result = repo.query(CROPS)
+        return result.names, [replace(hit, source="") for hit in result.hits], Path("everything.nex").read_text()
 
 
 def test_a_snapshot_has_the_same_answers_and_says_what_it_is(cli, lab, snap, originals):

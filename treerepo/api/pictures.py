@@ -68,6 +68,10 @@ class PictureMethods:
         self._opened.check_is_not_input(out)
         if subject is None or isinstance(subject, str):
             forest, rooted, name = portrait(self._opened.with_trees(), subject, tree)
+        elif not hasattr(subject, "rooted"):
+            raise UsageError(
+                "Draw a cluster's name, one of a query's hits, or what consensus, agreement or supertree gave."
+            )
         elif tree is not None:
             raise UsageError("--tree picks one of a cluster's stored trees, so it takes no list or other result.")
         else:

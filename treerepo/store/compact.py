@@ -22,6 +22,8 @@ def compact(path: Path, resources: Resources) -> tuple[int, int]:
     with Database.open(path, write=False, resources=resources.divided(2)) as original, replacing(path) as draft:
         if original.is_snapshot():
             raise failures.read_only_snapshot(str(path))
+        if Path(f"{path}.wal").exists():  # it would be replayed into the new file
+            raise RepositoryError(f"Another process wrote to {path} just now. Run compact again.")
         try:
             with Database.create(draft, str(path), resources.divided(2)) as target:
                 with target.transaction():

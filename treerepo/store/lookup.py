@@ -61,7 +61,7 @@ def taxa_sharing_a_cluster(database: Database, taxon_ids: Sequence[int]) -> set[
 
 
 def names_near(database: Database, table: str, keys: Sequence[str], all_up_to: int) -> tuple[list[str], list[str]]:
-    """The keys and spellings of every taxon or sequence; or if there are many, of those that start or end like a key."""
+    """The keys and spellings of every taxon or sequence; if there are many, of those that start or end like a key."""
     sql = f"""
         WITH asked AS (SELECT unnest(from_json($keys, '["VARCHAR"]')) AS key)
         SELECT match_key, {"name" if table == "taxon" else "label"} FROM _store.{table}

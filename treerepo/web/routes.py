@@ -13,7 +13,7 @@ from treerepo.figures.figure import parsed
 from treerepo.figures.layout import MOST_LEAVES, Style, lay_out
 from treerepo.figures.svg import to_svg
 from treerepo.formats.newick import to_newick
-from treerepo.store import browsing, catalog
+from treerepo.store import browsing, catalog, genes
 from treerepo.store.database import Database
 from treerepo.web import searching, shapes
 
@@ -115,6 +115,10 @@ def orthologs(
     limit: Limit = 50,
 ) -> shapes.Page:
     """A page of a gene's orthologs, or of its paralogs."""
+    if not (
+        genes.clusters_with_genes(database, [gene.strip()]) or genes.clusters_with_labels(database, [gene.strip()])
+    ):
+        raise HTTPException(404, f"No gene tree has {gene!r}. Give a leaf's label, gene id or protein id.")
     pairs = Pairs(Families(database, None, None, None), PARALOGS if paralogs else ORTHOLOGS, rule)
     batches, total = [], 0
     for batch in pairs.of_genes([gene.strip()], (), []):
