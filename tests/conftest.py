@@ -1,3 +1,4 @@
+import gc
 import io
 import json
 import os
@@ -13,6 +14,9 @@ from treerepo.cli.main import run
 import treerepo
 
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
+
+# DendroPy makes millions of objects, and would spend most of its time in collections.
+gc.set_threshold(500_000, 20, 100)
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
