@@ -3,6 +3,7 @@ import io
 import json
 import os
 import shutil
+import signal
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,9 @@ CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 
 # DendroPy makes millions of objects, and would spend most of its time in collections.
 gc.set_threshold(500_000, 20, 100)
+
+# A shell's background job ignores Ctrl-C, and so would the processes that tests send it to.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
