@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard treerepo/kernels/*.pyx treerepo/kernels/*.pxi)
 
-.PHONY: demo test lint fuzz bench clean
+.PHONY: demo test test-thorough lint fuzz bench clean
 
 demo: $(VENV)/.built
 	mkdir -p build
@@ -13,6 +13,9 @@ demo: $(VENV)/.built
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+test-thorough:
+	THOROUGH=1 $(MAKE) test
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ from itertools import combinations
 import dendropy
 import naive
 import pytest
+from depth import THOROUGH
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import randoms, similar_trees, taxa
@@ -91,7 +92,7 @@ def test_time_and_ctrl_c_give_the_best_so_far(treesets, monkeypatch):
     [
         ("roguenarok_150taxa_bootstrap.nwk.gz", False, [1], 16),
         ("angiosperms_567taxa_posterior.nwk.gz", False, [0.7, 0.9], 240),
-        ("austronesian_400taxa_posterior.nex.gz", True, [0.7, 0.9], 115),
+        *[("austronesian_400taxa_posterior.nex.gz", True, [0.7, 0.9], 115)] * THOROUGH,
     ],
 )
 def test_dendropy_confirms_count_and_maximality_on_real_sets(corpus, treesets, file, rooted, gammas, least_size):

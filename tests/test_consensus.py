@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import naive
 import pytest
+from depth import THOROUGH
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import random_tree, randoms, similar_trees, taxa
@@ -153,7 +154,7 @@ def test_consensus_methods_and_rooting(write):
         assert naive.splits(repo.consensus(rooted=False).newick, rooted=False) == sides(CD=66.67)
 
 
-@settings(max_examples=150)
+@settings(max_examples=150 if THOROUGH else 80)
 @given(
     rng=randoms,
     n_wanted=st.one_of(st.integers(3, 12), st.sampled_from([63, 64, 65, 127, 128, 129, 130, 170])),

@@ -1,6 +1,7 @@
 import gzip
 import io
 import re
+from itertools import islice
 from pathlib import Path
 
 import dendropy
@@ -8,6 +9,7 @@ import naive
 import numpy
 import pyarrow.parquet
 import pytest
+from depth import THOROUGH
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reading import forests_in, manifest, trees_in
@@ -28,10 +30,10 @@ def exported(repo, *clusters, **options):
     return text.getvalue()
 
 
-def as_dendropy_sees(text, schema):
+def as_dendropy_sees(text, schema, most=None):
     # As taxa, the label that one TreeBASE tree repeats would be refused.
     options = {"preserve_underscores": True, "store_tree_weights": True, "suppress_leaf_node_taxa": schema == "newick"}
-    trees = dendropy.TreeList.get(data=text, schema=schema, **options)
+    trees = islice(dendropy.Tree.yield_from_files([io.StringIO(text)], schema=schema, **options), most)
     return [
         (
             (tree.label if schema == "nexus" else None, tree.is_rooted, tree.weight, tree.annotations.values_as_dict()),
@@ -55,7 +57,9 @@ def test_every_corpus_set_survives_as_dendropy_judges(corpus, treesets, number):
     original = gzip.decompress((corpus / "treesets" / file).read_bytes()).decode()
     schema = "nexus" if ".nex" in file else "newick"
     ours = exported(treesets, file.removesuffix(".gz").rsplit(".", 1)[0], format=schema)
-    assert as_dendropy_sees(ours, schema) == as_dendropy_sees(original, schema)
+    most = None if THOROUGH or "source_trees" in file or "treebase" in file else 40
+    assert as_dendropy_sees(ours, schema, most) == as_dendropy_sees(original, schema, most) != []
+    assert schema == "nexus" or ours.count(";") == original.count(";")
 
 
 @pytest.mark.parametrize("name", ["out.nwk", "out.nex", "out.phyloxml", "out.nexml"])

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import duckdb
 import pytest
+from depth import THOROUGH
 
 import treerepo
 from treerepo import RepositoryError, TreeRepoError, migrations
@@ -314,7 +315,7 @@ def test_an_ingest_killed_at_any_moment_is_all_or_nothing(lab, originals, more):
 
     before, duration, after, rng = count_if_sound(), ingest(None), count_if_sound(), random.Random(2)
     assert after == before - 100 + 4000
-    for _ in range(50):
+    for _ in range(50 if THOROUGH else 12):
         ingest(rng.uniform(0, 1.1 * duration))
         assert count_if_sound() in (before, after)
 

@@ -1,5 +1,6 @@
 import naive
 import pytest
+from depth import THOROUGH
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reading import forests_in
@@ -28,7 +29,9 @@ def test_pieces_of_a_tree_give_that_tree(repo, write, solver, rng, rooted):
     assert naive.splits(found.newick, rooted) == dict.fromkeys(naive.splits(whole.text() + ";", rooted), 100)
 
 
-@pytest.mark.parametrize(("name", "n_taxa"), [("seabirds_source_trees", 121), ("legumes_mcmahon_source_trees", 2228)])
+@pytest.mark.parametrize(
+    ("name", "n_taxa"), [("seabirds_source_trees", 121), *[("legumes_mcmahon_source_trees", 2228)] * THOROUGH]
+)
 def test_the_corpus_sets_give_every_taxon(treesets, needs, name, n_taxa):
     needs("raxmlHPC")
     found = treesets.supertree(name)

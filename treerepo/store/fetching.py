@@ -1,8 +1,10 @@
 """Checksums and parses small files ahead of the ingest, so that thousands of them keep every core busy."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 
 from treerepo.errors import InputError
@@ -56,6 +58,13 @@ def _runs(groups: Sequence[Sequence[Source]]) -> Iterator[Sequence[Sequence[Sour
             start, size = stop, 0
 
 
+def _ask_disk_for(run: Sequence[Sequence[Source]]) -> None:
+    """The one thread that parses would otherwise wait for each file that is not in the cache."""
+    for source in (source for sources in run for source in sources if hasattr(os, "posix_fadvise")):
+        with suppress(OSError), source.path.open("rb", buffering=0) as file:
+            os.posix_fadvise(file.fileno(), 0, _SMALL_FILE_BYTES, os.POSIX_FADV_WILLNEED)
+
+
 def fetch_ahead(
     groups: Sequence[Sequence[Source]], stored: set[str], *, checksums: bool, threads: int
 ) -> Generator[list[Fetched], None, None]:
@@ -78,6 +87,7 @@ def fetch_ahead(
     try:
         waiting: deque[Future[list[list[Fetched]]]] = deque()
         for run in _runs(groups):
+            _ask_disk_for(run)
             waiting.append(pool.submit(list, map(fetch, run)))
             if len(waiting) > _RUNS_AHEAD:
                 yield from waiting.popleft().result()
