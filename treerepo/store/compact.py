@@ -28,7 +28,9 @@ def compact(path: Path, resources: Resources) -> tuple[int, int]:
             with Database.create(draft, str(path), resources.divided(2)) as target:
                 with target.transaction():
                     for table, (_, order) in TABLES.items():
-                        copy_rows(original, f"FROM _store.{table} ORDER BY {order}", target, f"_store.{table}")
+                        # Clusters are only ever appended, so the large tables are in order already.
+                        ordering = "" if order.startswith("cluster_id") else f"ORDER BY {order}"
+                        copy_rows(original, f"FROM _store.{table} {ordering}", target, f"_store.{table}")
                 target.run("CHECKPOINT")
         finally:
             Path(f"{draft}.wal").unlink(missing_ok=True)

@@ -59,7 +59,10 @@ def explained(shown: str, error: duckdb.Error) -> BaseException:
             f"{shown} cannot be written: it is read-only. Work on a copy, or change its permissions."
         )
     if isinstance(error, duckdb.OutOfMemoryException):
-        return RepositoryError(f"{shown}: DuckDB ran out of memory or of temporary disk space ({summary}).")
+        return RepositoryError(
+            f"{shown}: DuckDB ran out of memory or of temporary disk space ({summary}). "
+            "Raise --memory-limit, or set TMPDIR to a larger disk."
+        )
     if "newer version of DuckDB" in text or "database file with version number" in text:
         return too_new(shown, "a newer DuckDB changed its storage format")
     if "DamagedIndexError" in text:

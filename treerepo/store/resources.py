@@ -42,9 +42,9 @@ class Resources:
         )
 
     def divided(self, n_databases: int) -> "Resources":
-        """For each of several that are open at once."""
+        """For each of several that are open at once. With less than the least, DuckDB could not work at all."""
         spare = self.most_bytes and (self.most_bytes - _BASE_BYTES) // max(n_databases, 1)
-        return Resources(self.most_threads, spare and _BASE_BYTES + spare)
+        return Resources(self.most_threads, None if spare is None else max(_BASE_BYTES + spare, LEAST_MEMORY))
 
     def duckdb_settings(self, *, writing: bool) -> dict[str, str]:
         settings = {"threads": str(self.most_threads)} if self.most_threads else {}
