@@ -9,6 +9,7 @@ from treerepo.errors import UsageError
 # Python, the libraries and the batches in flight, before DuckDB holds anything.
 _BASE_BYTES = 300_000_000
 LEAST_MEMORY = 600_000_000
+_LEAST_SHARE = 230_000_000  # with less, DuckDB cannot work at all
 # DuckDB would keep every block that it writes until memory is full. Past this it spills instead.
 _WRITING_BYTES = 384 << 20
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECASE)
@@ -42,9 +43,9 @@ class Resources:
         )
 
     def divided(self, n_databases: int) -> "Resources":
-        """For each of several that are open at once. With less than the least, DuckDB could not work at all."""
+        """For each of several that are open at once."""
         spare = self.most_bytes and (self.most_bytes - _BASE_BYTES) // max(n_databases, 1)
-        return Resources(self.most_threads, None if spare is None else max(_BASE_BYTES + spare, LEAST_MEMORY))
+        return Resources(self.most_threads, None if spare is None else _BASE_BYTES + max(spare, _LEAST_SHARE))
 
     def duckdb_settings(self, *, writing: bool) -> dict[str, str]:
         settings = {"threads": str(self.most_threads)} if self.most_threads else {}

@@ -37,7 +37,7 @@ TABLES = {
     "taxonomy_name": ("true", "match_key, tax_id, standing"),
     "taxon_link": (_used("taxon_id", "leaf"), "taxon_id, tax_id"),
 }
-_COPIED_BYTES = 12 << 20
+_COPIED_BYTES = 32 << 20
 
 
 def copy_rows(source: Database, sql: str, target: Database, table: str, **parameters: object) -> None:
