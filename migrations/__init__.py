@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from alembic import command
+from alembic import command, op
 from alembic.config import Config
 from sqlalchemy import Connection
 
@@ -18,3 +18,10 @@ def migrate(connection: Connection) -> None:
     config = configuration()
     config.attributes["connection"] = connection
     command.upgrade(config, "head")
+
+
+def run_frozen(revision: str, *names: str) -> None:
+    """Run a format's own copies of SQL files, which later formats must not change."""
+    for name in names:
+        path = Path(__file__).with_name(f"format_{revision}") / f"{name}.sql"
+        op.get_bind().exec_driver_sql(path.read_text(encoding="utf-8"))

@@ -1,13 +1,10 @@
 """The initial format."""
 
-from alembic import op
-
-from treerepo.store.schema import SCHEMA_FILES, load
+from treerepo.migrations import run_frozen
 
 revision = "1"
 down_revision = None
 
 
 def upgrade() -> None:
-    for name in SCHEMA_FILES:
-        op.get_bind().exec_driver_sql(load(name))
+    run_frozen(revision, "tables", "views", "comments", "macros", "homology")

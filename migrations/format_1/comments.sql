@@ -1,0 +1,91 @@
+-- What each view and column means. docs/sql.md is generated from these.
+
+COMMENT ON VIEW metadata IS 'The format version, and a snapshot''s title, licence, citation and checksum';
+COMMENT ON COLUMN metadata.key IS 'What the fact is';
+COMMENT ON COLUMN metadata.value IS 'The fact';
+
+COMMENT ON VIEW collection IS 'The clusters of one file, or of files pooled under one name';
+COMMENT ON COLUMN collection.collection IS 'The collection''s name';
+COMMENT ON COLUMN collection.collection_id IS 'The collection''s number';
+COMMENT ON COLUMN collection.settings IS 'JSON: the ingest options that were not defaults';
+COMMENT ON COLUMN collection.origin IS 'JSON: the repository or snapshot that it was merged from, if any';
+
+COMMENT ON VIEW source IS 'A file that was ingested';
+COMMENT ON COLUMN source.collection IS 'The collection''s name';
+COMMENT ON COLUMN source.collection_id IS 'The collection''s number';
+COMMENT ON COLUMN source.source IS 'The file''s number in its collection, from 1';
+COMMENT ON COLUMN source.file_name IS 'Its name, or its path below the folder given';
+COMMENT ON COLUMN source.sha256 IS 'The checksum of its bytes';
+COMMENT ON COLUMN source.n_bytes IS 'Its size';
+COMMENT ON COLUMN source.n_trees IS 'The trees in it, burn-in included';
+COMMENT ON COLUMN source.n_burnin IS 'The trees left out as burn-in';
+
+COMMENT ON VIEW cluster IS 'Trees on one set of sequences';
+COMMENT ON COLUMN cluster.cluster IS 'The cluster''s name';
+COMMENT ON COLUMN cluster.cluster_id IS 'The cluster''s number, the quickest thing to filter on';
+COMMENT ON COLUMN cluster.collection IS 'The collection''s name';
+COMMENT ON COLUMN cluster.collection_id IS 'The collection''s number';
+COMMENT ON COLUMN cluster.rooted IS 'Whether the cluster is read as rooted';
+COMMENT ON COLUMN cluster.n_trees IS 'Its trees';
+COMMENT ON COLUMN cluster.n_sequences IS 'The leaves of each tree';
+COMMENT ON COLUMN cluster.n_taxa IS 'The distinct taxa of those leaves';
+
+COMMENT ON VIEW taxon IS 'What sequences belong to';
+COMMENT ON COLUMN taxon.taxon IS 'The taxon''s name, with spaces for underscores';
+COMMENT ON COLUMN taxon.taxon_id IS 'The taxon''s number in this file';
+COMMENT ON COLUMN taxon.ncbi_id IS 'Its NCBI taxon id, if a taxonomy is loaded and knows it for certain';
+
+COMMENT ON VIEW sequence IS 'A distinct leaf label with its taxon';
+COMMENT ON COLUMN sequence.label IS 'The leaf''s label as written';
+COMMENT ON COLUMN sequence.sequence_id IS 'The sequence''s number in this file';
+COMMENT ON COLUMN sequence.taxon IS 'The taxon''s name, with spaces for underscores';
+COMMENT ON COLUMN sequence.taxon_id IS 'The taxon''s number in this file';
+
+COMMENT ON VIEW posting IS 'A leaf of a cluster: the inverted index from taxa to clusters';
+COMMENT ON COLUMN posting.taxon IS 'The taxon''s name, with spaces for underscores';
+COMMENT ON COLUMN posting.taxon_id IS 'The taxon''s number in this file';
+COMMENT ON COLUMN posting.label IS 'The leaf''s label as written';
+COMMENT ON COLUMN posting.sequence_id IS 'The sequence''s number in this file';
+COMMENT ON COLUMN posting.cluster IS 'The cluster''s name';
+COMMENT ON COLUMN posting.cluster_id IS 'The cluster''s number, the quickest thing to filter on';
+
+COMMENT ON VIEW tree IS 'A stored tree';
+COMMENT ON COLUMN tree.cluster IS 'The cluster''s name';
+COMMENT ON COLUMN tree.cluster_id IS 'The cluster''s number, the quickest thing to filter on';
+COMMENT ON COLUMN tree.tree IS 'The tree''s number in its cluster, from 1';
+COMMENT ON COLUMN tree.name IS 'Its name in the file, if any';
+COMMENT ON COLUMN tree.rooted IS 'Whether the cluster is read as rooted';
+COMMENT ON COLUMN tree.n_leaves IS 'Its leaves';
+COMMENT ON COLUMN tree.n_internal IS 'Its internal nodes, the root included';
+COMMENT ON COLUMN tree.total_length IS 'The sum of its branch lengths';
+COMMENT ON COLUMN tree.weight IS 'Its [&W] weight, or 1';
+COMMENT ON COLUMN tree.annotation IS 'The comments before it, as written';
+COMMENT ON COLUMN tree.source IS 'The number of its file in the view source';
+COMMENT ON COLUMN tree.position IS 'Its place in that file, from 1, counting the burn-in';
+
+COMMENT ON VIEW node IS 'A node of a stored tree. Filter by cluster and tree: there is a row for every node of every tree';
+COMMENT ON COLUMN node.cluster IS 'The cluster''s name';
+COMMENT ON COLUMN node.cluster_id IS 'The cluster''s number, the quickest thing to filter on';
+COMMENT ON COLUMN node.tree IS 'The tree''s number in its cluster, from 1';
+COMMENT ON COLUMN node.node IS 'Leaves are 1 to n in written order; internal nodes follow in postorder, the root last';
+COMMENT ON COLUMN node.parent IS 'The parent''s node; NULL for the root';
+COMMENT ON COLUMN node.is_leaf IS 'Whether it is a leaf';
+COMMENT ON COLUMN node.depth IS 'The edges between it and the root';
+COMMENT ON COLUMN node.lo IS 'The first leaf below it';
+COMMENT ON COLUMN node.hi IS 'The last leaf below it';
+COMMENT ON COLUMN node.label IS 'Its label as written';
+COMMENT ON COLUMN node.taxon IS 'A leaf''s taxon';
+COMMENT ON COLUMN node.length IS 'The length of the edge above it';
+COMMENT ON COLUMN node.support IS 'The support written on that edge, in percent';
+COMMENT ON COLUMN node.event IS 'As marked in the file: speciation, duplication, dubious, gene_split or transfer';
+COMMENT ON COLUMN node.annotation IS 'Its comments as written';
+
+COMMENT ON VIEW bipartition IS 'A distinct non-trivial clade of a rooted cluster, or split of an unrooted one';
+COMMENT ON COLUMN bipartition.cluster IS 'The cluster''s name';
+COMMENT ON COLUMN bipartition.cluster_id IS 'The cluster''s number, the quickest thing to filter on';
+COMMENT ON COLUMN bipartition.bipartition IS 'Its number in the cluster, from 1';
+COMMENT ON COLUMN bipartition.size IS 'The leaves of the clade, or of the split''s smaller side';
+COMMENT ON COLUMN bipartition.n_trees IS 'The trees that have it';
+COMMENT ON COLUMN bipartition.frequency IS 'Their share of the cluster''s weight, from 0 to 1';
+COMMENT ON COLUMN bipartition.support IS 'The frequency in percent; in a cluster of one tree, the support written on it';
+COMMENT ON COLUMN bipartition.mean_length IS 'The mean length of its edge in the trees that give one';

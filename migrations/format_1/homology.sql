@@ -1,0 +1,168 @@
+-- Orthologs and paralogs by interval containment. A gene tree is a rooted cluster of one tree whose leaves
+-- have species; in it a leaf's number is its position. docs/orthologs.md gives the rules.
+
+CREATE MACRO _store.gene_trees(cluster_ids) AS TABLE
+SELECT
+    cluster_id, c.name AS cluster, n_sequences, inner_labels, t.events AS marks, hi,
+    CASE
+        WHEN NOT has_species THEN error(c.name || ' has leaves with no species')
+        WHEN n_trees > 1 THEN error(c.name || ' is a set of several trees')
+        WHEN NOT rooted THEN error(c.name || ' is unrooted')
+        ELSE lo
+    END AS lo
+FROM _store.tree AS t
+JOIN (FROM _store.cluster WHERE cluster_id IN (SELECT unnest(cluster_ids))) AS c USING (cluster_id);
+
+CREATE MACRO _store.genes(cluster_ids) AS TABLE
+SELECT cluster_id, leaf, coalesce(gene, label) AS gene, name AS species, taxon_id,
+    [label, gene] || string_split(coalesce(aliases, ''), ' ') AS ids
+FROM (FROM _store.leaf WHERE cluster_id IN (SELECT unnest(cluster_ids)))
+JOIN _store.taxon USING (taxon_id);
+
+-- A row for each fork, each of its children, and each gene below that child. Of the nodes with one interval
+-- only the lowest forks; a child's parent is the first fork whose interval strictly contains its own.
+CREATE MACRO _store.gene_forks(cluster_ids, event_source) AS TABLE
+WITH inner_nodes AS (
+    SELECT cluster_id, cluster, n_sequences + i AS node, lo[i] AS lo, hi[i] AS hi, inner_labels[i] AS label,
+        greatest(marks[i], 1) AS mark,
+        CASE
+            WHEN event_source IS NULL THEN marks IS NOT NULL
+            WHEN event_source = 'overlap' THEN false
+            WHEN event_source != 'marked' THEN error('events must be marked or overlap')
+            WHEN marks IS NULL THEN error(cluster || ' has no event marks')
+            ELSE true
+        END AS uses_marks
+    FROM (SELECT *, unnest(range(1, len(lo) + 1)) AS i FROM _store.gene_trees(cluster_ids))
+),
+forks AS (
+    FROM inner_nodes WHERE hi - lo > 1 QUALIFY node = min(node) OVER (PARTITION BY cluster_id, lo, hi)
+),
+leaves AS (FROM _store.genes(cluster_ids)),
+children AS (
+    SELECT c.cluster_id, c.lo AS side, c.hi AS side_end, min(f.node) AS node
+    FROM (SELECT cluster_id, lo, hi FROM forks UNION ALL SELECT cluster_id, leaf, leaf + 1 FROM leaves) AS c
+    JOIN forks AS f ON f.cluster_id = c.cluster_id AND f.lo <= c.lo AND c.hi <= f.hi AND f.hi - f.lo > c.hi - c.lo
+    GROUP BY ALL
+),
+below AS (
+    SELECT *, count(*) OVER (PARTITION BY cluster_id, node, taxon_id) AS n_of_species
+    FROM (SELECT cluster_id, node, side, unnest(range(side, side_end)) AS leaf FROM children)
+    JOIN leaves USING (cluster_id, leaf)
+),
+tallies AS (
+    SELECT cluster_id, node, count(*) AS n_species, count(*) FILTER (n_sides > 1) AS n_shared
+    FROM (SELECT cluster_id, node, taxon_id, count(DISTINCT side) AS n_sides FROM below GROUP BY ALL)
+    GROUP BY ALL
+)
+SELECT
+    below.*, cluster, label, hi - lo AS n_genes, n_species, n_shared,
+    ['speciation', 'duplication', 'dubious', 'gene_split', 'transfer'][
+        CASE WHEN uses_marks THEN mark WHEN n_shared > 0 THEN 2 ELSE 1 END
+    ] AS event
+FROM below
+JOIN tallies USING (cluster_id, node)
+JOIN forks USING (cluster_id, node);
+
+-- With a gene, its pairs; with NULL, every pair once.
+CREATE MACRO _store.gene_pairs(cluster_ids, gene_id, chosen_rule, event_source) AS TABLE
+WITH forks AS (
+    SELECT
+        *,
+        coalesce(bool_or(event IN ('duplication', 'gene_split')) OVER (
+            PARTITION BY cluster_id, leaf ORDER BY node ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+        ), false) AS is_duplicated
+    FROM _store.gene_forks(cluster_ids, event_source)
+),
+sides AS (SELECT DISTINCT cluster_id, node, side, taxon_id FROM forks),
+pairs AS (
+    SELECT
+        a.gene AS gene_a, a.species AS species_a, b.gene AS gene_b, b.species AS species_b, a.cluster, a.event,
+        a.event IN ('speciation', 'dubious') AS is_speciation,
+        a.taxon_id != b.taxon_id AND (is_speciation OR (
+            chosen_rule = 'ensembl' AND a.event = 'duplication' AND 4 * a.n_shared < a.n_species
+            AND a_side.side IS NULL AND b_side.side IS NULL
+        )) AS is_ortholog,
+        CASE
+            WHEN chosen_rule = 'path' THEN a.is_duplicated::INTEGER + b.is_duplicated::INTEGER
+            WHEN chosen_rule IN ('strict', 'ensembl') THEN (a.n_of_species > 1)::INTEGER + (b.n_of_species > 1)::INTEGER
+            ELSE error('rule must be strict, ensembl or path')
+        END AS n_many
+    FROM (FROM forks WHERE gene_id IS NULL OR list_contains([lower(id) FOR id IN ids], lower(gene_id))) AS a
+    JOIN forks AS b ON b.cluster_id = a.cluster_id AND b.node = a.node AND b.side != a.side
+    LEFT JOIN sides AS a_side
+        ON a_side.cluster_id = a.cluster_id AND a_side.node = a.node
+        AND a_side.side = a.side AND a_side.taxon_id = b.taxon_id
+    LEFT JOIN sides AS b_side
+        ON b_side.cluster_id = b.cluster_id AND b_side.node = b.node
+        AND b_side.side = b.side AND b_side.taxon_id = a.taxon_id
+    WHERE gene_id IS NOT NULL OR a.leaf < b.leaf
+)
+SELECT
+    gene_a, species_a, gene_b, species_b,
+    CASE
+        WHEN is_ortholog THEN ['ortholog_one2one', 'ortholog_one2many', 'ortholog_many2many'][n_many + 1]
+        WHEN event = 'transfer' THEN 'xenolog'
+        WHEN species_a != species_b THEN 'between_species_paralog'
+        WHEN event = 'gene_split' THEN 'gene_split'
+        ELSE 'within_species_paralog'
+    END AS relation,
+    event != 'dubious' AND is_ortholog = is_speciation AS tree_compliant,
+    cluster
+FROM pairs;
+
+CREATE MACRO _store.clusters_of_gene(gene_id) AS (
+    SELECT list(DISTINCT cluster_id)
+    FROM _store.gene_index
+    JOIN _store.leaf USING (cluster_id, leaf)
+    WHERE digest = _store.digest(gene_id)
+        AND list_contains([lower(id) FOR id IN [label, gene] || string_split(coalesce(aliases, ''), ' ')], lower(gene_id))
+);
+
+CREATE MACRO homologs(gene_id, rule := 'strict', events := NULL) AS TABLE
+FROM _store.gene_pairs(_store.clusters_of_gene(gene_id), gene_id, rule, events);
+
+CREATE MACRO orthologs(gene_id, rule := 'strict', events := NULL) AS TABLE
+FROM homologs(gene_id, rule := rule, events := events) WHERE relation LIKE 'ortholog%';
+
+CREATE MACRO paralogs(gene_id, rule := 'strict', events := NULL) AS TABLE
+FROM homologs(gene_id, rule := rule, events := events) WHERE relation LIKE '%paralog' OR relation = 'gene_split';
+
+CREATE MACRO gene_relation(gene_id, other_id, rule := 'strict', events := NULL) AS TABLE
+FROM homologs(gene_id, rule := rule, events := events)
+WHERE gene_b IN (
+    SELECT gene FROM _store.genes(_store.clusters_of_gene(other_id))
+    WHERE list_contains([lower(id) FOR id IN ids], lower(other_id))
+);
+
+CREATE MACRO family_homologs(cluster_name, rule := 'strict', events := NULL) AS TABLE
+FROM _store.gene_pairs((SELECT list(cluster_id) FROM _store.named_cluster(cluster_name)), NULL, rule, events);
+
+CREATE MACRO duplications(cluster_name, events := NULL) AS TABLE
+SELECT DISTINCT cluster, node, label, event, n_shared / n_species AS confidence, n_genes, n_species
+FROM _store.gene_forks((SELECT list(cluster_id) FROM _store.named_cluster(cluster_name)), events)
+WHERE event IN ('duplication', 'dubious', 'gene_split')
+ORDER BY node;
+
+CREATE MACRO single_copy_groups(taxon_names, events := NULL) AS TABLE
+WITH wanted AS (SELECT DISTINCT taxon_id, match_key FROM _store.named_taxa(taxon_names)),
+goal AS (SELECT count(DISTINCT _store.match_key(asked)) AS n FROM (SELECT unnest(taxon_names) AS asked)),
+candidates AS (
+    SELECT cluster_id
+    FROM _store.posting JOIN wanted USING (taxon_id) JOIN _store.cluster USING (cluster_id)
+    WHERE has_species AND rooted AND n_trees = 1
+    GROUP BY ALL HAVING count(DISTINCT match_key) = (SELECT n FROM goal)
+),
+joining AS (
+    FROM _store.gene_forks((SELECT list(cluster_id) FROM candidates), events)
+    JOIN wanted USING (taxon_id)
+    QUALIFY count(DISTINCT side) OVER (PARTITION BY cluster_id, node) > 1
+),
+judged AS (
+    SELECT *, bool_and(event IN ('speciation', 'dubious')) OVER (PARTITION BY cluster_id, leaf ORDER BY node) AS is_clean
+    FROM joining
+)
+SELECT cluster || '#' || node AS "group", cluster, species, gene
+FROM judged, goal
+WINDOW clade AS (PARTITION BY cluster_id, node)
+QUALIFY bool_and(is_clean) OVER clade AND count(*) OVER clade = n AND count(DISTINCT match_key) OVER clade = n
+ORDER BY cluster_id, node, species;

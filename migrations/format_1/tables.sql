@@ -1,0 +1,147 @@
+-- The private layout. Only the views and macros in `main` are promised to stay.
+-- Keys and indexes would slow loading, so the large tables have none; rows
+-- are written in the order they are looked up by.
+CREATE SCHEMA IF NOT EXISTS _store;
+
+-- A snapshot's title, licence, citation, provenance and checksum. Empty in a repository that can be written.
+CREATE TABLE _store.metadata (key VARCHAR NOT NULL, value VARCHAR NOT NULL);
+
+CREATE TABLE _store.collection (
+    collection_id INTEGER NOT NULL,
+    name VARCHAR NOT NULL,
+    n_clusters_ingested INTEGER NOT NULL,
+    settings VARCHAR NOT NULL, -- JSON: the options that shaped it
+    origin VARCHAR -- JSON: the repository or snapshot that it was merged from
+);
+
+CREATE TABLE _store.source (
+    collection_id INTEGER NOT NULL,
+    source INTEGER NOT NULL, -- from 1 within the collection
+    file_name VARCHAR NOT NULL,
+    sha256 VARCHAR NOT NULL,
+    n_bytes BIGINT NOT NULL,
+    n_trees BIGINT NOT NULL,
+    n_burnin BIGINT NOT NULL
+);
+
+CREATE TABLE _store.cluster (
+    cluster_id INTEGER NOT NULL,
+    collection_id INTEGER NOT NULL,
+    name VARCHAR NOT NULL,
+    rooted BOOLEAN NOT NULL,
+    n_trees INTEGER NOT NULL,
+    n_sequences INTEGER NOT NULL,
+    n_taxa INTEGER NOT NULL,
+    has_species BOOLEAN NOT NULL, -- every leaf was given a taxon, and is not merely its own
+    total_votes BIGINT NOT NULL,
+    vote_slack INTEGER NOT NULL -- 0 unless the weights had to be rounded; a smaller difference is a tie
+);
+
+-- Must agree with match_key in treerepo/taxa.py.
+CREATE MACRO _store.match_key(spelling) AS
+trim(regexp_replace(replace(lower(nfc_normalize(spelling::VARCHAR)), 'ς', 'σ'), '[_\s\p{Z}]+', ' ', 'g'));
+
+CREATE TABLE _store.taxon (
+    taxon_id INTEGER NOT NULL,
+    name VARCHAR NOT NULL,
+    match_key VARCHAR NOT NULL,
+    bare_key VARCHAR, -- without its author citation, if it has one
+    genus_key VARCHAR -- its first word, if it starts with a binomial
+);
+
+CREATE TABLE _store.sequence (
+    sequence_id INTEGER NOT NULL,
+    taxon_id INTEGER NOT NULL,
+    label VARCHAR NOT NULL,
+    match_key VARCHAR NOT NULL
+);
+
+-- A cluster numbers its leaves from 0 in the order of its first tree.
+CREATE TABLE _store.leaf (
+    cluster_id INTEGER NOT NULL,
+    leaf INTEGER NOT NULL,
+    sequence_id INTEGER, -- NULL, like taxon_id, for a leaf with neither label nor taxon
+    taxon_id INTEGER,
+    label VARCHAR NOT NULL, -- the sequence's again, so that a cluster's labels are in one place
+    gene VARCHAR, -- only where the file gives one that is not the label
+    aliases VARCHAR
+);
+
+-- The leaves again, by taxon.
+CREATE TABLE _store.posting (
+    taxon_id INTEGER NOT NULL,
+    sequence_id INTEGER NOT NULL,
+    cluster_id INTEGER NOT NULL,
+    leaf INTEGER NOT NULL
+);
+
+-- The leaves of one-tree clusters, by _store.digest of their label, gene id and aliases.
+CREATE TABLE _store.gene_index (digest UINTEGER NOT NULL, cluster_id INTEGER NOT NULL, leaf INTEGER NOT NULL);
+CREATE MACRO _store.digest(id) AS ('0x' || left(md5(lower(id)), 8))::UINTEGER;
+
+-- The lists are the columns of a Forest (treerepo/forest.py). One with nothing in it is NULL.
+CREATE TABLE _store.tree (
+    cluster_id INTEGER NOT NULL,
+    tree INTEGER NOT NULL, -- from 1 within the cluster
+    source INTEGER NOT NULL,
+    position BIGINT NOT NULL, -- from 1 within the source, counting the burn-in
+    votes BIGINT NOT NULL, -- the weight, scaled to a whole number
+    name VARCHAR,
+    comment VARCHAR,
+    weight VARCHAR,
+    mark TINYINT NOT NULL,
+    leaves INTEGER[] NOT NULL,
+    lo INTEGER[] NOT NULL,
+    hi INTEGER[] NOT NULL,
+    lengths DOUBLE[],
+    supports DOUBLE[],
+    events TINYINT[],
+    inner_labels VARCHAR[],
+    node_comments VARCHAR[],
+    edge_comments VARCHAR[]
+);
+
+-- A bipartition's leaves are leaves lo to hi - 1 of the first tree that has it.
+CREATE TABLE _store.bipartition (
+    cluster_id INTEGER NOT NULL,
+    bipartition INTEGER NOT NULL, -- from 1 within the cluster
+    tree INTEGER NOT NULL,
+    lo INTEGER NOT NULL,
+    hi INTEGER NOT NULL,
+    n_trees INTEGER NOT NULL,
+    votes BIGINT NOT NULL,
+    mean_length DOUBLE,
+    written_support DOUBLE
+);
+
+-- Derived from the trees; treerepo/kernels/index_format.pxi describes the bytes.
+-- Compression would make fetching one cluster decompress its neighbours.
+CREATE TABLE _store.query_index (
+    cluster_id INTEGER NOT NULL,
+    clades BLOB USING COMPRESSION uncompressed
+);
+CREATE INDEX query_index_by_cluster ON _store.query_index (cluster_id);
+
+-- NCBI's taxonomy, if one was loaded. A node's descendants are those whose lo is above its lo and below its hi.
+CREATE TABLE _store.taxonomy_node (
+    tax_id INTEGER NOT NULL,
+    parent_id INTEGER, -- NULL for a root
+    rank VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    lo INTEGER NOT NULL,
+    hi INTEGER NOT NULL
+);
+
+CREATE TABLE _store.taxonomy_name (
+    match_key VARCHAR NOT NULL, -- of a name, or the digits of a merged id
+    tax_id INTEGER NOT NULL,
+    standing TINYINT NOT NULL -- 0 scientific, 1 a synonym or a merged id, 2 a common name
+);
+
+-- Where the repository's taxa are in the taxonomy. Derived by link_taxa.sql.
+CREATE TABLE _store.taxon_link (
+    taxon_id INTEGER NOT NULL,
+    tax_id INTEGER NOT NULL,
+    lo INTEGER NOT NULL,
+    relation VARCHAR NOT NULL -- the taxon is that node ('same', 'synonym'), may be ('homonym'), or is in it ('member')
+);
