@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treerepo.arrays import Floats, Int64s
-from treerepo.forest import Forest
-from treerepo.formats.newick import to_newick
+from treerepo.formats.trees.newick import to_newick
+from treerepo.trees.forest import Forest
 
 MEAN_LEAVES = 50
 REPLICATES = 100

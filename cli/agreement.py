@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from treerepo.wording import counted
+from treerepo.messages import counted
 
 from .export import Taxa, TaxaFile, chosen_taxa
 from .options import Column, Format, MaxTime, OneCluster, Out, ReadRepo, Rooted, Seed, TableFormat, reading

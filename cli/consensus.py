@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from treerepo.wording import counted, log
+from treerepo.messages import counted, log
 
 from .export import Outgroup
 from .options import OneCluster, Out, ReadRepo, Rooted, Threshold, reading

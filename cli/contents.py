@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from treerepo.wording import a_few, counted, log
+from treerepo.messages import a_few, counted, log
 
 from .options import Format, Out, ReadRepo, TableFormat, WriteRepo, changing, reading
 from .output import chosen_format, destination, printable, write_arrow, write_json, write_table

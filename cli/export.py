@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from treerepo.errors import UsageError
-from treerepo.wording import counted, log
+from treerepo.messages import counted, log
 
 from .names import gather_names
 from .options import Clusters, Column, Out, ReadRepo, reading

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from treerepo.errors import TreeFileError, TreeRepoError, UsageError
-from treerepo.wording import log
+from treerepo.messages import log
 
 from .options import Column, Rooted, Scheduler, WriteRepo, creating
 from .progress import progress_bar

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from treerepo.errors import TreeRepoError, UsageError
-from treerepo.wording import log
+from treerepo.messages import log
 
 from . import (
     agreement,

@@ -8,7 +8,7 @@ import typer
 
 import treerepo
 from treerepo.errors import UsageError
-from treerepo.wording import counted, log
+from treerepo.messages import counted, log
 
 from .options import Column, Format, Out, ReadRepo, TableFormat, WriteRepo, creating, reading
 from .output import chosen_format, destination, write_table

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from treerepo.errors import UsageError
-from treerepo.wording import log
+from treerepo.messages import log
 
 from .names import gather_names
 from .options import Clusters, Column, Format, Out, ReadRepo, reading

@@ -10,8 +10,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from treerepo.formats.delimited import SPELLING, as_json, delimited, plain_text
-from treerepo.formats.output import text_file
+from treerepo.formats.streams.output import text_file
+from treerepo.formats.tables.delimited import SPELLING, as_json, delimited, plain_text
 
 from .options import TableFormat
 
@@ -97,7 +97,7 @@ def write_table(header: Sequence[str], rows: Iterable[Sequence[Any]], style: Tab
 def _write_coded(names: Sequence[str], batches: Iterable[Any], style: TableFormat, file: TextIO) -> None:
     from concurrent.futures import ThreadPoolExecutor
 
-    from .coded_rows import coded_text
+    from .long_tables import coded_text
 
     is_json = style is TableFormat.json
     spell, separator = (as_json, ", ") if is_json else SPELLING[style]
@@ -118,7 +118,7 @@ def _write_coded(names: Sequence[str], batches: Iterable[Any], style: TableForma
 
 def write_arrow(table: Any, asked: TableFormat | None, out: Path | None) -> None:
     """An Arrow table, or a reader, which is streamed."""
-    from .coded_rows import is_coded
+    from .long_tables import is_coded
 
     batches = iter(table.to_batches(max_chunksize=8192) if hasattr(table, "to_batches") else table)
     batches = chain(list(islice(batches, 1)), batches)  # so that an early error comes before any output

@@ -11,7 +11,7 @@ import typer
 
 import treerepo
 from treerepo.errors import InputError, UsageError
-from treerepo.wording import a_few, counted, log
+from treerepo.messages import a_few, counted, log
 
 from .options import Format, MaxTime, Out, TableFormat, creating
 from .output import chosen_format, destination, printable, write_table

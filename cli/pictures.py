@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from treerepo.errors import InputError, UsageError
-from treerepo.wording import counted, log
+from treerepo.messages import counted, log
 
 from .export import Outgroup, chosen_taxa
 from .options import Column, OneCluster, ReadRepo, reading
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def _hit(repository: "Repository", names: list[str], cluster: str | None, rank: int | None) -> "Hit":
-    from treerepo.search.names import report_names
+    from treerepo.names.resolution import report_names
 
     if cluster and rank:
         raise UsageError("Give CLUSTER or --hit, not both.")
@@ -61,7 +61,7 @@ def draw(
     ] = None,
 ) -> None:
     """Draw a cluster's consensus, a stored tree, a query's hit or an agreement subtree."""
-    from treerepo.figures.figure import figure_kind
+    from treerepo.display.figure import figure_kind
 
     figure_kind(out)
     names = chosen_taxa(repo, taxa, taxa_file, column)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
 import typer
 
-from treerepo.wording import a_few, counted, log
+from treerepo.messages import a_few, counted, log
 
 from .names import NameFile, Names, gather_names
 from .options import Column, Format, Out, ReadRepo, Scheduler, TableFormat, Threshold, reading
@@ -25,7 +25,7 @@ def _percents(hit: "Hit") -> list[str]:
 
 
 def _write_summary(result: "QueryResult", shown: int, names_sources: bool, file: TextIO) -> None:
-    from treerepo.formats.text_tree import draw_text
+    from treerepo.display.text_tree import draw_text
 
     header = ["rank", "cluster", "trees", "taxa", "splits", "support", "quality", "score"]
     header += ["source"] * names_sources
@@ -92,7 +92,7 @@ def query(
     A hit is one cluster's majority-rule consensus after pruning every tree to the list. An internal label is
     the percentage of trees that have the split. A length is the mean over those trees.
     """
-    from treerepo.search.names import report_names
+    from treerepo.names.resolution import report_names
     from treerepo.search.result import HIT_FIELDS
 
     wanted = gather_names(repo, names, file, column, of_sequences=by == "S")

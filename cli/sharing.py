@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import treerepo
-from treerepo.wording import counted, log
+from treerepo.messages import counted, log
 
 from .options import Clusters, ReadRepo, WriteRepo, creating, limits, reading
 from .output import destination, printable

@@ -9,7 +9,7 @@ import typer
 
 import treerepo
 from treerepo.errors import UsageError
-from treerepo.wording import counted, log
+from treerepo.messages import counted, log
 
 from .export import chosen_taxa
 from .options import Clusters, Column, Format, Out, ReadRepo, Rooted, Seed, reading
@@ -27,7 +27,7 @@ def _sources(
         return clusters or []
     if clusters:
         raise UsageError("Give clusters or a list of taxa, not both.")
-    from treerepo.search.names import report_names
+    from treerepo.names.resolution import report_names
 
     result = repository.query(names, min_overlap=min_overlap)
     report_names(result.names)

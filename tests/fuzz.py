@@ -11,11 +11,11 @@ from collections import Counter
 import numpy as np
 from strategies import similar_trees, taxa
 
-from treerepo.forest import Forest
-from treerepo.formats.newick import to_newick
+from treerepo.formats.trees.newick import to_newick
 from treerepo.kernels import newick_parser, reduce
 from treerepo.kernels.clade_index import CladeIndexer
 from treerepo.kernels.shapes import first_malformed, parents
+from treerepo.trees.forest import Forest
 
 TEXTS = [
     b"[&R] [&W 1/3] ((A:0.1,'B ''b'[&x={1,2}]:[&r=1]1e-3)95/100:2[98],\"C c\",(D)x,,E\nF);//(A,B)",

@@ -3,9 +3,9 @@
 import csv
 from contextlib import ExitStack
 
-from treerepo.formats.newick import to_newick
-from treerepo.formats.reader import read_trees
-from treerepo.formats.sources import single_source
+from treerepo.formats.streams.sources import single_source
+from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.trees.reader import read_trees
 
 
 def forests_in(path, threads=1):

@@ -41,7 +41,8 @@ def killer(marker, function):
 
     class Killer(WorkerPlugin):
         def setup(self, worker):
-            from treerepo.store import indexing, lookup
+            from treerepo.store.ingest import indexing
+            from treerepo.store.reading import lookup
 
             owner = {"write": indexing.CollectionWriter, "overlapping": lookup}[function]
             original = getattr(owner, function)

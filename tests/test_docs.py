@@ -34,7 +34,7 @@ def reference():
 def sql_page():
     introduction = "Generated from the comments in the file.\n"
     page = (ROOT / "docs/sql.md").read_text().split(introduction)[0] + introduction
-    comments = re.findall(r"ON (\w+) ([\w.]+) IS '(.*)';", (ROOT / "sql/comments.sql").read_text())
+    comments = re.findall(r"ON (\w+) ([\w.]+) IS '(.*)';", (ROOT / "sql/schema/comments.sql").read_text())
     for kind, name, comment in comments:
         text = comment.replace("''", "'")
         if kind == "VIEW":

@@ -16,8 +16,8 @@ from reading import forests_in, manifest, trees_in
 from strategies import random_tree, randoms, taxa
 
 from treerepo import InputError
-from treerepo.analysis.reshape import prune, root_on_outgroup
-from treerepo.formats.newick import to_newick
+from treerepo.formats.trees.newick import to_newick
+from treerepo.trees.reshape import prune, root_on_outgroup
 
 AWKWARD = (
     "[&R] [&W 1/3] [&lnP=-5] (('O''Neil':0.1,'<a> & "

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from test_scale import CROPS, LOCI, random_newick
 
 import treerepo
-from treerepo.figures.figure import parsed
-from treerepo.figures.layout import Style, lay_out
+from treerepo.display.figure import parsed
+from treerepo.display.layout import Style, lay_out
 
 MARKUP = ["<script>alert(1)</script>", 'a&b "c" ]]>', "$\\frac{x$", "{{ 7 * 7 }}"]
 MARKUP_TREE = "(('{}':1,'{}':2)90:1,'{}':1,'{}':1);".format(*MARKUP)

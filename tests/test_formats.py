@@ -10,7 +10,7 @@ from reading import forests_in, manifest, trees_in
 
 import treerepo
 from treerepo import InputError
-from treerepo.formats import limits
+from treerepo.formats.streams import limits
 
 TREES = b"((A,B),C);\n(A,(B,C));\n"
 

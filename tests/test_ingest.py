@@ -14,8 +14,8 @@ from strategies import randoms, similar_trees, taxa
 
 import treerepo
 from treerepo import InputError, RepositoryError, UsageError
-from treerepo.formats import streams
-from treerepo.store import clustering, loader, spool
+from treerepo.formats.streams import decoding
+from treerepo.store.ingest import clustering, loader, spool
 
 FOUR = "((A,B),C,D);\n"
 
@@ -263,7 +263,7 @@ def test_spilling_and_batching_change_nothing(write, monkeypatch, rng, group_nod
     path = write("mixed.nwk", "".join(lines))
     in_one_go = stored(path)
     with monkeypatch.context() as patch:
-        patch.setattr(streams, "BLOCK_SIZE", 500)
+        patch.setattr(decoding, "BLOCK_SIZE", 500)
         patch.setattr(spool, "MEMORY_BUDGET", 2000)
         patch.setattr(clustering, "GROUP_NODES", group_nodes)
         patch.setattr(loader, "BATCH_BYTES", 20_000)

@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 from treerepo import InputError
-from treerepo.formats import limits
-from treerepo.nomenclature import without_citation
+from treerepo.formats.streams import limits
+from treerepo.taxa.nomenclature import without_citation
 
 # Our own small taxonomy: id, parent, rank, scientific name, other names.
 TAXONOMY = [

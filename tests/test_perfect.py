@@ -11,7 +11,7 @@ from strategies import random_tree, randoms, taxa
 
 import treerepo
 from treerepo import InputError
-from treerepo.formats.characters import read_characters
+from treerepo.formats.matrices.characters import read_characters
 
 SLIDES = {"A": "33002", "B": "22301", "C": "11100", "D": "10020", "E": "00210", "F": "00000"}
 

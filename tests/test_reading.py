@@ -11,7 +11,7 @@ from reading import forests_in, trees_in
 from strategies import random_tree, randoms
 
 from treerepo import InputError
-from treerepo.formats import streams
+from treerepo.formats.streams import decoding
 
 
 @pytest.fixture
@@ -175,7 +175,7 @@ def test_any_tree_survives_any_chunking(write, monkeypatch, rng, block_size, thr
         node.label = node.label or rng.choice(["", word()])
         node.length = rng.choice([None, rng.random(), round(rng.random(), 4), rng.random() * 1e-9])
     texts = [tree.text() + ";" for tree in trees]
-    monkeypatch.setattr(streams, "BLOCK_SIZE", block_size)
+    monkeypatch.setattr(decoding, "BLOCK_SIZE", block_size)
     path = write("in.tre", nexus("".join(f"tree t = {text}\n" for text in texts)) if as_nexus else "\n".join(texts))
     assert [naive.parse(text) for text in trees_in(path, threads)] == trees
 

@@ -15,8 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import treerepo
-from treerepo.search import hits, suggestions
-from treerepo.store import lookup
+from treerepo.names import suggestions
+from treerepo.search import hits
+from treerepo.store.reading import lookup
 
 LOCI = Path(__file__).resolve().parents[1] / "examples/loci"
 CROPS = treerepo.read_names(LOCI.parent / "species.txt")

@@ -277,9 +277,9 @@ def test_a_failed_upgrade_changes_nothing(lab, next_format):
 
 # Says when it is about to open the file, so that the kills fall on the work and not on Python's start.
 INGEST = """
-import sys, treerepo.cli.main, treerepo.repository, treerepo.store.ingest, treerepo.store.loader
+import sys, treerepo.cli.main, treerepo.repository, treerepo.store.ingest.run, treerepo.store.ingest.loader
 sys.meta_path.insert(0, treerepo.cli.main._Unneeded)
-treerepo.store.loader.BATCH_BYTES = 1 << 18
+treerepo.store.ingest.loader.BATCH_BYTES = 1 << 18
 print(flush=True)
 with treerepo.open("lab.duckdb", write=True) as repo:
     repo.ingest("more", replace=True)

@@ -12,7 +12,7 @@ from strategies import random_tree, randoms, similar_trees, taxa
 
 import treerepo
 from treerepo import TreeRepoError
-from treerepo.taxa import match_key
+from treerepo.taxa.labels import match_key
 
 ROOT = Path(__file__).resolve().parents[1]
 QUESTIONS = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/sql.md").read_text(), re.DOTALL)

@@ -7,7 +7,7 @@ from reading import forests_in
 from strategies import random_tree, randoms, taxa
 
 from treerepo import TreeRepoError
-from treerepo.analysis.supertree.evidence import tally_edges
+from treerepo.analyses.supertree.evidence import tally_edges
 
 
 @pytest.fixture(params=["raxml", "iqtree", "scs"])

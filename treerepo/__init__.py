@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 from treerepo.errors import InputError, RepositoryError, TreeRepoError, UsageError
 
 if TYPE_CHECKING:
-    from treerepo.analysis.agreement.report import AgreementResult, Subtree
-    from treerepo.analysis.consensus import Consensus
-    from treerepo.analysis.distance import Distances
-    from treerepo.analysis.perfect.result import PerfectPhylogeny, perfect
-    from treerepo.analysis.supertree.build import Supertree
-    from treerepo.figures.figure import Figure
-    from treerepo.formats.lists import read_names
+    from treerepo.analyses.agreement.report import AgreementResult, Subtree
+    from treerepo.analyses.consensus.summary import Consensus
+    from treerepo.analyses.distance import Distances
+    from treerepo.analyses.perfect.result import PerfectPhylogeny, perfect
+    from treerepo.analyses.supertree.build import Supertree
+    from treerepo.display.figure import Figure
+    from treerepo.formats.tables.lists import read_names
+    from treerepo.names.resolution import NameMatch
     from treerepo.repository import Repository, compact, open, upgrade
-    from treerepo.search.names import NameMatch
     from treerepo.search.result import Hit, QueryResult
-    from treerepo.store.ingest import IngestReport
-    from treerepo.store.merge import MergeReport
+    from treerepo.store.ingest.run import IngestReport
+    from treerepo.store.sharing.merge import MergeReport
 
 __all__ = [
     "AgreementResult",
@@ -46,23 +46,23 @@ __all__ = [
 
 # Loaded on first use, so that `treerepo --help` does not wait for DuckDB.
 _HOMES = {
-    "AgreementResult": "analysis.agreement.report",
-    "Subtree": "analysis.agreement.report",
-    "PerfectPhylogeny": "analysis.perfect.result",
-    "perfect": "analysis.perfect.result",
-    "Consensus": "analysis.consensus",
-    "Distances": "analysis.distance",
-    "Supertree": "analysis.supertree.build",
-    "Figure": "figures.figure",
+    "AgreementResult": "analyses.agreement.report",
+    "Subtree": "analyses.agreement.report",
+    "PerfectPhylogeny": "analyses.perfect.result",
+    "perfect": "analyses.perfect.result",
+    "Consensus": "analyses.consensus.summary",
+    "Distances": "analyses.distance",
+    "Supertree": "analyses.supertree.build",
+    "Figure": "display.figure",
     "Hit": "search.result",
-    "IngestReport": "store.ingest",
-    "NameMatch": "search.names",
+    "IngestReport": "store.ingest.run",
+    "NameMatch": "names.resolution",
     "QueryResult": "search.result",
     "Repository": "repository",
     "compact": "repository",
     "open": "repository",
-    "MergeReport": "store.merge",
-    "read_names": "formats.lists",
+    "MergeReport": "store.sharing.merge",
+    "read_names": "formats.tables.lists",
     "upgrade": "repository",
 }
 

@@ -10,26 +10,26 @@ from typing import IO, TYPE_CHECKING, Any, Literal, Self
 
 import pyarrow as pa
 
-from treerepo.analysis.consensus import Consensus, ConsensusOptions, consensus
+from treerepo.analyses.consensus.summary import Consensus, ConsensusOptions, consensus
 from treerepo.api.arguments import listed
 from treerepo.api.gene_trees import GeneTreeMethods
 from treerepo.api.pictures import PictureMethods
 from treerepo.api.tree_sets import TreeSetMethods
 from treerepo.errors import UsageError
-from treerepo.formats.sources import StrPath, find_sources
-from treerepo.search.names import NameMatch, resolve, taxa_named, tidy_names
+from treerepo.formats.streams.sources import StrPath, find_sources
+from treerepo.names.resolution import NameMatch, resolve, taxa_named, tidy_names
 from treerepo.search.options import QueryOptions
 from treerepo.search.query import query
 from treerepo.search.result import QueryResult
-from treerepo.store import catalog, taxonomy
-from treerepo.store.opening import Opened
+from treerepo.store.files.opening import Opened
+from treerepo.store.reading import catalog, taxonomy
 from treerepo.store.resources import Resources
 
 if TYPE_CHECKING:
     import sqlalchemy
 
-    from treerepo.store.ingest import IngestReport
-    from treerepo.store.merge import MergeReport
+    from treerepo.store.ingest.run import IngestReport
+    from treerepo.store.sharing.merge import MergeReport
 
 
 class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
@@ -85,8 +85,8 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         With `commit_every`, each run of that many files is kept, and the same call resumes after them.
         `progress` is called with how much is done and how much there is in all.
         """
-        from treerepo.store.ingest import Ingest
-        from treerepo.store.settings import Settings, taxon_rules
+        from treerepo.store.ingest.run import Ingest
+        from treerepo.store.ingest.settings import Settings, taxon_rules
 
         for flag, number in (("--jobs", jobs), ("--commit-every", commit_every), ("--shards", shards)):
             if number is not None and number < 1:
@@ -192,19 +192,19 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pa.Table:
         """Run one read-only statement, with `?` or `$name` for each parameter."""
-        from treerepo.store import user_sql
+        from treerepo.store.reading import user_sql
 
         return user_sql.run(self._opened.with_trees(), query, parameters)
 
     def engine(self) -> "sqlalchemy.Engine":
         """A read-only SQLAlchemy engine, for as long as the repository is open."""
-        from treerepo.store.engine import engine_of
+        from treerepo.store.reading.engine import engine_of
 
         return engine_of(self._opened.with_trees())
 
     def tables(self) -> "sqlalchemy.MetaData":
         """The documented views, as SQLAlchemy tables."""
-        from treerepo.store.engine import views_of
+        from treerepo.store.reading.engine import views_of
 
         return views_of(self.engine())
 
@@ -218,7 +218,7 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         outgroup: str | Iterable[str | int] | None = None,
     ) -> int:
         """Write the trees of some clusters, or of all, to a path or an open file. Returns how many."""
-        from treerepo.analysis.export import Export, format_for
+        from treerepo.analyses.export import Export, format_for
 
         format_name, database = format_for(format, out), self._opened.with_trees()
         self._opened.check_is_not_input(out)
@@ -239,27 +239,27 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         citation: str | None = None,
     ) -> str:
         """Write a compact, read-only copy of some clusters, or of all. Returns its checksum."""
-        from treerepo.store.snapshot import write_snapshot
+        from treerepo.store.sharing.snapshot import write_snapshot
 
         facts = {"title": title, "licence": licence, "citation": citation}
         return write_snapshot(self._opened.with_trees(), Path(out), listed(clusters), facts, self._opened.progress)
 
     def verify(self) -> list[str]:
         """What is wrong with the repository, a sentence each; empty if nothing is."""
-        from treerepo.store.verify import verify
+        from treerepo.store.sharing.verify import verify
 
         return verify(self._opened.with_trees(), self._opened.progress)
 
     def merge(self, others: StrPath | Iterable[StrPath]) -> "MergeReport":
         """Copy in the clusters of other repositories or snapshots: all, or after any error none."""
-        from treerepo.store.merge import merge
+        from treerepo.store.sharing.merge import merge
 
         return merge(self._opened.for_writing(), [Path(other) for other in listed(others)])
 
 
 def upgrade(path: StrPath) -> bool:
     """Bring a repository or snapshot to the current format. Returns whether it needed that."""
-    from treerepo.store.upgrade import upgrade as upgrade_file
+    from treerepo.store.files.upgrade import upgrade as upgrade_file
 
     old, new = upgrade_file(Path(path))
     return old != new
@@ -267,7 +267,7 @@ def upgrade(path: StrPath) -> bool:
 
 def compact(path: StrPath, *, threads: int | None = None, memory_limit: str | int | None = None) -> tuple[int, int]:
     """Rewrite a repository in order, without the space of removed trees. Returns its bytes before and after."""
-    from treerepo.store.compact import compact as compact_file
+    from treerepo.store.files.compact import compact as compact_file
 
     return compact_file(Path(path), Resources.of(threads, memory_limit))
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 
-from treerepo.formats.sources import StrPath
+from treerepo.formats.streams.sources import StrPath
 
 
 def listed(given: StrPath | Iterable[StrPath]) -> list[str]:

@@ -7,13 +7,13 @@ import pyarrow as pa
 
 from treerepo.api.arguments import listed
 from treerepo.errors import UsageError
-from treerepo.formats.sources import StrPath
-from treerepo.search.names import species_named, species_numbers, tidy_names
-from treerepo.store import catalog, genes
-from treerepo.store.opening import Opened
+from treerepo.formats.streams.sources import StrPath
+from treerepo.names.resolution import species_named, species_numbers, tidy_names
+from treerepo.store.files.opening import Opened
+from treerepo.store.reading import catalog, genes
 
 if TYPE_CHECKING:
-    from treerepo.analysis.orthology.families import Families
+    from treerepo.analyses.orthology.families import Families
 
 Events: TypeAlias = Literal["marked", "overlap", "reconcile"] | None
 Rule: TypeAlias = Literal["strict", "ensembl", "path"]
@@ -32,7 +32,7 @@ class GeneTreeMethods:
     _opened: Opened
 
     def _families(self, events: Events, species_tree: StrPath | None) -> "Families":
-        from treerepo.analysis.orthology.families import Families
+        from treerepo.analyses.orthology.families import Families
 
         return Families(self._opened.with_trees(), events, species_tree, self._opened.progress)
 
@@ -48,7 +48,7 @@ class GeneTreeMethods:
         rule: Rule = "strict",
         stream: bool = False,
     ) -> pa.Table | pa.RecordBatchReader:
-        from treerepo.analysis.orthology.pairs import ORTHOLOGS, PARALOGS, SCHEMA, Pairs
+        from treerepo.analyses.orthology.pairs import ORTHOLOGS, PARALOGS, SCHEMA, Pairs
 
         families = self._families(events, species_tree)
         pairs = Pairs(families, ORTHOLOGS if are_orthologs else PARALOGS, rule)
@@ -83,7 +83,7 @@ class GeneTreeMethods:
         rule: Rule = "strict",
     ) -> pa.Table:
         """A row for each tree that has both genes."""
-        from treerepo.analysis.orthology.pairs import ANY, SCHEMA, Pairs
+        from treerepo.analyses.orthology.pairs import ANY, SCHEMA, Pairs
 
         pairs = Pairs(self._families(events, species_tree), ANY, rule)
         return pa.Table.from_batches(pairs.of_genes([gene_a], (), partner=gene_b), SCHEMA)
@@ -92,7 +92,7 @@ class GeneTreeMethods:
         self, clusters: str | Iterable[str] = (), *, events: Events = None, species_tree: StrPath | None = None
     ) -> pa.Table:
         """A row per duplication, dubious node and gene split."""
-        from treerepo.analysis.orthology import summaries
+        from treerepo.analyses.orthology import summaries
 
         families = self._families(events, species_tree)
         chosen = families.usable(catalog.select(families.database, listed(clusters)))
@@ -102,7 +102,7 @@ class GeneTreeMethods:
         self, species: Iterable[str], *, events: Events = None, species_tree: StrPath | None = None
     ) -> pa.Table:
         """A row per gene of each group of orthologs that has exactly one gene of every species."""
-        from treerepo.analysis.orthology import summaries
+        from treerepo.analyses.orthology import summaries
 
         families = self._families(events, species_tree)
         species_of = species_numbers(families.database, species)

@@ -4,21 +4,21 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from treerepo.analysis.consensus import Consensus
+from treerepo.analyses.consensus.summary import Consensus
 from treerepo.api.arguments import listed
 from treerepo.errors import InputError, UsageError
-from treerepo.forest import Forest
-from treerepo.formats.sources import StrPath
-from treerepo.search.names import report_names, resolve, tidy_names
+from treerepo.formats.streams.sources import StrPath
+from treerepo.names.resolution import report_names, resolve, tidy_names
 from treerepo.search.result import Hit
-from treerepo.store.lookup import Found
-from treerepo.store.opening import Opened
-from treerepo.taxa import LeafName, taxon_name
+from treerepo.store.files.opening import Opened
+from treerepo.store.reading.lookup import Found
+from treerepo.taxa.labels import LeafName, taxon_name
+from treerepo.trees.forest import Forest
 
 if TYPE_CHECKING:
-    from treerepo.analysis.agreement.report import AgreementResult
-    from treerepo.analysis.supertree.build import Supertree
-    from treerepo.figures.figure import Figure
+    from treerepo.analyses.agreement.report import AgreementResult
+    from treerepo.analyses.supertree.build import Supertree
+    from treerepo.display.figure import Figure
 
 
 def _with_taxa(tree: Forest, known: list[Found]) -> Forest:
@@ -56,10 +56,10 @@ class PictureMethods:
         width: float | None = None,
     ) -> "Figure":
         """Draw a result, a cluster's consensus, or its tree with the number `tree`. `out` is SVG, PDF or PNG."""
-        from treerepo.analysis import rooting
-        from treerepo.analysis.portrait import portrait
-        from treerepo.figures.figure import Figure, parsed
-        from treerepo.figures.layout import Style, lay_out
+        from treerepo.analyses.cluster_tree import portrait
+        from treerepo.display.figure import Figure, parsed
+        from treerepo.display.layout import Style, lay_out
+        from treerepo.trees import rooting
 
         if midpoint and outgroup:
             raise UsageError("Give --outgroup or --midpoint, not both.")

@@ -5,22 +5,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Literal
 
-from treerepo.analysis.consensus import exact_threshold
+from treerepo.analyses.consensus.summary import exact_threshold
 from treerepo.api.arguments import listed
 from treerepo.errors import InputError, UsageError
-from treerepo.formats.output import binary_file, text_file
-from treerepo.formats.sources import StrPath
-from treerepo.search.names import taxa_named
+from treerepo.formats.streams.output import binary_file, text_file
+from treerepo.formats.streams.sources import StrPath
+from treerepo.messages import a_few, log
+from treerepo.names.resolution import taxa_named
 from treerepo.search.result import QueryResult
-from treerepo.store import catalog, lookup
-from treerepo.store.opening import Opened
-from treerepo.wording import a_few, log
+from treerepo.store.files.opening import Opened
+from treerepo.store.reading import catalog, lookup
 
 if TYPE_CHECKING:
-    from treerepo.analysis.agreement.report import AgreementResult
-    from treerepo.analysis.distance import Distances
-    from treerepo.analysis.supertree.build import Supertree
-    from treerepo.analysis.tree_set import Part
+    from treerepo.analyses.agreement.report import AgreementResult
+    from treerepo.analyses.distance import Distances
+    from treerepo.analyses.supertree.build import Supertree
+    from treerepo.analyses.tree_set import Part
 
 _MATRIX_SUFFIXES = {".phy": "phylip", ".phylip": "phylip", ".fa": "fasta", ".fas": "fasta", ".fasta": "fasta"}
 
@@ -29,7 +29,7 @@ class TreeSetMethods:
     _opened: Opened
 
     def _sources(self, sources: str | Iterable[str] | QueryResult, *, consensus: bool, by_taxon: bool) -> "Part":
-        from treerepo.analysis.tree_set import Part, joined, stored_parts
+        from treerepo.analyses.tree_set import Part, joined, stored_parts
 
         if isinstance(sources, QueryResult):
             if not sources.hits:
@@ -64,8 +64,8 @@ class TreeSetMethods:
         columns: StrPath | None = None,
     ) -> tuple[int, int]:
         """Write the matrix of some clusters, of all, or of a query's hits. Returns its rows and columns."""
-        from treerepo.analysis.mrp import Matrix
-        from treerepo.formats.matrix_writers import BINARY, DNA, MATRIX_FORMATS, loadable_names, write_matrix
+        from treerepo.analyses.mrp import Matrix
+        from treerepo.formats.matrices.writers import BINARY, DNA, MATRIX_FORMATS, loadable_names, write_matrix
 
         suffix = Path(out).suffix.lower() if isinstance(out, str | Path) else ""
         if (matrix_format := format or _MATRIX_SUFFIXES.get(suffix, "nexus")) not in MATRIX_FORMATS:
@@ -112,7 +112,7 @@ class TreeSetMethods:
 
         A cluster of several trees counts as its consensus, or with `replicates` as all of them.
         """
-        from treerepo.analysis.supertree.build import supertree
+        from treerepo.analyses.supertree.build import supertree
 
         return supertree(self._sources(sources, consensus=not replicates, by_taxon=True), rooted, solver, seed)
 
@@ -125,8 +125,8 @@ class TreeSetMethods:
         rooted: bool | None = None,
     ) -> "Distances":
         """Robinson-Foulds distances among the trees of some clusters, or of each against the tree in a file."""
-        from treerepo.analysis.distance import distances
-        from treerepo.analysis.tree_set import comparable, stored_parts
+        from treerepo.analyses.distance import distances
+        from treerepo.analyses.tree_set import comparable, stored_parts
 
         database = self._opened.with_shapes()
         chosen = catalog.select(database, listed(clusters))
@@ -158,8 +158,8 @@ class TreeSetMethods:
         exact: bool = True,
     ) -> "AgreementResult":
         """The largest subtrees that at least `gamma` of a cluster's trees share."""
-        from treerepo.analysis.agreement.report import agreement
-        from treerepo.analysis.agreement.search import SearchOptions
+        from treerepo.analyses.agreement.report import agreement
+        from treerepo.analyses.agreement.search import SearchOptions
 
         options = SearchOptions(top, seed, seed_sizes, contractions, combination, effort, exact, max_time)
         database = self._opened.with_shapes()

@@ -14,13 +14,13 @@ import numpy as np
 
 from treerepo.distributed.workers import RemoteShards, Workers
 from treerepo.errors import InputError, RepositoryError, UsageError
-from treerepo.formats.sources import Source
+from treerepo.formats.streams.sources import Source
+from treerepo.messages import log
 from treerepo.store.database import Database
-from treerepo.store.ingest import Group, Ingest, IngestReport, Progress, collections_of, known_collections
+from treerepo.store.ingest.run import Group, Ingest, IngestReport, Progress, collections_of, known_collections
+from treerepo.store.ingest.settings import Settings
+from treerepo.store.reading.shards import Shard, is_shard_folder, missing_shard, on_all, read_manifest, write_manifest
 from treerepo.store.resources import Resources
-from treerepo.store.settings import Settings
-from treerepo.store.shards import Shard, is_shard_folder, missing_shard, on_all, read_manifest, write_manifest
-from treerepo.wording import log
 
 # A lost worker costs the shard that it was building, so none is given more input than this.
 _SHARD_INPUT_BYTES = 8 << 30

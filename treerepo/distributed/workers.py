@@ -7,8 +7,8 @@ from typing import Any
 
 from treerepo.errors import RepositoryError, TreeRepoError, UsageError
 from treerepo.store.database import Database
+from treerepo.store.reading.shards import Result, Shard, missing_shard
 from treerepo.store.resources import Resources
-from treerepo.store.shards import Result, Shard, missing_shard
 
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 600
 
@@ -31,7 +31,7 @@ class Workers:
 
     def n_threads(self) -> int:
         """Waits for the first worker, since a batch system may not have started one yet."""
-        from treerepo.wording import log
+        from treerepo.messages import log
 
         if not self._client.nthreads():
             log.info("Waiting for a worker to join %s.", self._address)

@@ -1,1 +1,1 @@
-"""Readers and writers: bytes to `Forest` and back, with no knowledge of the database."""
+"""Bytes to arrays and back. Nothing here knows of a repository."""

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.forest import Forest
+from treerepo.trees.forest import Forest
 
 class CladeIndexer:
     def __init__(self, n_leaves: int, n_trees: int, votes: NDArray[np.int64] | None, slack: int) -> None: ...

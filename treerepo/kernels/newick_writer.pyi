@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.forest import Forest
+from treerepo.trees.forest import Forest
 
 _Texts = tuple[NDArray[np.int64], NDArray[np.uint8]] | None
 

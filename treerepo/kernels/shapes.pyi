@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.forest import Forest
+from treerepo.trees.forest import Forest
 
 def leaf_sets(forest: Forest, identities: NDArray[np.int32]) -> tuple[NDArray[np.void], NDArray[np.bool_]]: ...
 def root_degrees(forest: Forest) -> NDArray[np.int32]: ...

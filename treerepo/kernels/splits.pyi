@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.forest import Forest
+from treerepo.trees.forest import Forest
 
 class SplitTable:
     def __init__(self, rooted: bool) -> None: ...

@@ -1,1 +1,1 @@
-"""The main job: names, then overlap, then reduced consensus, then ranked hits."""
+"""The main job: the clusters that overlap a list, their consensus trees, scores and ranking."""

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from treerepo.analysis.consensus import exact_threshold
+from treerepo.analyses.consensus.summary import exact_threshold
 from treerepo.arrays import Bools, Int64s, sizes_of, to_numpy
-from treerepo.forest import Forest
 from treerepo.search import scoring
 from treerepo.search.options import QueryOptions
-from treerepo.store import lookup
 from treerepo.store.consensus_udf import Consensuses
 from treerepo.store.database import Database
+from treerepo.store.reading import lookup
+from treerepo.trees.forest import Forest
 
 # Fewer consensus trees than this cost less than another statement.
 FIRST_ROUND = 200
@@ -42,7 +42,7 @@ class Hits:
 
 def _species_trees(trees: Consensuses, rooted: Bools, slots: Int64s) -> tuple[Consensuses, list[list[int]]]:
     """Each tree with one leaf per taxon, and the taxa that had to go."""
-    from treerepo.analysis.species_tree import one_leaf_per_taxon
+    from treerepo.trees.species_tree import one_leaf_per_taxon
 
     forest = trees.forest
     distinct = np.unique(forest.tree_of("leaf") * len(slots) + slots[forest.leaves]) // len(slots)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from treerepo.analysis.consensus import exact_threshold
+from treerepo.analyses.consensus.summary import exact_threshold
 from treerepo.errors import UsageError
 from treerepo.search import scoring
 

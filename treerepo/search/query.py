@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treerepo.arrays import Int64s, sizes_of
-from treerepo.forest import Forest
-from treerepo.formats.newick import to_newick
+from treerepo.formats.trees.newick import to_newick
+from treerepo.names.resolution import Resolution, resolve
 from treerepo.search.hits import Hits, best_hits
-from treerepo.search.names import Resolution, resolve
 from treerepo.search.options import QueryOptions
 from treerepo.search.result import HIT_FIELDS, Hit, QueryResult
-from treerepo.store.lookup import Found, Wanted
-from treerepo.store.shards import Shards
-from treerepo.taxa import LeafName, sequence_id, taxon_name
+from treerepo.store.reading.lookup import Found, Wanted
+from treerepo.store.reading.shards import Shards
+from treerepo.taxa.labels import LeafName, sequence_id, taxon_name
+from treerepo.trees.forest import Forest
 
 
 def _leaf_label(sequence: Found, style: str | None) -> str:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from treerepo.forest import Forest
-from treerepo.formats.newick import to_newick
-from treerepo.formats.nexus import NEXUS_FOOTER, nexus_header
-from treerepo.formats.output import text_file
-from treerepo.formats.sources import StrPath
-from treerepo.search.names import NameMatch
+from treerepo.formats.streams.output import text_file
+from treerepo.formats.streams.sources import StrPath
+from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.trees.nexus import NEXUS_FOOTER, nexus_header
+from treerepo.names.resolution import NameMatch
+from treerepo.trees.forest import Forest
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +41,7 @@ class Hit:
     source: str  # the file that has the cluster
 
     def _repr_svg_(self) -> str | None:
-        from treerepo.figures.figure import svg_of
+        from treerepo.display.figure import svg_of
 
         return svg_of(self.newick, self.rooted, self.cluster)
 
@@ -94,13 +94,13 @@ class QueryResult:
 
     def write_report(self, path: StrPath) -> None:
         """One HTML page that needs no other file: the names, the hits, their trees and which taxa each covers."""
-        from treerepo.figures.pages import report
+        from treerepo.display.pages import report
 
         with text_file(path) as file:
             file.write(report(self))
 
     def _repr_html_(self) -> str:
-        from treerepo.figures.pages import query_in_notebook
+        from treerepo.display.pages import query_in_notebook
 
         return query_in_notebook(self)
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from treerepo.arrays import Bools, Floats, Int64s, sizes_of
-from treerepo.forest import Forest
 from treerepo.store.consensus_udf import Consensuses
+from treerepo.trees.forest import Forest
 
 SCORES = ("normalized", "additive")
 # Equal scores reached by different sums must tie.

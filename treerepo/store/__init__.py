@@ -1,1 +1,1 @@
-"""Connections, ingest and lookups: the only code that touches DuckDB."""
+"""The only code that touches DuckDB. At this level: one open database, its schema and its errors."""

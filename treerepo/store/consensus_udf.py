@@ -9,8 +9,8 @@ import pyarrow as pa
 from duckdb.func import ARROW
 
 from treerepo.arrays import Floats, Int32s, from_lists, text_buffers, to_arrow, to_lists, to_numpy, whole
-from treerepo.forest import Forest
 from treerepo.kernels.reduce import reduced_consensus
+from treerepo.trees.forest import Forest
 
 _ARGUMENTS = ("BLOB", "STRUCT(leaf INTEGER, label INTEGER)[]", "BOOLEAN", "BIGINT", "BIGINT")
 _RESULT = """STRUCT(

@@ -16,10 +16,10 @@ import duckdb
 import pyarrow as pa
 
 from treerepo.errors import RepositoryError
+from treerepo.messages import log
 from treerepo.store import failures, schema
 from treerepo.store.consensus_udf import register_consensus
 from treerepo.store.resources import UNLIMITED, Resources
-from treerepo.wording import log
 
 # DuckDB 2 would otherwise write a format that DuckDB 1 cannot open.
 STORAGE_VERSION = "v1.4.0"
@@ -122,7 +122,7 @@ class Database:
 
     def _create_schema(self, files: Sequence[str] = schema.SCHEMA_FILES) -> None:
         with self.transaction():
-            for name in ("stamp", *files):
+            for name in ("schema/stamp", *files):
                 self.run(schema.load(name))
             self.run(f"INSERT INTO _store.format_version VALUES ('{schema.FORMAT_VERSION}')")
 

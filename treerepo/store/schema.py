@@ -5,9 +5,11 @@ from importlib import import_module
 from pathlib import Path
 
 FORMAT_VERSION = 1
-SCHEMA_FILES = ("tables", "views", "comments", "macros", "homology")
+SCHEMA_FILES = tuple(f"schema/{name}" for name in ("tables", "views", "comments", "macros", "homology"))
 
 
 @cache
 def load(name: str) -> str:
-    return Path(import_module("treerepo.sql").__path__[0], f"{name}.sql").read_text(encoding="utf-8")
+    """A name with no folder is one of the queries."""
+    folder = "" if "/" in name else "queries"
+    return Path(import_module("treerepo.sql").__path__[0], folder, f"{name}.sql").read_text(encoding="utf-8")

@@ -19,8 +19,8 @@ from treerepo.arrays import (
     to_numpy,
     whole,
 )
-from treerepo.forest import LEVELS, Event, Forest, Mark, blank, take
 from treerepo.kernels.shapes import first_malformed
+from treerepo.trees.forest import LEVELS, Event, Forest, Mark, blank, take
 
 _SINGULAR = {"marks": "mark", "names": "name", "comments": "comment", "weights": "weight"}
 _ALWAYS_PRESENT = ("leaves", "lo", "hi")

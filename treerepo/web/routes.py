@@ -6,15 +6,15 @@ import pyarrow as pa
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from treerepo.analysis.orthology.families import Families
-from treerepo.analysis.orthology.pairs import ORTHOLOGS, PARALOGS, SCHEMA, Pairs
-from treerepo.analysis.portrait import portrait
-from treerepo.figures.figure import parsed
-from treerepo.figures.layout import MOST_LEAVES, Style, lay_out
-from treerepo.figures.svg import to_svg
-from treerepo.formats.newick import to_newick
-from treerepo.store import browsing, catalog, genes
+from treerepo.analyses.cluster_tree import portrait
+from treerepo.analyses.orthology.families import Families
+from treerepo.analyses.orthology.pairs import ORTHOLOGS, PARALOGS, SCHEMA, Pairs
+from treerepo.display.figure import parsed
+from treerepo.display.layout import MOST_LEAVES, Style, lay_out
+from treerepo.display.svg import to_svg
+from treerepo.formats.trees.newick import to_newick
 from treerepo.store.database import Database
+from treerepo.store.reading import browsing, catalog, genes
 from treerepo.web import searching, shapes
 
 router = APIRouter(prefix="/api")

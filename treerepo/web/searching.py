@@ -10,15 +10,15 @@ import numpy as np
 from fastapi import HTTPException
 
 from treerepo.errors import InputError
-from treerepo.formats.delimited import delimited
-from treerepo.formats.lists import read_names
-from treerepo.search.names import Resolution, resolve, tidy_names
+from treerepo.formats.tables.delimited import delimited
+from treerepo.formats.tables.lists import read_names
+from treerepo.names.resolution import Resolution, resolve, tidy_names
 from treerepo.search.options import QueryOptions
 from treerepo.search.query import answer
 from treerepo.search.result import HIT_FIELDS, QueryResult
-from treerepo.store import lookup
 from treerepo.store.database import Database
-from treerepo.store.shards import OpenShards
+from treerepo.store.reading import lookup
+from treerepo.store.reading.shards import OpenShards
 from treerepo.web import shapes
 
 _COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")

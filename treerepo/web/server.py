@@ -15,10 +15,10 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 
 from treerepo.errors import TreeRepoError, UsageError
+from treerepo.messages import log
 from treerepo.store.database import Database
 from treerepo.web import shapes
 from treerepo.web.routes import router
-from treerepo.wording import log
 
 _STATIC = Path(__file__).with_name("static")
 _HEADERS = {

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from treerepo.search.names import NameMatch
+from treerepo.names.resolution import NameMatch
 from treerepo.search.result import Hit
 
 MOST_BODY_BYTES = 2_000_000

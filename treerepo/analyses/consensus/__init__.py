@@ -1,0 +1,1 @@
+"""One tree that sums up a cluster."""

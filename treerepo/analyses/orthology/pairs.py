@@ -1,0 +1,115 @@
+"""Streams pairs of homologous genes as Arrow batches."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from treerepo.analyses.orthology.families import Families, Family
+from treerepo.arrays import Bools, Int32s, to_arrow, to_texts
+from treerepo.errors import InputError, UsageError
+from treerepo.kernels.homology import RELATIONS
+from treerepo.messages import a_few, log
+from treerepo.store.reading import catalog, genes
+from treerepo.store.reading.catalog import Cluster
+
+ORTHOLOGS, PARALOGS, ANY = RELATIONS[:3], RELATIONS[3:6], RELATIONS
+RULES = ("strict", "ensembl", "path")
+_TEXT = pa.dictionary(pa.int32(), pa.large_string())
+SCHEMA = pa.schema(
+    {
+        **dict.fromkeys(("gene_a", "species_a", "gene_b", "species_b", "relation"), _TEXT),
+        "tree_compliant": pa.bool_(),
+        "cluster": _TEXT,
+    }
+)
+_PAIRS_AT_ONCE = 1 << 18
+
+
+def _positions(family: Family) -> dict[str, list[int]]:
+    """The leaves that have each id, whatever its case."""
+    found: dict[str, list[int]] = {}
+    for place, leaf in enumerate(family.leaves):
+        for text in {text.lower() for text in (leaf.label, leaf.gene, *leaf.aliases.split()) if text}:
+            found.setdefault(text, []).append(place)
+    return found
+
+
+def _coded(texts: pa.Array, codes: np.ndarray) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(to_arrow(codes.astype(np.int32, copy=False)), texts, safe=False)
+
+
+@dataclass
+class Pairs:
+    families: Families
+    relations: Sequence[str]
+    rule: str
+
+    def __post_init__(self) -> None:
+        if self.rule not in RULES:
+            raise UsageError(f"--rule must be strict, ensembl or path, not {self.rule!r}.")
+
+    def _batches(self, family: Family, firsts: Int32s, is_partner: Bools, is_mutual: Bools) -> Iterator[pa.RecordBatch]:
+        wanted = sum(1 << RELATIONS.index(relation) for relation in self.relations)
+        names, species, relations = to_texts(family.genes), to_texts(family.species), to_texts(RELATIONS)
+        step = max(1, _PAIRS_AT_ONCE // len(family.leaves))
+        for start in range(0, len(firsts), step):
+            a, b, relation, compliant = family.kernel.pairs(
+                family.events,
+                firsts[start : start + step],
+                is_partner.view(np.uint8),
+                is_mutual.view(np.uint8),
+                self.rule,
+                wanted,
+            )
+            if len(a):
+                columns = [_coded(names, a), _coded(species, family.species_of[a])]
+                columns += [_coded(names, b), _coded(species, family.species_of[b]), _coded(relations, relation)]
+                columns += [to_arrow(compliant), _coded(to_texts([family.name]), np.zeros(len(a), np.int32))]
+                yield pa.RecordBatch.from_arrays(columns, schema=SCHEMA)
+
+    def of_all(self, clusters: Sequence[Cluster], species: Sequence[frozenset[str]]) -> Iterator[pa.RecordBatch]:
+        """Each pair once. Both genes are in the `species`, in that order; of one species, all its orthologs."""
+        for family in self.families.of(self.families.usable(clusters)):
+            ranks = [next((n for n, taxa in enumerate(species) if taxon in taxa), -1) for taxon in family.species]
+            rank = np.array(ranks)[family.species_of] if species else np.zeros(len(family.leaves), int)
+            firsts = np.unique(rank[rank >= 0]).tolist()
+            if len(species) == 1 and len(species[0]) == 1 and self.relations == ORTHOLOGS:
+                rank[rank < 0] = 1
+            for first in firsts:
+                yield from self._batches(
+                    family, np.flatnonzero(rank == first).astype(np.int32), rank >= first, rank == first
+                )
+
+    def _clusters_of(self, asked: Sequence[str], within: Sequence[str]) -> list[Cluster]:
+        database = self.families.database
+        clusters = genes.clusters_with_genes(database, asked) or genes.clusters_with_labels(database, asked)
+        chosen = set(catalog.select(database, within)) if within else set(clusters)
+        return [cluster for cluster in clusters if cluster in chosen]
+
+    def of_genes(
+        self,
+        asked: Sequence[str],
+        within: Sequence[str],
+        species: Sequence[frozenset[str]] = (),
+        partner: str | None = None,
+    ) -> Iterator[pa.RecordBatch]:
+        """The genes asked for, each with its partners in `species`, or with `partner` alone."""
+        wanted = {gene.lower(): gene for gene in (*asked, *([partner] if partner else []))}
+        order = {gene.lower(): number for number, gene in enumerate(asked)}
+        seen, taxa = set[str](), frozenset[str]().union(*species)
+        for family in self.families.of(self.families.usable(self._clusters_of(list(wanted.values()), within))):
+            positions = _positions(family)
+            seen |= positions.keys() & wanted.keys()
+            ids = sorted(positions.keys() & order.keys(), key=order.__getitem__)
+            firsts = np.array(list(dict.fromkeys(place for text in ids for place in positions[text])), np.int32)
+            is_partner = np.array([not species or taxon in taxa for taxon in family.species])[family.species_of]
+            if partner:
+                is_partner = np.isin(np.arange(len(family.leaves)), positions.get(partner.lower(), []))
+            yield from self._batches(family, firsts, is_partner, np.zeros_like(is_partner))
+        if unknown := [gene for text, gene in wanted.items() if text not in seen]:
+            message = f"No gene tree has {a_few(unknown)}. Give a leaf's label, gene id or protein id."
+            if partner:
+                raise InputError(message)
+            log.warning("%s", message)

@@ -1,0 +1,59 @@
+"""Infers duplications from a species tree."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from treerepo.arrays import Bools, Int32s
+from treerepo.errors import InputError
+from treerepo.formats.streams.sources import StrPath
+from treerepo.formats.trees.one_tree import read_one_tree
+from treerepo.kernels.shapes import parents
+from treerepo.messages import a_few
+from treerepo.taxa.labels import match_key
+from treerepo.trees.forest import Forest
+
+
+class SpeciesTree:
+    """Rooted as it is written."""
+
+    def __init__(self, path: StrPath) -> None:
+        tree, self._shown = read_one_tree(path, "--species-tree"), str(path)
+        # TreeBeST marks a fully sequenced species with '*'.
+        keys = [match_key(tree.labels[leaf].partition("*")[0]) for leaf in tree.leaves.tolist()]
+        self._leaf_of = {key: leaf for leaf, key in enumerate(keys)}
+        if len(self._leaf_of) < len(keys):
+            raise InputError(f"{path} has a species twice, so it is no species tree. Remove one.")
+        self._parent = parents(tree).tolist()
+        self._hi = [*range(1, len(keys) + 1), *tree.hi.tolist()]
+        self._child_starts: list[list[int]] = [[] for _ in self._parent]
+        for node, lo in sorted(enumerate([*range(len(keys)), *tree.lo.tolist()][:-1]), key=lambda pair: pair[1]):
+            self._child_starts[self._parent[node]].append(lo)
+
+    def _ancestor(self, first: int, last: int) -> int:
+        while self._hi[first] <= last:
+            first = self._parent[first]
+        return first
+
+    def duplications(self, tree: Forest, parent: Int32s, species: Sequence[str], name: str) -> Bools:
+        """A node is one if two of its children have genes in the same lineage below the species' ancestor.
+
+        On a binary species tree that is the usual rule, and a polytomy gives only the duplications that
+        every resolution of it would.
+        """
+        if missing := sorted({taxon for taxon in species if match_key(taxon) not in self._leaf_of}):
+            raise InputError(
+                f"{self._shown} lacks species of {name!r}: {a_few(missing)}. Add them, or use --events overlap."
+            )
+        children: list[list[set[int]]] = [[] for _ in parent]
+        found = np.zeros(len(tree.lo), np.bool_)
+        for node, above in enumerate(parent.tolist()):
+            below = set[int]().union(*children[node]) or {self._leaf_of[match_key(species[node])]}
+            if len(children[node]) > 1:
+                starts = self._child_starts[self._ancestor(min(below), max(below))]
+                lineages = [{bisect_right(starts, leaf) for leaf in child} for child in children[node]]
+                found[node - len(species)] = sum(map(len, lineages)) > len(set[int]().union(*lineages))
+            children[node] = []
+            children[above].append(below)
+        return found

@@ -1,0 +1,73 @@
+"""A family's duplications, and its single-copy groups."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from treerepo.analyses.orthology.families import Family
+from treerepo.arrays import offsets_of
+from treerepo.trees.forest import Event
+
+DUPLICATIONS = pa.schema(
+    {
+        "cluster": pa.string(),
+        "node": pa.int32(),
+        "label": pa.string(),
+        "event": pa.string(),
+        "confidence": pa.float64(),
+        "n_genes": pa.int32(),
+        "n_species": pa.int32(),
+    }
+)
+GROUPS = pa.schema({"group": pa.string(), "cluster": pa.string(), "species": pa.string(), "gene": pa.string()})
+
+
+def duplications(families: Iterable[Family]) -> Iterator[tuple[Any, ...]]:
+    for family in families:
+        tree, (n_species, n_shared) = family.tree, family.kernel.species_counts()
+        forks = np.bincount(family.parent[:-1], minlength=tree.n_nodes)[len(tree.leaves) :] > 1
+        copied = np.isin(family.events, (Event.DUPLICATION, Event.DUBIOUS, Event.GENE_SPLIT))
+        for inner in np.flatnonzero(forks & copied).tolist():
+            label = None if tree.inner_labels is None else tree.inner_labels[inner].as_py()
+            node, event = len(tree.leaves) + inner + 1, Event(family.events[inner]).name.lower()
+            n_genes = int(tree.hi[inner] - tree.lo[inner])
+            yield (
+                family.name,
+                node,
+                label,
+                event,
+                float(n_shared[inner] / n_species[inner]),
+                n_genes,
+                int(n_species[inner]),
+            )
+
+
+def single_copy_groups(families: Iterable[Family], species_of: Mapping[str, int]) -> Iterator[tuple[Any, ...]]:
+    """The smallest clades with exactly one gene of each species, all of them orthologs of each other.
+
+    `species_of` numbers the taxa; spellings of one species share a number.
+    """
+    species = set(species_of.values())
+    for family in families:
+        if not species <= {species_of.get(taxon) for taxon in family.species}:
+            continue
+        tree, n_genes, parent = family.tree, len(family.leaves), family.parent[:-1]
+        is_wanted = np.isin(family.species, list(species_of))[family.species_of]
+        before = offsets_of(is_wanted)
+        counts = np.concatenate([is_wanted.astype(np.int64), before[tree.hi] - before[tree.lo]])
+        joins = np.bincount(parent[counts[:-1] > 0], minlength=len(counts))[n_genes:] > 1
+        is_spoilt = joins & ~np.isin(family.events, (Event.SPECIATION, Event.DUBIOUS))
+        for inner in np.flatnonzero(joins & (counts[n_genes:] == len(species))).tolist():
+            lo, hi = tree.lo[inner], tree.hi[inner]
+            members = [family.leaves[leaf] for leaf in (lo + np.flatnonzero(is_wanted[lo:hi])).tolist()]
+            inside = (tree.lo >= lo) & (tree.hi <= hi)
+            if {species_of[leaf.taxon] for leaf in members} == species and not (is_spoilt & inside).any():
+                for leaf in sorted(members, key=lambda leaf: species_of[leaf.taxon]):
+                    yield f"{family.name}#{n_genes + inner + 1}", family.name, leaf.taxon, leaf.gene or leaf.label
+
+
+def as_table(rows: Iterable[tuple[Any, ...]], schema: pa.Schema) -> pa.Table:
+    columns = list(zip(*rows, strict=True))
+    return pa.table(columns, schema=schema) if columns else schema.empty_table()

@@ -1,0 +1,60 @@
+"""A drawn tree."""
+
+from pathlib import Path
+
+from treerepo.display.layout import MOST_LEAVES, Style, lay_out
+from treerepo.display.scene import Scene
+from treerepo.display.svg import to_svg
+from treerepo.errors import InputError, UsageError
+from treerepo.formats.streams.output import binary_file
+from treerepo.formats.streams.sources import StrPath
+from treerepo.formats.streams.statements import TextError
+from treerepo.formats.trees.newick import newick_jobs
+from treerepo.trees.forest import Forest
+
+
+class Figure:
+    """From `Repository.draw`. Jupyter shows it."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+
+    @property
+    def svg(self) -> str:
+        return to_svg(self._scene)
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+    def save(self, path: StrPath) -> None:
+        """As SVG, PDF or PNG, by the extension."""
+        kind = figure_kind(path)
+        with binary_file(path) as file:
+            if kind == "svg":
+                file.write(self.svg.encode())
+            else:
+                from treerepo.display.printing import print_scene
+
+                print_scene(self._scene, file, kind)
+
+
+def figure_kind(path: StrPath) -> str:
+    if (kind := Path(path).suffix[1:].lower()) not in ("svg", "pdf", "png"):
+        raise UsageError(f"A figure's file must end in .svg, .pdf or .png, and {Path(path).name!r} does not.")
+    return kind
+
+
+def parsed(newick: str) -> Forest:
+    try:
+        forests = [forest for job in newick_jobs([newick.encode(errors="replace")]) if (forest := job().forest)]
+    except TextError as error:
+        raise InputError(f"The tree is not Newick: {error.cause}.") from None
+    if sum(map(len, forests)) != 1:
+        raise InputError("The text must be one tree in Newick.")
+    return forests[0]
+
+
+def svg_of(tree: Forest | str, rooted: bool, description: str = Style.description) -> str | None:
+    """For pages and notebooks, where a tree too large to draw is passed over."""
+    forest = parsed(tree) if isinstance(tree, str) else tree
+    return to_svg(lay_out(forest, Style(rooted, description))) if len(forest.leaves) <= MOST_LEAVES else None

@@ -1,0 +1,59 @@
+"""A query's result as a page that needs no other file, and results in Jupyter."""
+
+from importlib.resources import files
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from treerepo.display.figure import svg_of
+
+if TYPE_CHECKING:
+    from treerepo.analyses.agreement.report import AgreementResult
+    from treerepo.search.result import QueryResult
+
+# Past these a page is too heavy to send. The table always has every hit.
+MOST_TREES, MOST_GRID_CELLS = 200, 200_000
+_NOTEBOOK_ROWS = 10
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FunctionLoader(lambda name: (files("treerepo.display") / name).read_text(encoding="utf-8")),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters["tenths"] = lambda value: "" if value is None else f"{value:.1f}"
+_TEMPLATES.filters["file_name"] = lambda path: PurePath(path).name
+
+
+def _drawn(result: "QueryResult", most: int) -> list[tuple[Any, str | None]]:
+    return [
+        (hit, svg_of(result._forest.slice(number, number + 1), hit.rooted, hit.cluster))
+        for number, hit in enumerate(result.hits[:most])
+    ]
+
+
+def report(result: "QueryResult") -> str:
+    taxa = list(dict.fromkeys(taxon for match in result.names for taxon in match.taxa))
+    in_grid = result.hits[: min(MOST_TREES, max(1, MOST_GRID_CELLS // max(len(taxa), 1)))]
+    forest, names = result._forest, result._forest.leaf_names()
+    covered = [{names[leaf].taxon for leaf in forest.slice(n, n + 1).leaves.tolist()} for n in range(len(in_grid))]
+    return _TEMPLATES.get_template("report.html").render(
+        result=result,
+        style=(files("treerepo.web") / "static/style.css").read_text(encoding="utf-8"),
+        taxa=taxa,
+        grid=list(zip(in_grid, covered, strict=True)),
+        drawn=_drawn(result, MOST_TREES),
+        sources=list(dict.fromkeys(hit.source for hit in result.hits)),
+    )
+
+
+def query_in_notebook(result: "QueryResult") -> str:
+    parts: Any = _TEMPLATES.get_template("parts.html").module
+    return str(parts.notebook_query(result, result.hits[:_NOTEBOOK_ROWS], _drawn(result, 1)))
+
+
+def agreement_in_notebook(result: "AgreementResult") -> str:
+    parts: Any = _TEMPLATES.get_template("parts.html").module
+    return str(parts.notebook_agreement(result, svg_of(result.subtrees[0].newick, result.rooted), _NOTEBOOK_ROWS))

@@ -1,0 +1,1 @@
+"""Tables: lists of names, maps, NCBI's taxdump, and results as CSV, TSV or JSON."""

@@ -1,0 +1,120 @@
+"""Rows of cells from plain text, CSV, TSV or xlsx, as people and spreadsheets save them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from treerepo.errors import InputError
+from treerepo.formats.streams import limits
+from treerepo.formats.streams.decoding import decode, text_blocks
+from treerepo.formats.streams.sources import Source, StrPath, single_source, unpacked
+from treerepo.messages import log
+
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad\x1a]")
+# The comma of `Linnaeus, 1758` or `Hook., Baker & Smith` separates no columns.
+_CITATION_COMMA = re.compile(r", (?=[(\[]?(?:1[789]|20)\d\d\b|[^,]* & )")
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    shown: str
+    rows: list[Row]  # none is blank or a # comment
+
+
+def _clean(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    text = "" if cell is None else " ".join(_INVISIBLE.sub("", str(cell)).split())
+    if found := re.fullmatch(r'="(.*)"|\'((?:[^\']|\'\')+)\'', text):  # a spreadsheet's text, or a Newick label
+        return found[1] if found[2] is None else found[2].replace("''", "'")
+    return text
+
+
+def _sheet_rows(source: Source) -> list[list[object]]:
+    from zipfile import ZipFile
+
+    import openpyxl
+
+    try:
+        with ZipFile(source.path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 4 * limits.LIST_BYTES:
+                raise InputError(f"{source.shown} unpacks to over the limit of 1 GiB. Save the one column as CSV.")
+        with source.path.open("rb") as file:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = []
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+                rows = [list(row) for row in sheet.iter_rows(values_only=True)]
+                if sheet.sheet_state == "visible" and any(cell is not None for row in rows for cell in row):
+                    sheets.append((sheet.title, rows))
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{source.shown} is not a readable xlsx workbook ({error}). Save it as CSV.") from error
+    if len(sheets) > 1:
+        log.warning("%s has %d sheets; only the first, %r, was read.", source.shown, len(sheets), sheets[0][0])
+    return sheets[0][1] if sheets else []
+
+
+def _separator(lines: list[str]) -> str | None:
+    """The one that most lines have. Gene labels are full of '|', so that needs a header without digits."""
+    sample = [_CITATION_COMMA.sub("", re.sub(r'"[^"]*"', "", line)) for line in lines[:1000]]
+    for separator in "\t;,|":
+        counts = Counter(line.count(separator) for line in sample)
+        if sample and 2 * (len(sample) - counts[0]) > len(sample) - (separator == "\t"):
+            first = next(line for line in sample if separator in line)
+            if separator != "|" or not re.search(r"[\d_]", first):
+                return separator
+    return None
+
+
+def _text_rows(source: Source) -> list[list[object]]:
+    data = bytearray()
+    for block in text_blocks(source):
+        data += block
+        if len(data) > limits.LIST_BYTES:
+            raise InputError(f"{source.shown} is over the limit of {limits.LIST_BYTES >> 20} MiB for a list.")
+    if b"\0" in data.rstrip(b"\0"):
+        raise InputError(f"{source.shown} is not text. Save it as CSV or xlsx.")
+    text, was_utf8 = decode(bytes(data.rstrip(b"\0")))
+    if not was_utf8:
+        log.warning("%s is not UTF-8 and was read as Latin-1 (Windows-1252); check names with accents.", source.shown)
+    text = re.sub(r"\r+\n|\r", "\n", text)
+    separator = _separator([line for line in text.split("\n") if line.strip() and not line.startswith("#")])
+    if hint := re.match(r'"?sep=(.)"?(?=\n)', text):  # Excel's own
+        separator, text = hint[1], text[hint.end() :]
+    if separator is None:
+        lines = (line.strip().rstrip(",;") for line in text.split("\n"))
+        return [[line[1:-1].replace('""', '"') if re.fullmatch(r'".*"', line) else line] for line in lines]
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows: list[list[object]] = []
+    try:
+        for cells in reader:
+            if any(cell.count("\n") > 3 for cell in cells):
+                raise csv.Error("a quote is never closed")
+            rows.append(list(cells))
+    except csv.Error as error:
+        raise InputError(f"{source.shown}, row {len(rows) + 1}: {error}. Correct it, or save the file again.") from None
+    return rows
+
+
+def read_table(path: StrPath) -> Table:
+    with ExitStack() as cleanup:
+        whole = single_source(path, cleanup)
+        sources = unpacked(whole, cleanup)
+        if len(sources) != 1:
+            raise InputError(f"{whole.shown} holds {len(sources)} files. Unpack it, and give the one that is wanted.")
+        with sources[0].open() as file:
+            is_workbook = file.read(4) == b"PK\x03\x04"
+        raw = _sheet_rows(whole) if is_workbook else _text_rows(sources[0])
+    rows = (Row(number, [_clean(cell) for cell in cells]) for number, cells in enumerate(raw, start=1))
+    return Table(whole.shown, [row for row in rows if any(row.cells) and not re.match(r"#(?!$)", row.cells[0])])

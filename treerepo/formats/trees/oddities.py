@@ -1,0 +1,23 @@
+"""Oddities that do not stop a file from being read, counted so that each is reported once."""
+
+from collections import Counter
+from enum import Enum
+
+from treerepo.messages import log
+
+
+class Oddity(Enum):
+    NOT_UTF8 = "some text is not UTF-8 and was read as Latin-1 (Windows-1252); check names with accents"
+    JOINED_LABEL = "{count:,} label(s) or length(s) broken over two lines were joined; check for a missing ','"
+    PREFIX = "a word before the first '(' of {count:,} tree(s) was kept as the tree's name"
+    UNLABELLED_LEAF = "leaves with no label ({count:,}) are kept, but no query can find them"
+    LONE_LEAF = "{count:,} tree(s) are a single label with no brackets"
+    EXTRA_BRACKET = "the extra ')' that GeneRax wrote at the end of {count:,} tree(s) was passed over"
+    NETWORK = "{count:,} network(s) or extra link(s) between clades were left out; only trees are read"
+    CUT_SHORT = "the file stops inside its last tree, which was left out; the complete trees were read"
+
+
+def report(findings: Counter[Oddity], shown: str) -> None:
+    for oddity in Oddity:
+        if findings[oddity]:
+            log.warning("%s: %s.", shown, oddity.value.format(count=findings[oddity]))

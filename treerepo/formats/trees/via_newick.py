@@ -1,0 +1,70 @@
+"""What the readers of other formats share: each writes its trees as Newick for the one compiled parser."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from treerepo.arrays import offsets_of
+from treerepo.formats.streams import limits
+from treerepo.formats.streams.decoding import BLOCK_SIZE
+from treerepo.formats.streams.statements import Statements, TextError
+from treerepo.formats.trees.newick import Batch, Job, TreeText, quoted
+from treerepo.formats.trees.oddities import Oddity
+from treerepo.messages import excerpt
+
+_LENGTH = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|NaN", re.ASCII)
+
+
+class Converted(NamedTuple):
+    line: int  # where it starts in the original
+    newick: bytes
+    name: str = ""
+
+
+def label_text(label: str) -> str:
+    return quoted(re.sub(r"\s*[\r\n]\s*", " ", label))
+
+
+def length_text(length: str | None, line: int) -> str:
+    if length is None or not length.strip():
+        return ""
+    if not _LENGTH.fullmatch(length.strip()):
+        raise TextError(f"the branch length {excerpt(length)} is not a number", line=line)
+    return ":" + length.strip()
+
+
+def _parse(trees: list[Converted], unterminated: bool) -> Batch:
+    commands = [b"tree " + label_text(tree.name).encode() + b" = " + tree.newick for tree in trees]
+    ends = offsets_of([len(command) for command in commands])[1:]
+    statements = Statements(b"".join(commands), 0, ends, np.ones(len(trees), np.bool_), unterminated)
+    try:
+        batch = TreeText(statements, 0, int(ends[-1]), nexus=True)()
+    except TextError as error:
+        line = trees[min(error.trees_before or 0, len(trees) - 1)].line
+        raise TextError(error.cause, trees_before=error.trees_before, line=line) from None
+    return batch
+
+
+def converted_jobs(trees: Iterable[Converted], findings: Counter[Oddity] | None = None) -> Iterator[Job]:
+    """A tree with no ';' must be the last. `findings` may be added to while the trees are read."""
+    waiting: list[Converted] = []
+    size = 0
+    for tree in trees:
+        if len(tree.newick) > limits.TREE_BYTES:
+            raise TextError(f"the tree is over the limit of {limits.TREE_BYTES >> 20:,} MiB", line=tree.line)
+        is_cut = not tree.newick.endswith(b";")
+        if waiting and (is_cut or size > BLOCK_SIZE):
+            yield partial(_parse, waiting, False)
+            waiting, size = [], 0
+        if is_cut:
+            yield partial(_parse, [tree], True)
+        else:
+            waiting.append(tree)
+            size += len(tree.newick)
+    if waiting:
+        yield partial(_parse, waiting, False)
+    yield partial(Batch, None, findings or Counter())

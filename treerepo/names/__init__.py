@@ -1,0 +1,1 @@
+"""What the names of a list mean in a repository: matching, synonyms, suggestions, and settling among files."""

@@ -1,0 +1,146 @@
+"""What a REPO argument stands for: a repository file, a folder of shards, or tree files to be read into memory."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from treerepo.errors import RepositoryError, UsageError
+from treerepo.formats.streams.sources import Source, find_sources
+from treerepo.store import failures
+from treerepo.store.database import Database, is_duckdb_file
+from treerepo.store.ingest.settings import Detail, Settings
+from treerepo.store.reading.shards import OpenShards, Shard, Shards, is_shard_folder, missing_shard, read_manifest
+from treerepo.store.resources import UNLIMITED, Resources
+
+if TYPE_CHECKING:
+    from treerepo.distributed.workers import Workers
+
+_Item = TypeVar("_Item")
+_REPOSITORY_SUFFIXES = (".duckdb", ".db", ".ddb", ".treerepo")
+
+
+class Opened:
+    """Tree files are read on first use, and again if something later needs more of them."""
+
+    def __init__(
+        self, path: Path, *, write: bool, resources: Resources = UNLIMITED, scheduler: str | None = None
+    ) -> None:
+        self.path, self.write, self.resources = path, write, resources
+        self.progress: Callable[[int, int], None] | None = None
+        self.workers: Workers | None = None
+        self._cleanup = ExitStack()
+        self._sources: list[Source] = []
+        self._database: Database | None = None
+        self._shards: list[Database] = []
+        self._detail, self._is_closed = Detail.EVERYTHING, False
+        if str(path) != "-" and not write and not path.exists():
+            raise RepositoryError(f"{path} does not exist. Check the path, or create it with `treerepo ingest`.")
+        self.is_sharded = is_shard_folder(path) or bool(scheduler and write)
+        if scheduler:
+            from treerepo.distributed import workers
+
+            self.workers = workers.Workers(scheduler)
+            self._cleanup.callback(self.workers.close)
+        if self.is_sharded:
+            return
+        if write or is_duckdb_file(path):
+            self._database = Database.open(path, write=write, resources=resources)
+        elif path.suffix in _REPOSITORY_SUFFIXES and path.is_file():
+            raise failures.not_a_repository(str(path))
+        else:
+            self._sources = find_sources([path], self._cleanup)
+
+    def close(self) -> None:
+        self._is_closed = True
+        if self._database:
+            self._database.close()
+        self._cleanup.close()
+
+    def discard_if_empty(self) -> None:
+        """Undo the creation of a file, while its lock is still held."""
+        with suppress(RepositoryError, OSError):
+            if not self.for_writing().rows(
+                "SELECT 1 FROM _store.cluster UNION ALL SELECT 1 FROM _store.taxonomy_node LIMIT 1"
+            ):
+                self.path.unlink()
+
+    def check_is_not_input(self, out: object) -> None:
+        if (
+            isinstance(out, str | os.PathLike)
+            and Path(out).exists()
+            and self.path.is_file()
+            and self.path.samefile(out)
+        ):
+            raise UsageError(f"{out} is the input, and would be overwritten. Name another file.")
+
+    def counting(self, items: Iterable[_Item], total: int) -> Iterator[_Item]:
+        for done, item in enumerate(items, start=1):
+            yield item
+            if self.progress:
+                self.progress(done, total)
+
+    def _files(self) -> list[Shard]:
+        return read_manifest(self.path) if self.is_sharded else [Shard(self.path)]
+
+    def _databases(self) -> list[Database]:
+        if not self.is_sharded or self._is_closed:
+            return [self.for_queries()]
+        if not self._shards:
+            files = self._files()
+            if missing := next((shard for shard in files if not shard.path.is_file()), None):
+                raise missing_shard(missing.path)
+            resources = self.resources.divided(len(files))
+            opened = (Database.open(shard.path, write=False, resources=resources) for shard in files)
+            self._shards = [self._cleanup.enter_context(database) for database in opened]
+        return self._shards
+
+    def shards(self, others: Sequence["Opened"] = ()) -> Shards:
+        """Every file of this and of the others, each once."""
+        distinct = {opened.path.resolve(): opened for opened in reversed([self, *others])}
+        everything = [opened for opened in [self, *others] if distinct[opened.path.resolve()] is opened]
+        if self.workers is None:
+            return OpenShards([database for opened in everything for database in opened._databases()])
+        from treerepo.distributed.workers import RemoteShards
+
+        return RemoteShards(self.workers, [shard for opened in everything for shard in opened._files()], self.resources)
+
+    def _check_is_one_file(self) -> None:
+        if self.is_sharded:
+            raise RepositoryError(
+                f"{self.path} is a folder of shards, which query, names, info, list and ingest --scheduler take. "
+                "For anything else, name one shard, or join them with `treerepo merge`."
+            )
+
+    def for_writing(self) -> Database:
+        self._check_is_one_file()
+        if self._database is None or self._database.path is None or not self._database.write:
+            raise RepositoryError(f"{self.path} is open for reading only. Open a repository with write=True.")
+        return self._database
+
+    def for_queries(self) -> Database:
+        return self._with(Detail.INDEX)
+
+    def with_shapes(self) -> Database:
+        return self._with(Detail.SHAPES)
+
+    def with_trees(self) -> Database:
+        return self._with(Detail.EVERYTHING)
+
+    def _with(self, detail: Detail) -> Database:
+        if self._database and self._detail >= detail:
+            return self._database
+        from treerepo.store.ingest.run import Ingest
+
+        if self._is_closed:
+            raise RepositoryError(f"{self.path} has been closed. Open it again.")
+        self._check_is_one_file()
+        with ExitStack() as on_failure:
+            database = on_failure.enter_context(Database.in_memory(str(self.path), self.resources))
+            Ingest(database, Settings(), progress=self.progress, detail=detail).run(self._sources)
+            on_failure.pop_all()
+        if self._database:
+            self._database.close()
+        self._database, self._detail = database, detail
+        return database

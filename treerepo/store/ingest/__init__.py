@@ -1,0 +1,1 @@
+"""What changes a repository: clustering, indexing and loading trees, studies and a taxonomy, and removal."""

@@ -1,0 +1,1 @@
+"""What only reads: the catalogue, lookups, stored trees and users' SQL."""

@@ -1,0 +1,145 @@
+"""What a repository holds: counting, naming and removing clusters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import pyarrow as pa
+
+from treerepo.arrays import to_texts
+from treerepo.errors import RepositoryError
+from treerepo.messages import a_few, counted, excerpt
+from treerepo.store.database import Database, as_list
+from treerepo.store.reading.shards import Shards, on_all
+from treerepo.store.schema import load
+
+
+@dataclass(frozen=True)
+class Cluster:
+    cluster_id: int
+    name: str
+    rooted: bool
+    n_trees: int
+    n_sequences: int
+    collection_id: int
+    has_species: bool
+
+
+CLUSTER_COLUMNS = ", ".join(column.name for column in fields(Cluster))
+
+
+def info(database: Database) -> dict[str, int | str]:
+    counts: dict[str, int | str] = database.table(load("info")).to_pylist()[0]
+    return counts | metadata(database)
+
+
+def _distinct_names(database: Database) -> tuple[pa.Table, pa.Table]:
+    return database.table("SELECT name FROM _store.taxon"), database.table(
+        "SELECT DISTINCT label FROM _store.sequence WHERE label != ''"
+    )
+
+
+def joint_info(shards: Shards) -> dict[str, int | str]:
+    """A taxon or a sequence that is in several shards counts once."""
+    if len(each := on_all(shards, info)) == 1:
+        return each[0]
+    totals = {key: sum(int(one[key]) for one in each) for key in ("n_collections", "n_clusters", "n_trees")}
+    n_taxa, n_sequences = (
+        len(pa.concat_tables(tables)[0].unique()) for tables in zip(*on_all(shards, _distinct_names), strict=True)
+    )
+    return {
+        **totals,
+        "n_taxa": n_taxa,
+        "n_sequences": n_sequences,
+        "format_version": each[0]["format_version"],
+        "n_shards": len(each),
+    }
+
+
+def joint_listing(shards: Shards) -> pa.Table:
+    """With several shards, `source` says which has each cluster."""
+    if len(tables := on_all(shards, listing)) == 1:
+        return tables[0]
+    return pa.concat_tables(
+        table.append_column("source", to_texts([name] * len(table)))
+        for name, table in zip(shards.names, tables, strict=True)
+    )
+
+
+def metadata(database: Database) -> dict[str, str]:
+    """Empty unless it is a snapshot."""
+    return dict(database.rows("SELECT key, value FROM _store.metadata"))
+
+
+def listing(database: Database) -> pa.Table:
+    return database.table(load("list"))
+
+
+def next_ids(database: Database) -> tuple[int, int]:
+    """For a collection and for a cluster."""
+    [ids] = database.rows("SELECT coalesce(max(collection_id), 0), coalesce(max(cluster_id), 0) FROM _store.cluster")
+    return ids[0] + 1, ids[1] + 1
+
+
+def select(database: Database, names: Sequence[str]) -> list[Cluster]:
+    """The clusters that names, collection names or globs give, each once; with no names, all of them."""
+    chosen: dict[int, Cluster] = {}
+    for name in names:
+        rows = database.rows(load("select_clusters"), name=name)
+        if not rows:
+            raise RepositoryError(
+                f"{database.shown} has no cluster or collection {excerpt(name)}. `treerepo list` shows what it has."
+            )
+        chosen |= {row[0]: Cluster(*row) for row in rows}
+    if not names:
+        return [
+            Cluster(*row) for row in database.rows(f"SELECT {CLUSTER_COLUMNS} FROM _store.cluster ORDER BY cluster_id")
+        ]
+    return list(chosen.values())
+
+
+def select_one(database: Database, name: str | None) -> Cluster:
+    clusters = select(database, [] if name is None else [name])
+    if not clusters:
+        raise RepositoryError(f"{database.shown} has no trees. Add some with `treerepo ingest`.")
+    if len(clusters) > 1:
+        raise RepositoryError(
+            f"{database.shown if name is None else excerpt(name)} has {counted(len(clusters), 'cluster')} "
+            f"(sets of trees on the same leaves): {a_few([cluster.name for cluster in clusters])}. Name one."
+        )
+    return clusters[0]
+
+
+def labels_and_taxa(database: Database, clusters: Sequence[Cluster]) -> list[tuple[str, str]]:
+    """The distinct leaves of these clusters, in order of appearance."""
+    sql = """
+        SELECT label, name FROM _store.leaf JOIN _store.taxon USING (taxon_id)
+        WHERE cluster_id IN (SELECT unnest(from_json($ids, '["INTEGER"]')))
+        GROUP BY ALL ORDER BY min((cluster_id, leaf))
+    """
+    return database.rows(sql, ids=as_list([cluster.cluster_id for cluster in clusters]))
+
+
+def _delete(database: Database, column: str, ids: Sequence[int]) -> None:
+    database.run(
+        f"""CREATE TEMP TABLE doomed AS SELECT cluster_id FROM _store.cluster
+        WHERE {column} IN (SELECT unnest(from_json($ids, '["INTEGER"]')))""",
+        ids=as_list(ids),
+    )
+    database.run(load("remove"))
+
+
+def delete_collections(database: Database, collection_ids: Sequence[int]) -> None:
+    _delete(database, "collection_id", collection_ids)
+
+
+def remove(database: Database, names: Sequence[str]) -> list[str]:
+    with database.transaction():
+        clusters = select(database, names)
+        _delete(database, "cluster_id", [cluster.cluster_id for cluster in clusters])
+    return [cluster.name for cluster in clusters]
+
+
+def check_names_differ(database: Database) -> None:
+    """The clusters of `a` are a/1, a/2..., which is also what files 1.nwk, 2.nwk in a folder `a` are called."""
+    for (name,) in database.rows("SELECT name FROM _store.cluster GROUP BY name HAVING count(*) > 1 LIMIT 1"):
+        raise RepositoryError(f"Two clusters would be named {name!r}. Give one of their files another --name.")

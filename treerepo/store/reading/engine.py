@@ -1,0 +1,29 @@
+"""SQLAlchemy's view of an open repository, for pandas and notebooks."""
+
+from typing import Any
+
+import sqlalchemy
+from duckdb_sqlalchemy import ConnectionWrapper
+
+from treerepo.store.database import Database
+from treerepo.store.reading import user_sql
+
+
+def engine_of(database: Database) -> sqlalchemy.Engine:
+    """It shares the open file, since DuckDB would not let a second instance open it beside a writer."""
+    engine = sqlalchemy.create_engine(
+        "duckdb://", creator=lambda: ConnectionWrapper(user_sql.session(database)), poolclass=sqlalchemy.NullPool
+    )
+
+    @sqlalchemy.event.listens_for(engine, "before_cursor_execute")
+    def refuse_writes(_connection: Any, _cursor: Any, statement: str, *_: Any) -> None:
+        with database.lock:
+            user_sql.check_reads_only(database.connection, statement)
+
+    return engine
+
+
+def views_of(engine: sqlalchemy.Engine) -> sqlalchemy.MetaData:
+    metadata = sqlalchemy.MetaData()
+    metadata.reflect(engine, views=True)
+    return metadata

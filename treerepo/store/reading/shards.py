@@ -1,0 +1,71 @@
+"""Several repository files searched as one, and the folder that holds a set of them."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from treerepo.errors import RepositoryError
+from treerepo.formats.streams.output import text_file
+from treerepo.store.database import Database
+
+Result = TypeVar("Result")
+MANIFEST = "treerepo-shards.json"
+MANIFEST_VERSION = 1
+
+
+class Shards(Protocol):
+    """Files that each answer for themselves, here or on Dask's workers."""
+
+    @property
+    def names(self) -> Sequence[str]: ...
+
+    def map(self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
+        """`task(database, *its arguments)` for each file, in order."""
+
+
+def on_all(shards: Shards, task: Callable[..., Result], *arguments: Any) -> list[Result]:
+    return shards.map(task, [arguments] * len(shards.names))
+
+
+@dataclass(frozen=True)
+class OpenShards:
+    databases: Sequence[Database]
+
+    @property
+    def names(self) -> list[str]:
+        return [database.shown for database in self.databases]
+
+    def map(self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
+        return [task(database, *its) for database, its in zip(self.databases, arguments, strict=True)]
+
+
+@dataclass(frozen=True)
+class Shard:
+    path: Path
+    host: str = ""  # that built it, and so may be the only one to have it
+
+
+def missing_shard(path: Path) -> RepositoryError:
+    return RepositoryError(f"The shard {path} is missing, so any answer would be incomplete. Put it back.")
+
+
+def is_shard_folder(path: Path) -> bool:
+    return path.is_dir() and (path / MANIFEST).is_file()
+
+
+def read_manifest(folder: Path) -> list[Shard]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        if manifest["version"] > MANIFEST_VERSION:
+            raise RepositoryError(f"{folder} was written by a newer treerepo. Upgrade treerepo.")
+        return [Shard(folder / Path(entry["file"]).name, str(entry["host"])) for entry in manifest["shards"]]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise RepositoryError(f"{folder / MANIFEST} cannot be read ({error}). Restore it from a copy.") from error
+
+
+def write_manifest(folder: Path, shards: Sequence[Shard]) -> None:
+    entries = [{"file": shard.path.name, "host": shard.host} for shard in shards]
+    with text_file(folder / MANIFEST) as file:
+        file.write(json.dumps({"version": MANIFEST_VERSION, "shards": entries}, indent=1) + "\n")

@@ -1,0 +1,128 @@
+"""Streams stored trees back as forests, in bounded batches."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from treerepo.arrays import Int32s, Int64s, run_offsets, sizes_of, to_numpy
+from treerepo.store import failures
+from treerepo.store.database import Database
+from treerepo.store.reading.catalog import Cluster
+from treerepo.store.tree_rows import MalformedRowError, column_name, from_columns
+from treerepo.taxa.labels import LeafName
+from treerepo.trees.forest import LEVELS, Forest
+
+GROUP_LEAVES = 1 << 21
+GROUP_LABELS = 1 << 16
+BATCH_LEAVES = 1 << 19
+SHAPE = ("leaves", "lo", "hi")
+
+
+@dataclass(frozen=True)
+class StoredTrees:
+    """The forest's labels are the leaves of `clusters`, cluster after cluster."""
+
+    forest: Forest
+    clusters: Sequence[Cluster]
+    first_labels: Int64s  # per cluster
+    cluster: Int64s  # per tree, like the rest: its place in `clusters`
+    number: Int32s  # from 1 within the cluster
+    votes: Int64s
+
+
+def _groups(clusters: Sequence[Cluster], as_written: bool) -> Iterator[list[Cluster]]:
+    """Clusters of several trees may be interleaved in their file, so putting them back takes them together."""
+    interleaved = {cluster.collection_id for cluster in clusters if as_written and cluster.n_trees > 1}
+    group: list[Cluster] = []
+    n_leaves = n_labels = 0
+    for cluster in clusters:
+        size = cluster.n_trees * cluster.n_sequences
+        is_full = n_leaves + size > GROUP_LEAVES or n_labels + cluster.n_sequences > GROUP_LABELS
+        if (
+            group
+            and is_full
+            and not (cluster.collection_id == group[-1].collection_id and cluster.collection_id in interleaved)
+        ):
+            yield group
+            group, n_leaves, n_labels = [], 0, 0
+        group.append(cluster)
+        n_leaves, n_labels = n_leaves + size, n_labels + cluster.n_sequences
+    if group:
+        yield group
+
+
+def _chosen(group: Sequence[Cluster]) -> str:
+    """A range alone keeps the stored order and skips row groups."""
+    first, last = group[0].cluster_id, group[-1].cluster_id
+    in_range = f"cluster_id BETWEEN {int(first)} AND {int(last)}"
+    if last - first + 1 == len(group):
+        return in_range
+    return f"{in_range} AND cluster_id IN ({','.join(str(int(cluster.cluster_id)) for cluster in group)})"
+
+
+def leaves_of(database: Database, group: Sequence[Cluster]) -> tuple[list[LeafName], Int64s]:
+    """The leaves of clusters given in order of id, and where each cluster's start."""
+    rows = database.table(
+        f"""SELECT label, coalesce(name, ''), coalesce(gene, ''), coalesce(aliases, ''), cluster_id
+        FROM (FROM _store.leaf WHERE {_chosen(group)}) LEFT JOIN _store.taxon USING (taxon_id)
+        ORDER BY cluster_id, leaf"""
+    )
+    offsets = run_offsets(to_numpy(rows["cluster_id"], np.int32))
+    if sizes_of(offsets).tolist() != [cluster.n_sequences for cluster in group]:
+        raise failures.damaged(database.shown, "some clusters do not have the leaves that they count")
+    return list(map(LeafName, *(rows[column].to_pylist() for column in range(4)))), offsets
+
+
+def stored_trees(
+    database: Database, clusters: Sequence[Cluster], columns: Sequence[str] = tuple(LEVELS), *, as_written: bool = False
+) -> Iterator[StoredTrees]:
+    """Cluster by cluster in order of ingest, or if `as_written` in the order that their files had."""
+    for group in _groups(sorted(clusters, key=lambda cluster: cluster.cluster_id), as_written):
+        names, offsets = leaves_of(database, group)
+        labels, ids = [name.label for name in names], np.array([cluster.cluster_id for cluster in group])
+        listed = ", ".join(["cluster_id", "tree", "votes", *(f"t.{column_name(name)}" for name in columns)])
+        sql = f"SELECT {listed} FROM _store.tree AS t WHERE {_chosen(group)}"
+        if as_written and len({cluster.collection_id for cluster in group}) < len(group):
+            sql = f"""SELECT {listed} FROM _store.tree AS t JOIN _store.cluster USING (cluster_id)
+                WHERE {_chosen(group)} ORDER BY collection_id, source, position"""
+        elif len(group) > 1:
+            sql += " ORDER BY cluster_id, tree"
+        n_trees = sum(cluster.n_trees for cluster in group)
+        mean_leaves = sum(cluster.n_trees * cluster.n_sequences for cluster in group) // max(n_trees, 1)
+        for rows in database.stream(sql, max(1, BATCH_LEAVES // max(mean_leaves, 1))):
+            n_trees -= len(rows)
+            yield _unpack(database, rows, group, ids, names, labels, offsets)
+        if n_trees:
+            raise failures.damaged(database.shown, "some clusters do not have the trees that they count")
+
+
+def stored_tree(database: Database, cluster: Cluster, number: int) -> Forest:
+    names, offsets = leaves_of(database, [cluster])
+    listed = ", ".join(["cluster_id", "tree", "votes", *map(column_name, LEVELS)])
+    rows = database.table(f"SELECT {listed} FROM _store.tree WHERE {_chosen([cluster])} AND tree = $tree", tree=number)
+    if len(rows) != 1:
+        raise failures.damaged(database.shown, "some clusters do not have the trees that they count")
+    labels, ids = [name.label for name in names], np.array([cluster.cluster_id])
+    return _unpack(database, rows, [cluster], ids, names, labels, offsets).forest
+
+
+def _unpack(
+    database: Database,
+    rows: pa.RecordBatch,
+    group: Sequence[Cluster],
+    ids: Int64s,
+    names: list[LeafName],
+    labels: list[str],
+    offsets: Int64s,
+) -> StoredTrees:
+    cluster, number = np.searchsorted(ids, to_numpy(rows["cluster_id"], np.int32)), to_numpy(rows["tree"], np.int32)
+    try:
+        forest = from_columns(rows, labels, offsets[cluster], sizes_of(offsets)[cluster])
+    except MalformedRowError as error:
+        row = error.args[0]
+        detail = f"tree {number[row]} of {group[cluster[row]].name!r} is not well formed"
+        raise failures.damaged(database.shown, detail) from None
+    votes = to_numpy(rows["votes"], np.int64)
+    return StoredTrees(replace(forest, identities=names), group, offsets[:-1], cluster, number, votes)

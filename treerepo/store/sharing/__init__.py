@@ -1,0 +1,1 @@
+"""Between labs: snapshots, checksums, verifying and merging."""

@@ -1,0 +1,103 @@
+"""Copies the clusters of other repositories in, renaming those whose names are taken."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from treerepo.errors import RepositoryError, UsageError
+from treerepo.messages import a_few, counted
+from treerepo.store.database import Database, as_list, is_duckdb_file
+from treerepo.store.reading import catalog, taxonomy
+from treerepo.store.schema import load
+from treerepo.store.sharing.snapshot import copy_rows
+from treerepo.store.sharing.verify import verify
+
+
+@dataclass
+class MergeReport:
+    """What one merge did. `renamed` gives the old name of each collection that got a new one."""
+
+    n_clusters: int = 0
+    collections: list[str] = field(default_factory=list)
+    unchanged: list[str] = field(default_factory=list)
+    renamed: dict[str, str] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        parts = [f"Merged {counted(self.n_clusters, 'cluster')} in {counted(len(self.collections), 'collection')}"]
+        if self.renamed:
+            parts.append(f"renamed to avoid a clash: {a_few(list(self.renamed))}")
+        if self.unchanged:
+            parts.append(f"{a_few(self.unchanged, 3)} already in the repository, unchanged")
+        return "; ".join(parts) + "."
+
+
+@dataclass(frozen=True)
+class _Held:
+    collection_id: int
+    content: tuple[Any, ...]  # the same for the same files ingested the same way
+    suffixes: list[str]  # what its clusters' names add to its own
+
+
+def _collections(database: Database) -> dict[str, _Held]:
+    rows = database.rows(load("merge_collections"))
+    return {
+        name: _Held(number, (settings, checksums), suffixes) for name, number, settings, checksums, suffixes in rows
+    }
+
+
+def _settle_names(target: Database, other: Database, report: MergeReport) -> dict[int, str]:
+    """The name that each collection to be copied gets."""
+    ours, theirs, tag = _collections(target), _collections(other), Path(other.shown).stem
+    taken = {name + suffix for name, held in ours.items() for suffix in ("", *held.suffixes)}
+    chosen = {}
+    for name, incoming in theirs.items():
+        for attempt in count():
+            candidate = name if attempt == 0 else f"{name}@{tag}" if attempt == 1 else f"{name}@{tag}-{attempt}"
+            held = ours.get(candidate)
+            if held and held.content == incoming.content and set(incoming.suffixes) <= set(held.suffixes):
+                report.unchanged.append(candidate)
+                break
+            wanted = {candidate + suffix for suffix in incoming.suffixes}
+            if not held and taken.isdisjoint(wanted) and (attempt == 0 or candidate not in theirs):
+                taken |= wanted
+                chosen[incoming.collection_id] = candidate
+                report.collections.append(candidate)
+                report.n_clusters += len(incoming.suffixes)
+                if attempt:
+                    report.renamed[candidate] = name
+                break
+    return chosen
+
+
+def _copy(target: Database, other: Database, names: dict[int, str]) -> None:
+    collection_id, cluster_id = catalog.next_ids(target)
+    origin = json.dumps({"file": Path(other.shown).name, **catalog.metadata(other)}, ensure_ascii=False)
+    prelude, *statements = load("merge").split("\n-- into ")
+    target.run(load("stage"))
+    for statement in statements:
+        table, sql = statement.split("\n", 1)
+        parameters = {"ids": as_list(list(names)), "names": as_list(list(names.values())), "origin": origin}
+        copy_rows(other, prelude + sql, target, table, collection_id=collection_id, cluster_id=cluster_id, **parameters)
+    target.run(load("post"))
+    taxonomy.link_taxa(target)
+
+
+def merge(target: Database, others: Sequence[Path]) -> MergeReport:
+    report = MergeReport()
+    with target.transaction():
+        for path in others:
+            if not is_duckdb_file(path):
+                raise RepositoryError(
+                    f"{path} is not a repository or a snapshot. Tree files are added with `treerepo ingest`."
+                )
+            if target.path and path.samefile(target.path):
+                raise UsageError(f"{path} cannot be merged into itself.")
+            with Database.open(path, write=False, resources=target.resources.divided(2)) as other:
+                if problems := verify(other):
+                    raise RepositoryError(f"{path} does not verify, so nothing was merged. {problems[0]}")
+                if names := _settle_names(target, other, report):
+                    _copy(target, other, names)
+    return report

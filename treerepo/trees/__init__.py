@@ -1,0 +1,1 @@
+"""`Forest`, and what needs only a `Forest`: reading its annotations, pruning, rerooting, one leaf per taxon."""

@@ -1,0 +1,172 @@
+"""Finds supports, events, species and gene ids in the labels and comments where programs write them.
+
+Formats other than Newick are read by way of Newick, with those facts in `[&key=value]` comments.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from treerepo.arrays import Bools, Floats, Texts, is_valid, sizes_of, text_buffers, to_numpy
+from treerepo.taxa.labels import LeafName
+from treerepo.trees.forest import Event, Forest, take
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
+_VALUE = rf"(?P<value>{_NUMBER})"
+# Of IQ-TREE's SH-aLRT/UFBoot the last is the bootstrap. GTDB follows a support with ':' and a name.
+_IN_LABEL = rf"^(?:(?:{_NUMBER})?/)*{_VALUE}%?(?::.*)?$"
+_IN_BRACKETS = rf"^\[{_VALUE}\]"
+# BEAST and RevBayes, MrBayes, ASTRAL, FigTree, NHX.
+_SUPPORT_KEYS = ("posterior", "prob", "pp1", "support", "bootstrap", "label", "B")
+_KEYED = rf"""[\[&,;:](?:{"|".join(_SUPPORT_KEYS)})="?(?:{_NUMBER}/)*{_VALUE}"?[\],;:]"""
+_FROM_GENERAX = r":H=[YN][^\]]*:B="  # whose B is the branch length
+
+# Later ones win: Ensembl's dubious nodes and gene splits also say D=Y, and GeneRax's transfers D=N.
+_EVENT_MARKS = (
+    (Event.SPECIATION, "D=[NF]|Ev=0>1|Ev=speciation"),
+    (Event.DUPLICATION, "D=[YT]|Ev=[1-9]>0[^:\\]]*|Ev=duplication"),
+    (Event.DUBIOUS, "DD=Y"),
+    (Event.GENE_SPLIT, "gene_split=1"),
+    (Event.TRANSFER, "H=Y[^:\\]]*|Ev=0>0|Ev=transfer"),
+)
+_PAIR = re.compile(r'([^=,]+)=("[^"]*"|\{(?:[^{}]|\{[^{}]*\})*\}|[^,]*)')
+_UNSAFE = re.compile(r'[\[\]"%\0-\x1f]')
+
+
+def escaped(value: str, unsafe: re.Pattern[str] = _UNSAFE) -> str:
+    return unsafe.sub(lambda found: f"%{ord(found[0]):02X}", value)
+
+
+def as_comment(pairs: Iterable[tuple[str, str]]) -> str:
+    written = [
+        re.sub(r"[^\w.-]", "_", key) + "=" + (value if re.fullmatch(r"[\w.+-]+", value) else f'"{escaped(value)}"')
+        for key, value in pairs
+        if value
+    ]
+    return f"[&{','.join(written)}]" if written else ""
+
+
+def pairs_in(comments: str) -> list[tuple[str, str]]:
+    """The keys and values of `[&key=value,...]` and NHX comments."""
+    pairs: list[tuple[str, str]] = []
+    for is_nhx, body in re.findall(r"\[&(&NHX)?([^\]]*)\]", comments):
+        found = (field.split("=", 1) for field in body.split(":") if "=" in field) if is_nhx else _PAIR.findall(body)
+        pairs += ((key.strip("& "), value.strip('"')) for key, value in found)
+    return pairs
+
+
+def _contains(texts: Texts | None, *words: str) -> bool:
+    """A quick look at all the text at once, to spare most files the search of each comment."""
+    text = b"" if texts is None else text_buffers(texts)[1].tobytes()
+    return any(word.encode() in text for word in words)
+
+
+def _extract(texts: Texts, pattern: str) -> Texts:
+    import pyarrow.compute as pc
+
+    return pc.struct_field(pc.extract_regex(texts, pattern), [0])
+
+
+def _matches(texts: Texts, pattern: str) -> Bools:
+    import pyarrow.compute as pc
+
+    return to_numpy(pc.match_substring_regex(texts, pattern), np.bool_)
+
+
+def _numbers(texts: Texts, pattern: str) -> Floats:
+    return to_numpy(_extract(texts, pattern).cast(pa.float64()), np.float64)
+
+
+def is_support_label(label: str) -> bool:
+    return re.match(_IN_LABEL, label) is not None
+
+
+def has_support(texts: Texts, *, is_label: bool) -> Bools:
+    return _matches(texts, _IN_LABEL if is_label else _IN_BRACKETS) | _matches(texts, _KEYED)
+
+
+def _written_supports(forest: Forest) -> list[Floats]:
+    found = []
+    if forest.inner_labels is not None:
+        found.append(_numbers(forest.inner_labels, _IN_LABEL))
+        if _contains(forest.inner_labels, "pp1="):
+            found.append(_numbers(forest.inner_labels, _KEYED))
+    for comments in (forest.node_comments, forest.edge_comments):
+        if _contains(comments, *(f"{key}=" for key in _SUPPORT_KEYS)):
+            inner = take(comments, forest.inner_nodes())
+            found.append(np.where(_matches(inner, _FROM_GENERAX), np.nan, _numbers(inner, _KEYED)))
+        if comments is not None and re.search(rb"\[[\d.]", text_buffers(comments)[1].tobytes()):
+            found.append(_numbers(take(comments, forest.inner_nodes()), _IN_BRACKETS))
+    return found
+
+
+def _supports(forest: Forest) -> Floats | None:
+    """In percent. A tree's are fractions if none is above 1, and no supports at all if one is above 100."""
+    if not (candidates := _written_supports(forest)):
+        return None
+    written = np.full(len(forest.lo), np.nan)
+    for candidate in candidates:
+        written = np.where(np.isnan(written), candidate, written)
+    sizes = sizes_of(forest.inner_offsets)
+    starts, sizes = forest.inner_offsets[:-1][sizes > 0], sizes[sizes > 0]
+    written[starts + sizes - 1] = np.nan  # a root has no edge to support
+    if np.isnan(written).all():
+        return None
+    largest = np.fmax.reduceat(written, starts)
+    scale = np.where(largest <= 1, 100.0, np.where(largest <= 100, 1.0, np.nan))
+    supports: Floats = np.round(written * np.repeat(scale, sizes), 10)
+    return None if np.isnan(supports).all() else supports
+
+
+def _events(forest: Forest) -> NDArray[np.int8] | None:
+    events = np.zeros(len(forest.lo), np.int8)
+    for comments in (forest.node_comments, forest.edge_comments):
+        if _contains(comments, "NHX", "event="):
+            inner = take(comments, forest.inner_nodes())
+            for event, marks in _EVENT_MARKS:
+                events[_matches(inner, rf"NHX[^\]]*:(?:{marks})[:\]]|[&,]event={event.name.lower()}[,\]]")] = event
+    return events if events.any() else None
+
+
+def _leaf_values(comments: list[Texts], *keys: str) -> list[str]:
+    """For each leaf the value of the first key that it has. Capital keys are NHX's."""
+    values = [""] * len(comments[0])
+    for key in keys:
+        pattern = rf"NHX[^\]]*:{key}=(?P<v>[^:\]]+)" if key.isupper() else rf'[&,]{key}=(?P<v>"[^"]*"|[^,\]]+)'
+        for texts in comments:
+            if not all(values) and _contains(texts, f"{key}=") and is_valid(found := _extract(texts, pattern)).any():
+                new = ((value or "").strip('" ') for value in found.to_pylist())
+                values = [
+                    old or (unquote(text) if "%" in text else text) for old, text in zip(values, new, strict=True)
+                ]
+    return values
+
+
+def _identified(forest: Forest) -> Forest:
+    """Leaves that share a label but not a species or a gene id get a label each."""
+    columns = (forest.node_comments, forest.edge_comments)
+    comments = [take(c, forest.leaf_nodes()) for c in columns if _contains(c, "NHX", "taxon=", "gene=", "alias=")]
+    if not comments:
+        return forest
+    labels = [forest.labels[label] for label in forest.leaves.tolist()]
+    genes = (
+        "" if gene == label else gene for gene, label in zip(_leaf_values(comments, "gene", "G"), labels, strict=True)
+    )
+    names = map(
+        LeafName, labels, _leaf_values(comments, "taxon", "S", "T"), genes, _leaf_values(comments, "alias", "AC")
+    )
+    numbers: dict[LeafName, int] = {}
+    leaves = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int32)
+    return replace(forest, labels=[name.label for name in numbers], identities=list(numbers), leaves=leaves)
+
+
+def interpreted(forest: Forest) -> Forest:
+    """The forest with what its labels and comments say."""
+    if forest.inner_labels is None and forest.node_comments is None and forest.edge_comments is None:
+        return forest
+    return _identified(replace(forest, supports=_supports(forest), events=_events(forest)))
