@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard treerepo/kernels/*.pyx treerepo/kernels/*.pxi)
 
-.PHONY: demo test test-thorough lint fuzz bench clean
+.PHONY: demo test test-thorough lint docs fuzz bench clean
 
 demo: $(VENV)/.built
 	mkdir -p build
@@ -22,6 +22,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.dev
+	PYTHONPATH=tests/helpers $(BIN)/python tests/project/test_docs.py
+
 # The parser and the query-index decoder, SECONDS each, under AddressSanitizer. Needs GCC.
 SECONDS ?= 600
 fuzz: $(VENV)/.dev
@@ -31,7 +34,7 @@ fuzz: $(VENV)/.dev
 	for target in parser index; do \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/fuzz/site \
-		$(BIN)/python tests/fuzz.py $$target $(SECONDS) || exit 1; \
+		$(BIN)/python tests/helpers/fuzz.py $$target $(SECONDS) || exit 1; \
 	done
 
 bench: $(VENV)/.built

@@ -10,11 +10,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from places import CORPUS
 from treerepo.cli.main import run
 
 import treerepo
-
-CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 
 # DendroPy makes millions of objects, and would spend most of its time in collections.
 gc.set_threshold(500_000, 20, 100)

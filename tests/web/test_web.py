@@ -16,9 +16,10 @@ import httpx
 import openpyxl
 import pytest
 from fastapi import HTTPException
+from loci import CROPS
+from markup import MARKUP, MARKUP_TREE
+from places import LOCI
 from playwright.sync_api import expect, sync_playwright
-from test_figures import MARKUP, MARKUP_TREE
-from test_scale import CROPS, LOCI
 
 import treerepo
 from treerepo.web import searching, shapes

@@ -5,9 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+from places import LOCI
 from treerepo.cli.main import app
 
-LOCI = Path(__file__).resolve().parents[1] / "examples/loci"
 LINES = {
     f"ingest r.duckdb {shlex.quote(str(LOCI))} genes.nhx": "Ingested 501 trees",
     "info r.duckdb": "501",

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
-from test_scale import CROPS, LOCI, placeless
+from loci import CROPS, placeless
+from places import LOCI
 
 import treerepo
 

@@ -1,4 +1,4 @@
-"""Keeps the manual true. Run this file to rewrite docs/commands.md and the views in docs/sql.md."""
+"""Keeps the manual true. `make docs` runs this file to rewrite docs/commands.md and the views in docs/sql.md."""
 
 import contextlib
 import io
@@ -8,11 +8,11 @@ import shlex
 from pathlib import Path
 from unittest import mock
 
+from places import ROOT
 from treerepo.cli.main import app, run
 
 import treerepo
 
-ROOT = Path(__file__).resolve().parents[1]
 COMMANDS = [command.name for command in app.registered_commands]
 
 

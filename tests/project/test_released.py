@@ -5,7 +5,7 @@ import lzma
 from pathlib import Path
 
 import pytest
-from released import record
+import record
 
 import treerepo
 

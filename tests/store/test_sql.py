@@ -8,13 +8,13 @@ import pandas
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from places import ROOT
 from strategies import random_tree, randoms, similar_trees, taxa
 
 import treerepo
 from treerepo import TreeRepoError
 from treerepo.taxa.labels import match_key
 
-ROOT = Path(__file__).resolve().parents[1]
 QUESTIONS = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/sql.md").read_text(), re.DOTALL)
 VIEWS = ["bipartition", "cluster", "collection", "metadata", "node", "posting", "sequence", "source", "taxon", "tree"]
 
@@ -47,7 +47,7 @@ def test_every_macro_is_documented_and_every_column_has_a_comment(examples):
     macros = rows(
         examples, "SELECT function_name FROM duckdb_functions() WHERE database_name = 'repo' AND schema_name = 'main'"
     )
-    manual = "".join(page.read_text() for page in (Path(__file__).parents[1] / "docs").glob("*.md"))
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     assert [name for (name,) in macros if f"{name}(" not in manual] == []
     columns = rows(
         examples,

@@ -1,4 +1,4 @@
-"""Mutation fuzzers for the compiled code that reads untrusted bytes: `python tests/fuzz.py parser|index SECONDS`.
+"""Mutation fuzzers for the compiled code that reads untrusted bytes: `fuzz.py parser|index SECONDS`.
 
 `make fuzz` runs them under AddressSanitizer. An input that is accepted is kept to be mutated further.
 """

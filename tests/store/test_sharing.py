@@ -11,12 +11,12 @@ from pathlib import Path
 import duckdb
 import pytest
 from depth import THOROUGH
+from places import LOCI
 
 import treerepo
 from treerepo import RepositoryError, TreeRepoError, migrations
 from treerepo.store import database, schema
 
-LOCI = Path(__file__).resolve().parents[1] / "examples/loci"
 CROPS = ["Zea mays", "Oryza sativa", "Avena sativa", "Triticum aestivum", "Sorghum bicolor", "Poa annua"]
 PROGRAM = [sys.executable, "-m", "treerepo"]
 

@@ -8,14 +8,13 @@ import naive
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from test_scale import CROPS, LOCI, random_newick
+from loci import CROPS, random_newick
+from markup import MARKUP, MARKUP_TREE
+from places import LOCI
 
 import treerepo
 from treerepo.display.figure import parsed
 from treerepo.display.layout import Style, lay_out
-
-MARKUP = ["<script>alert(1)</script>", 'a&b "c" ]]>', "$\\frac{x$", "{{ 7 * 7 }}"]
-MARKUP_TREE = "(('{}':1,'{}':2)90:1,'{}':1,'{}':1);".format(*MARKUP)
 
 
 def texts(svg):
