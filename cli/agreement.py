@@ -7,7 +7,7 @@ import typer
 from treerepo.messages import counted
 
 from .export import Taxa, TaxaFile, chosen_taxa
-from .options import Column, Format, MaxTime, OneCluster, Out, ReadRepo, Rooted, Seed, TableFormat, reading
+from .options import Column, ExactNames, Format, MaxTime, OneCluster, Out, ReadRepo, Rooted, Seed, TableFormat, reading
 from .output import chosen_format, destination, printable, write_json, write_table
 
 SHOWN_TAXA = 10
@@ -34,6 +34,7 @@ def agreement(
     taxa: Taxa = None,
     taxa_file: TaxaFile = None,
     column: Column = None,
+    exact_names: ExactNames = False,
     table_format: Format = None,
     out: Out = None,
 ) -> None:
@@ -56,6 +57,7 @@ def agreement(
             contractions=contractions or range(6),
             combination=combination,
             exact=exact,
+            exact_names=exact_names,
         )
     style = chosen_format(table_format, out)
     with destination(out) as file:

@@ -8,7 +8,7 @@ import typer
 from treerepo.messages import counted, log
 
 from .export import Outgroup
-from .options import OneCluster, Out, ReadRepo, Rooted, Threshold, reading
+from .options import ExactNames, OneCluster, Out, ReadRepo, Rooted, Threshold, reading
 from .output import destination
 
 
@@ -29,6 +29,7 @@ def consensus(
     onto: Annotated[Path | None, typer.Option(metavar="TREE", help="Put the support on the tree in this file.")] = None,
     outgroup: Outgroup = None,
     midpoint: Annotated[bool, typer.Option("--midpoint", help="Root in the middle of the longest path.")] = False,
+    exact_names: ExactNames = False,
     out: Out = None,
 ) -> None:
     """Print a cluster's consensus tree in Newick.
@@ -45,6 +46,7 @@ def consensus(
             onto=onto,
             outgroup=outgroup or None,
             midpoint=midpoint,
+            exact_names=exact_names,
         )
     with destination(out) as file:
         file.write(tree.newick + "\n")

@@ -1,4 +1,4 @@
-"""`ingest`."""
+"""`ingest` and `annotate`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +8,8 @@ import typer
 from treerepo.errors import TreeFileError, TreeRepoError, UsageError
 from treerepo.messages import log
 
-from .options import Column, Rooted, Scheduler, WriteRepo, creating
+from .options import Column, Rooted, Scheduler, WriteRepo, changing, creating
+from .output import chosen_format, destination, write_table
 from .progress import progress_bar
 
 
@@ -21,7 +22,9 @@ def _burnin(text: str) -> float:
 
 def ingest(
     repo: WriteRepo,
-    paths: Annotated[list[str], typer.Argument(metavar="PATH", help="Tree files, folders, or - for standard input.")],
+    paths: Annotated[
+        list[str], typer.Argument(metavar="PATH", help="Tree files, folders, archives, or - for standard input.")
+    ],
     name: Annotated[str | None, typer.Option(help="Pool all the files into one collection of this name.")] = None,
     per_tree: Annotated[bool, typer.Option("--per-tree", help="Make every tree a cluster of its own.")] = False,
     burnin: Annotated[
@@ -39,6 +42,9 @@ def ingest(
     ] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite a collection of the same name.")] = False,
     skip_bad: Annotated[bool, typer.Option("--skip-bad", help="List damaged files and load the rest.")] = False,
+    problems: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a table of every file that was skipped or warned of.")
+    ] = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Threads to parse with. Default: one per core.")] = None,
     commit_every: Annotated[
         int | None, typer.Option(metavar="N", help="Keep every N files as it goes. The same command resumes.")
@@ -77,4 +83,26 @@ def ingest(
             remedy = "; --skip-bad loads the other files" if can_skip else ""
             kept = "What was committed stays, and the same command resumes" if commit_every else "Nothing was ingested"
             raise type(error)(f"{error} {kept}{remedy}.") from error
+    if problems:
+        with destination(problems) as file:
+            write_table(("file", "outcome", "problem"), report._problems(), chosen_format(None, problems), file)
+    log.info("%s", report)
+
+
+def annotate(
+    repo: WriteRepo,
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="CSV, TSV or xlsx, with a row per file or collection.")
+    ],
+    key: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Its column of paths or names. Default: the one that fits best."),
+    ] = None,
+) -> None:
+    """Attach studies to collections, so that hits are cited.
+
+    The columns study, authors, year, title, journal and doi are understood. Others are kept, for query --where.
+    """
+    with changing(repo) as repository:
+        report = repository.annotate(table, key=key)
     log.info("%s", report)

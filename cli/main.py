@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import sys
+from itertools import pairwise
 from typing import Annotated
 
 import typer
@@ -38,6 +39,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("ingest")(ingest.ingest)
+app.command("annotate")(ingest.annotate)
 app.command("query")(query.query)
 app.command("consensus")(consensus.consensus)
 app.command("draw")(pictures.draw)
@@ -99,6 +101,12 @@ def _limits_first(words: list[str]) -> list[str]:
     return own + others
 
 
+def _check_short_o(words: list[str]) -> None:
+    for flag, value in pairwise(words):
+        if flag == "-o" and value not in ("T", "S"):
+            raise UsageError(f"-o is the overlap type of a query, T or S. To write to a file, give --out {value}.")
+
+
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
@@ -113,6 +121,7 @@ def run(arguments: list[str]) -> int:
     log.addHandler(notes)
     log.setLevel(logging.INFO)
     try:
+        _check_short_o(options)
         app(_limits_first(options) + arguments[len(options) :], prog_name="treerepo")
     except SystemExit as stop:
         return int(stop.code or 0)

@@ -10,7 +10,7 @@ import treerepo
 from treerepo.errors import UsageError
 from treerepo.messages import counted, log
 
-from .options import Column, Format, Out, ReadRepo, TableFormat, WriteRepo, creating, reading
+from .options import Column, ExactNames, Format, Out, ReadRepo, TableFormat, WriteRepo, creating, reading
 from .output import chosen_format, destination, write_table
 
 Names = Annotated[list[str] | None, typer.Argument(metavar="NAME", help="Default: read from standard input.")]
@@ -43,18 +43,23 @@ def names(
     file: NameFile = None,
     column: Column = None,
     by: Annotated[Literal["T", "S"], typer.Option("-q", help="The names are of taxa (T) or sequences (S).")] = "T",
+    exact_names: ExactNames = False,
     table_format: Format = None,
     out: Out = None,
 ) -> None:
     """Show how a query would read a list of names, without searching."""
     wanted = gather_names(repo, listed, file, column, of_sequences=by == "S")
     with reading(repo, out) as repository:
-        matches = repository.names(wanted, by="taxon" if by == "T" else "sequence")
+        matches = repository.names(wanted, by="taxon" if by == "T" else "sequence", exact_names=exact_names)
     style = chosen_format(table_format, out)
-    joined = list if style is TableFormat.json else "; ".join
-    rows = ((match.name, match.status, joined(match.taxa), joined(match.suggestions), match.note) for match in matches)
+    header = ["name", "status", "taxa", "suggestions", "note", "n_labels", "examples"]
+    if style is TableFormat.table:  # a species may have thousands of taxa, for which the examples stand
+        header = ["name", "status", "n_labels", "examples", "suggestions", "note"]
+    rows = [[getattr(match, column) for column in header] for match in matches]
+    if style is not TableFormat.json:
+        rows = [["; ".join(cell) if isinstance(cell, list) else cell for cell in row] for row in rows]
     with destination(out) as stream:
-        write_table(("name", "status", "taxa", "suggestions", "note"), rows, style, stream)
+        write_table(header, rows, style, stream)
 
 
 def taxonomy(

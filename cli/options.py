@@ -45,6 +45,9 @@ Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same res
 Threshold = Annotated[
     float, typer.Option(help="Keep splits in more than half of the trees and at least this share of them.")
 ]
+ExactNames = Annotated[
+    bool, typer.Option("--exact-names", help="Match whole names only: do not look for species inside labels.")
+]
 Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers, with REPO a folder of shards."),

@@ -10,7 +10,7 @@ from treerepo.errors import UsageError
 from treerepo.messages import log
 
 from .names import gather_names
-from .options import Clusters, Column, Format, Out, ReadRepo, reading
+from .options import Clusters, Column, ExactNames, Format, Out, ReadRepo, reading
 from .output import write_arrow
 
 Events = Annotated[
@@ -39,6 +39,7 @@ def _pairs_command(kind: Literal["orthologs", "paralogs"], summary: str) -> Call
         events: Events = None,
         species_tree: SpeciesTree = None,
         rule: Rule = "strict",
+        exact_names: ExactNames = False,
         table_format: Format = None,
         out: Out = None,
     ) -> None:
@@ -57,6 +58,7 @@ def _pairs_command(kind: Literal["orthologs", "paralogs"], summary: str) -> Call
                 species_tree=species_tree,
                 rule=rule,
                 stream=True,
+                exact_names=exact_names,
             )
             write_arrow(pairs, table_format, out)
 
@@ -77,12 +79,15 @@ def relation(
     events: Events = None,
     species_tree: SpeciesTree = None,
     rule: Rule = "strict",
+    exact_names: ExactNames = False,
     table_format: Format = None,
     out: Out = None,
 ) -> None:
     """Say how two genes are related."""
     with reading(repo, out) as repository:
-        found = repository.relation(gene_a, gene_b, events=events, species_tree=species_tree, rule=rule)
+        found = repository.relation(
+            gene_a, gene_b, events=events, species_tree=species_tree, rule=rule, exact_names=exact_names
+        )
     if not len(found):
         log.info("No tree has both as different leaves.")
     write_arrow(found, table_format, out)
@@ -93,13 +98,16 @@ def duplications(
     clusters: Clusters = None,
     events: Events = None,
     species_tree: SpeciesTree = None,
+    exact_names: ExactNames = False,
     table_format: Format = None,
     out: Out = None,
 ) -> None:
     """List the duplications of gene trees. Confidence is the share of a node's species that two children have."""
     with reading(repo, out) as repository:
         write_arrow(
-            repository.duplications(clusters or (), events=events, species_tree=species_tree), table_format, out
+            repository.duplications(clusters or (), events=events, species_tree=species_tree, exact_names=exact_names),
+            table_format,
+            out,
         )
 
 
@@ -110,10 +118,15 @@ def single_copy(
     column: Column = None,
     events: Events = None,
     species_tree: SpeciesTree = None,
+    exact_names: ExactNames = False,
     table_format: Format = None,
     out: Out = None,
 ) -> None:
     """List the groups of orthologs that have exactly one gene of each species."""
     wanted = gather_names(repo, species, file, column)
     with reading(repo, out) as repository:
-        write_arrow(repository.single_copy(wanted, events=events, species_tree=species_tree), table_format, out)
+        write_arrow(
+            repository.single_copy(wanted, events=events, species_tree=species_tree, exact_names=exact_names),
+            table_format,
+            out,
+        )

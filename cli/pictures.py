@@ -9,18 +9,18 @@ from treerepo.errors import InputError, UsageError
 from treerepo.messages import counted, log
 
 from .export import Outgroup, chosen_taxa
-from .options import Column, OneCluster, ReadRepo, reading
+from .options import Column, ExactNames, OneCluster, ReadRepo, reading
 
 if TYPE_CHECKING:
     from treerepo import Hit, Repository
 
 
-def _hit(repository: "Repository", names: list[str], cluster: str | None, rank: int | None) -> "Hit":
+def _hit(repository: "Repository", names: list[str], cluster: str | None, rank: int | None, exact: bool) -> "Hit":
     from treerepo.names.resolution import report_names
 
     if cluster and rank:
         raise UsageError("Give CLUSTER or --hit, not both.")
-    result = repository.query(names, limit=None if cluster else rank or 1)
+    result = repository.query(names, limit=None if cluster else rank or 1, exact_names=exact)
     report_names(result.names)
     for hit in result.hits:
         if hit.cluster == cluster or (not cluster and hit.rank == (rank or 1)):
@@ -59,6 +59,7 @@ def draw(
     width: Annotated[
         float | None, typer.Option(metavar="MM", help="Fit this width, as far as the names allow.")
     ] = None,
+    exact_names: ExactNames = False,
 ) -> None:
     """Draw a cluster's consensus, a stored tree, a query's hit or an agreement subtree."""
     from treerepo.display.figure import figure_kind
@@ -69,11 +70,11 @@ def draw(
         raise UsageError("--hit picks among the hits of a list. Give -f or --taxon, and no --agreement.")
     with reading(repo, out) as repository:
         repository.draw(
-            repository.agreement(cluster, gamma=agreement, taxa=names)
+            repository.agreement(cluster, gamma=agreement, taxa=names, exact_names=exact_names)
             if agreement is not None
             else cluster
             if names is None
-            else _hit(repository, names, cluster, hit),
+            else _hit(repository, names, cluster, hit, exact_names),
             out,
             tree=tree,
             highlight=highlight or (),
@@ -83,6 +84,7 @@ def draw(
             supports=supports,
             title=title,
             width=width,
+            exact_names=exact_names,
         )
 
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 import typer
 
 from treerepo.messages import a_few, counted, log
+from treerepo.studies import short_citation
 
 from .names import NameFile, Names, gather_names
-from .options import Column, Format, Out, ReadRepo, Scheduler, TableFormat, Threshold, reading
+from .options import Column, ExactNames, Format, Out, ReadRepo, Scheduler, TableFormat, Threshold, reading
 from .output import chosen_format, destination, printable, write_aligned, write_json, write_table
 
 if TYPE_CHECKING:
@@ -27,19 +28,28 @@ def _percents(hit: "Hit") -> list[str]:
 def _write_summary(result: "QueryResult", shown: int, names_sources: bool, file: TextIO) -> None:
     from treerepo.display.text_tree import draw_text
 
+    hits = result.hits[:shown]
     header = ["rank", "cluster", "trees", "taxa", "splits", "support", "quality", "score"]
-    header += ["source"] * names_sources
-    rows = [
-        (hit.rank, hit.cluster, hit.n_trees, hit.overlap_taxa, hit.n_splits, *_percents(hit), hit.source)[: len(header)]
-        for hit in result.hits[:shown]
-    ]
-    write_aligned(header, rows, file, [name not in ("cluster", "source") for name in header])
+    rows = [[hit.rank, hit.cluster, hit.n_trees, hit.overlap_taxa, hit.n_splits, *_percents(hit)] for hit in hits]
+    cited = [short_citation(hit.citation) or hit.study or "" for hit in hits]
+    for name, cells in (("study", cited), ("source", [hit.source for hit in hits if names_sources])):
+        if any(cells):
+            header, rows = [*header, name], [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+    write_aligned(header, rows, file, [name not in ("cluster", "study", "source") for name in header])
     more = " --limit N or --format tsv shows more." if len(rows) < result.total_hits else ""
     file.write(f"{f'The best {len(rows)} of ' if more else ''}{counted(result.total_hits, 'hit')}.{more}\n")
     best = result.hits[0]
     file.write(f"\n{printable(best.cluster)} ({'rooted' if best.rooted else 'unrooted'}, support in percent)\n")
+    if about := " ".join(
+        filter(None, (best.citation, best.study and f"Study {best.study}.", best.doi and f"doi:{best.doi}"))
+    ):
+        file.write(printable(about) + "\n")
+    if best.missing_taxa:
+        file.write(printable(f"It lacks {a_few(best.missing_taxa)}.") + "\n")
     if best.overlap_sequences > DRAWN_LEAVES:
-        file.write(f"Its {best.overlap_sequences:,} leaves are too many to draw here; -t FILE saves the trees.\n")
+        file.write(
+            f"Its {best.overlap_sequences:,} leaves are too many to draw here; try --one-per-taxon or -t FILE.\n"
+        )
         return
     lines = draw_text(result._forest, ascii_only=not (file.encoding or "utf").lower().startswith("utf"))
     file.writelines(printable(line) + "\n" for line in lines)
@@ -77,6 +87,17 @@ def query(
             "--one-per-taxon", help="Give species trees: one leaf per taxon, and only what no copy contradicts."
         ),
     ] = False,
+    exact_names: ExactNames = False,
+    assume_support: Annotated[
+        float, typer.Option(metavar="PERCENT", help="What a split with no written support counts as in the score.")
+    ] = 50,
+    min_splits: Annotated[
+        int, typer.Option(metavar="N", help="Leave out hits with fewer internal edges; 1 leaves out stars.")
+    ] = 0,
+    per_study: Annotated[bool, typer.Option("--per-study", help="Keep only each study's best hit.")] = False,
+    where: Annotated[
+        str | None, typer.Option(metavar="CONDITION", help='Only studies that meet this SQL, such as "year >= 2015".')
+    ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write a page to send to a colleague.")
     ] = None,
@@ -106,6 +127,11 @@ def query(
             limit=limit,
             also=others,
             one_per_taxon=one_per_taxon,
+            exact_names=exact_names,
+            assume_support=assume_support,
+            min_splits=min_splits,
+            per_study=per_study,
+            where=where,
             score=score,
             threshold=threshold,
             by=_KINDS[by],
@@ -117,7 +143,8 @@ def query(
         log.info("%s: left out, because its copies disagree: %s.", hit.cluster, a_few(hit.dropped_taxa))
     if not result.total_hits:
         log.info(
-            "No hits: no cluster has %s of the list. A lower -k asks for fewer.",
+            "No hits: no cluster%s has %s of the list. A lower -k asks for fewer.",
+            " that --where or --min-splits allows" if where or min_splits else "",
             counted(min_overlap, _KINDS[overlap]),
         )
     if tree_file:

@@ -12,7 +12,7 @@ from treerepo.errors import UsageError
 from treerepo.messages import counted, log
 
 from .export import chosen_taxa
-from .options import Clusters, Column, Format, Out, ReadRepo, Rooted, Seed, reading
+from .options import Clusters, Column, ExactNames, Format, Out, ReadRepo, Rooted, Seed, reading
 from .output import chosen_format, destination, is_stdout, write_arrow, write_table
 
 ListedTaxa = Annotated[list[str] | None, typer.Option("--taxon", metavar="NAME", help="Use the hits for these taxa.")]
@@ -21,7 +21,11 @@ MinOverlap = Annotated[int, typer.Option("-k", "--min-overlap", metavar="N", hel
 
 
 def _sources(
-    repository: "treerepo.Repository", clusters: list[str] | None, names: list[str] | None, min_overlap: int
+    repository: "treerepo.Repository",
+    clusters: list[str] | None,
+    names: list[str] | None,
+    min_overlap: int,
+    exact: bool,
 ) -> "list[str] | treerepo.QueryResult":
     if names is None:
         return clusters or []
@@ -29,7 +33,7 @@ def _sources(
         raise UsageError("Give clusters or a list of taxa, not both.")
     from treerepo.names.resolution import report_names
 
-    result = repository.query(names, min_overlap=min_overlap)
+    result = repository.query(names, min_overlap=min_overlap, exact_names=exact)
     report_names(result.names)
     return result
 
@@ -65,6 +69,7 @@ def mrp(
     taxa_file: ListFile = None,
     column: Column = None,
     min_overlap: MinOverlap = 3,
+    exact_names: ExactNames = False,
     out: Out = None,
 ) -> None:
     """Write the MRP matrix: a column per clade, with 1 inside it, 0 outside and ? for a leaf not in that tree."""
@@ -72,7 +77,7 @@ def mrp(
     with reading(repo) as repository, destination(None):
         n_rows, n_columns = repository.mrp(
             out if out and not is_stdout(out) else sys.stdout.buffer,
-            _sources(repository, clusters, names, min_overlap),
+            _sources(repository, clusters, names, min_overlap, exact_names),
             format=matrix_format,
             dna=dna,
             randomize=randomize,
@@ -95,6 +100,7 @@ def supertree(
     taxa_file: ListFile = None,
     column: Column = None,
     min_overlap: MinOverlap = 3,
+    exact_names: ExactNames = False,
     solver: Annotated[
         Literal["raxml", "iqtree", "scs"] | None, typer.Option(help="Default: the first that is installed.")
     ] = None,
@@ -114,7 +120,7 @@ def supertree(
     """
     names = chosen_taxa(repo, taxa, taxa_file, column)
     with reading(repo, out, report) as repository:
-        sources = _sources(repository, clusters, names, min_overlap)
+        sources = _sources(repository, clusters, names, min_overlap, exact_names)
         tree = repository.supertree(sources, solver=solver, rooted=rooted, replicates=replicates, seed=seed)
     if report:
         write_arrow(tree.edges, None, report)

@@ -4,7 +4,14 @@ from pathlib import Path
 
 from alembic import command, op
 from alembic.config import Config
+from alembic.ddl.impl import DefaultImpl
 from sqlalchemy import Connection
+
+
+class _DuckDB(DefaultImpl):
+    """Defining this tells Alembic of the dialect, which tells it so itself only if it is imported second."""
+
+    __dialect__ = "duckdb"
 
 
 def configuration() -> Config:

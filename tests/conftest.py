@@ -1,3 +1,4 @@
+import fcntl
 import gc
 import io
 import json
@@ -63,6 +64,20 @@ def treesets_file(corpus, tmp_path_factory):
 @pytest.fixture(scope="session")
 def treesets(treesets_file):
     with treerepo.open(treesets_file) as repo:
+        yield repo
+
+
+@pytest.fixture(scope="session")
+def treebase(corpus, tmp_path_factory):
+    """Built once for all of pytest's workers, in the two commands that the tutorial shows."""
+    base = tmp_path_factory.getbasetemp()
+    path = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "treebase.duckdb"
+    with path.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            assert run(["ingest", str(path), str(corpus / "treebase/trees.tar.xz"), "--skip-bad"]) == 0
+            assert run(["annotate", str(path), str(corpus / "treebase/studies.csv.xz")]) == 0
+    with treerepo.open(path) as repo:
         yield repo
 
 

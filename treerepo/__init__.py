@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from treerepo.names.resolution import NameMatch
     from treerepo.repository import Repository, compact, open, upgrade
     from treerepo.search.result import Hit, QueryResult
-    from treerepo.store.ingest.run import IngestReport
+    from treerepo.store.ingest.report import IngestReport
+    from treerepo.store.ingest.studies import AnnotationReport
     from treerepo.store.sharing.merge import MergeReport
 
 __all__ = [
     "AgreementResult",
+    "AnnotationReport",
     "Consensus",
     "Distances",
     "Figure",
@@ -55,7 +57,8 @@ _HOMES = {
     "Supertree": "analyses.supertree.build",
     "Figure": "display.figure",
     "Hit": "search.result",
-    "IngestReport": "store.ingest.run",
+    "IngestReport": "store.ingest.report",
+    "AnnotationReport": "store.ingest.studies",
     "NameMatch": "names.resolution",
     "QueryResult": "search.result",
     "Repository": "repository",

@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
+from treerepo.kernels.rows import encoded
+
 Int32s: TypeAlias = NDArray[np.int32]
 Int64s: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
@@ -50,11 +52,11 @@ def _validity(valid: Bools | None) -> pa.Buffer | None:
     return None if valid is None or valid.all() else _bits(valid)
 
 
-def to_arrow(values: NDArray[Any]) -> pa.Array:
+def to_arrow(values: NDArray[Any], valid: Bools | None = None) -> pa.Array:
     """A NaN becomes null."""
     if values.dtype == np.bool_:
         return pa.Array.from_buffers(pa.bool_(), len(values), [None, _bits(values)])
-    validity = _validity(~np.isnan(values)) if values.dtype.kind == "f" else None
+    validity = _validity(~np.isnan(values) if values.dtype.kind == "f" else valid)
     data = pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
 
@@ -126,11 +128,7 @@ def texts_from_buffers(offsets: Int64s, data: NDArray[np.uint8] | bytes) -> Text
 
 
 def to_texts(strings: Sequence[str | None]) -> Texts:
-    joined = "".join(filter(None, strings))
-    if joined.isascii():  # then characters are bytes
-        return texts_from_buffers(offsets_of([len(string) if string else 0 for string in strings]), joined.encode())
-    encoded = [string.encode() if string else b"" for string in strings]
-    return texts_from_buffers(offsets_of([len(item) for item in encoded]), b"".join(encoded))
+    return texts_from_buffers(*encoded(strings))
 
 
 def to_blobs(blobs: Sequence[bytes]) -> pa.Array:

@@ -16,19 +16,21 @@ from treerepo.api.gene_trees import GeneTreeMethods
 from treerepo.api.pictures import PictureMethods
 from treerepo.api.tree_sets import TreeSetMethods
 from treerepo.errors import UsageError
-from treerepo.formats.streams.sources import StrPath, find_sources
+from treerepo.formats.streams.discovery import find_sources
+from treerepo.formats.streams.sources import StrPath
 from treerepo.names.resolution import NameMatch, resolve, taxa_named, tidy_names
 from treerepo.search.options import QueryOptions
 from treerepo.search.query import query
 from treerepo.search.result import QueryResult
 from treerepo.store.files.opening import Opened
-from treerepo.store.reading import catalog, taxonomy
+from treerepo.store.reading import catalog
 from treerepo.store.resources import Resources
 
 if TYPE_CHECKING:
     import sqlalchemy
 
-    from treerepo.store.ingest.run import IngestReport
+    from treerepo.store.ingest.report import IngestReport
+    from treerepo.store.ingest.studies import AnnotationReport
     from treerepo.store.sharing.merge import MergeReport
 
 
@@ -113,8 +115,17 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
 
     def remove(self, clusters: str | Iterable[str]) -> list[str]:
         """Remove clusters by name, collection name or glob, and return their names."""
+        from treerepo.store.ingest.removal import remove
+
         names = listed(clusters)
-        return catalog.remove(self._opened.for_writing(), names) if names else []
+        return remove(self._opened.for_writing(), names) if names else []
+
+    def annotate(self, table: StrPath, *, key: str | int | None = None) -> "AnnotationReport":
+        """Attach a table of studies to collections. `key` is its column of their names or their files' paths."""
+        from treerepo.formats.tables.study_table import read_study_table
+        from treerepo.store.ingest.studies import annotate
+
+        return annotate(self._opened.for_writing(), read_study_table(table, key))
 
     def info(self) -> dict[str, Any]:
         """How much the repository holds, and its format version."""
@@ -138,13 +149,33 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         labels: Literal["taxon", "sequence", "both"] | None = None,
         one_per_taxon: bool = False,
         also: "StrPath | Repository | Iterable[StrPath | Repository]" = (),
+        exact_names: bool = False,
+        assume_support: float = 50,
+        min_splits: int = 0,
+        per_study: bool = False,
+        where: str | None = None,
     ) -> QueryResult:
         """The consensus on these names of each cluster that has `min_overlap` of them, best first.
 
         `by` says what the names are of, `overlap` what `min_overlap` counts, and `labels` what the
         leaves show in place of their labels as written. `also` are searched with this one, in one ranking.
         """
-        options = QueryOptions(min_overlap, alpha, limit, score, threshold, by, overlap, labels, one_per_taxon)
+        options = QueryOptions(
+            min_overlap,
+            alpha,
+            limit,
+            score,
+            threshold,
+            by,
+            overlap,
+            labels,
+            one_per_taxon,
+            exact_names,
+            assume_support,
+            min_splits,
+            per_study,
+            where,
+        )
         with ExitStack() as cleanup:
             others = []
             for other in [also] if isinstance(also, str | PathLike | Repository) else also:
@@ -158,15 +189,19 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
                     )
             return query(self._opened.shards(others), tidy_names(names), options)
 
-    def names(self, names: Iterable[str | int], *, by: Literal["taxon", "sequence"] = "taxon") -> list[NameMatch]:
+    def names(
+        self, names: Iterable[str | int], *, by: Literal["taxon", "sequence"] = "taxon", exact_names: bool = False
+    ) -> list[NameMatch]:
         """How a query would read these names."""
         if by not in ("taxon", "sequence"):
             raise UsageError(f"by must be 'taxon' or 'sequence', not {by!r}.")
-        return resolve(self._opened.shards(), tidy_names(names), by).names
+        return resolve(self._opened.shards(), tidy_names(names), by, exact_names).names
 
     def taxonomy(self, taxdump: StrPath) -> dict[str, int]:
         """Load NCBI's taxonomy in place of any earlier one. Returns `n_nodes`, `n_taxa` and `n_linked`."""
-        return taxonomy.load_taxonomy(self._opened.for_writing(), Path(taxdump))
+        from treerepo.store.ingest.taxonomy import load_taxonomy
+
+        return load_taxonomy(self._opened.for_writing(), Path(taxdump))
 
     def consensus(
         self,
@@ -179,6 +214,7 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         onto: StrPath | None = None,
         outgroup: str | Iterable[str] | None = None,
         midpoint: bool = False,
+        exact_names: bool = False,
     ) -> Consensus:
         """One tree that sums up a cluster, or with `onto` the tree in that file with the cluster's support.
 
@@ -187,20 +223,24 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         options = ConsensusOptions(method, threshold, rooted, lengths, onto, None, midpoint)
         database = self._opened.with_trees() if options.needs_trees else self._opened.for_queries()
         if outgroup is not None:
-            options = dataclasses.replace(options, outgroup=taxa_named(database, listed(outgroup)))
+            options = dataclasses.replace(
+                options, outgroup=frozenset(taxa_named(database, listed(outgroup), exact_names))
+            )
         return consensus(database, cluster, options)
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pa.Table:
         """Run one read-only statement, with `?` or `$name` for each parameter."""
+        from treerepo.search.in_sql import with_search
         from treerepo.store.reading import user_sql
 
-        return user_sql.run(self._opened.with_trees(), query, parameters)
+        return user_sql.run(with_search(self._opened.with_trees()), query, parameters)
 
     def engine(self) -> "sqlalchemy.Engine":
         """A read-only SQLAlchemy engine, for as long as the repository is open."""
+        from treerepo.search.in_sql import with_search
         from treerepo.store.reading.engine import engine_of
 
-        return engine_of(self._opened.with_trees())
+        return engine_of(with_search(self._opened.with_trees()))
 
     def tables(self) -> "sqlalchemy.MetaData":
         """The documented views, as SQLAlchemy tables."""
@@ -216,16 +256,21 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         format: Literal["newick", "nexus", "nhx", "phyloxml", "nexml", "parquet"] | None = None,
         taxa: Iterable[str | int] | None = None,
         outgroup: str | Iterable[str | int] | None = None,
+        exact_names: bool = False,
     ) -> int:
         """Write the trees of some clusters, or of all, to a path or an open file. Returns how many."""
         from treerepo.analyses.export import Export, format_for
 
         format_name, database = format_for(format, out), self._opened.with_trees()
         self._opened.check_is_not_input(out)
-        kept = None if taxa is None else taxa_named(database, taxa)
+        kept = None if taxa is None else taxa_named(database, taxa, exact_names)
         rooting = (
-            None if outgroup is None else taxa_named(database, [outgroup] if isinstance(outgroup, str) else outgroup)
+            None
+            if outgroup is None
+            else taxa_named(database, [outgroup] if isinstance(outgroup, str) else outgroup, exact_names)
         )
+        if kept and exact_names:  # any two leaves then make a tree
+            kept = dict.fromkeys(kept, 0)
         chosen = catalog.select(database, listed(clusters))
         return Export(database, chosen, format_name, kept, rooting, self._opened.progress).write(out)
 

@@ -1,19 +1,18 @@
--- Places the taxa that have no link yet. The first of these that the taxonomy knows decides: the name, the
--- name without its citation, an id at its start (ti4577 Zea mays), its first two words, its genus.
+-- Places the taxa after number $after. The first of these that the taxonomy knows says what a taxon is: its name,
+-- that without its citation, an id at its start (ti4577 Zea mays); or for --exact-names, what it is a member of:
+-- its first two words, its first word. Apart from that, its species or else its genus says where its label belongs.
 INSERT INTO _store.taxon_link
-WITH reading AS (
-    SELECT
-        taxon_id,
-        unnest([
-            match_key,
-            bare_key,
-            regexp_extract(match_key, '^(?:ti|txid|taxid:? ?|ncbi(?:taxon)?:? ?)(\d+)( |$)', 1),
-            CASE WHEN genus_key IS NOT NULL THEN regexp_extract(match_key, '^\S+ \S+') END,
-            genus_key
-        ]) AS match_key,
-        unnest([1, 2, 3, 4, 5]) AS preference
-    FROM _store.taxon
-    ANTI JOIN _store.taxon_link USING (taxon_id)
+WITH keyed AS (FROM _store.taxon_key WHERE taxon_id > $after),
+reading AS (
+    SELECT taxon_id, match_key, preference
+    FROM keyed
+    JOIN (VALUES (1, 1), (2, 2), (4, 5), (8, 6), (16, 7)) AS kinds(kind, preference) ON kinds & kind > 0
+    UNION ALL
+    SELECT taxon_id, regexp_extract(match_key, '^(?:ti|txid|taxid:? ?|ncbi(?:taxon)?:? ?)(\d+)( |$)', 1), 3
+    FROM keyed WHERE kinds & 1 > 0
+    UNION ALL
+    SELECT taxon_id, regexp_extract(match_key, '^\S+ \S+'), 4
+    FROM keyed WHERE kinds & 1 > 0 AND taxon_id IN (SELECT taxon_id FROM keyed WHERE kinds & 4 > 0)
 ),
 candidate AS (
     SELECT DISTINCT taxon_id, preference, standing, tax_id
@@ -25,17 +24,24 @@ candidate AS (
         JOIN _store.taxonomy_node ON tax_id = try_cast(match_key AS INTEGER)
     )
     WHERE standing < 2 OR preference < 4
-    QUALIFY rank() OVER (PARTITION BY taxon_id ORDER BY preference, standing) = 1
+    QUALIFY rank() OVER (PARTITION BY taxon_id, preference > 5 ORDER BY preference, standing) = 1
 ),
 counted AS (
-    SELECT *, count(*) OVER (PARTITION BY taxon_id) AS n_rivals FROM candidate
+    SELECT *, count(*) OVER (PARTITION BY taxon_id, preference > 5) AS n_rivals FROM candidate
 )
 SELECT
     taxon_id,
     tax_id,
     lo,
-    CASE WHEN preference >= 4 THEN 'member' WHEN n_rivals > 1 THEN 'homonym' WHEN standing > 0 THEN 'synonym' ELSE 'same' END
+    CASE
+        WHEN preference = 7 THEN 'genus'
+        WHEN preference = 6 THEN 'species'
+        WHEN preference >= 4 THEN 'member'
+        WHEN n_rivals > 1 THEN 'homonym'
+        WHEN standing > 0 THEN 'synonym'
+        ELSE 'same'
+    END AS relation
 FROM counted
 JOIN _store.taxonomy_node USING (tax_id)
 WHERE n_rivals = 1 OR preference < 4
-ORDER BY taxon_id, tax_id;
+ORDER BY lo, taxon_id, relation;

@@ -27,6 +27,9 @@ FROM _store.collection JOIN new_collection USING (collection_id) ORDER BY 1
 -- into _store.source
 SELECT s.* REPLACE (new_collection_id AS collection_id)
 FROM _store.source AS s JOIN new_collection AS n ON n.collection_id = s.collection_id ORDER BY 1, 2
+-- into _store.study
+SELECT s.* REPLACE (new_collection_id AS collection_id)
+FROM _store.study AS s JOIN new_collection AS n ON n.collection_id = s.collection_id ORDER BY 1
 -- into _store.cluster
 SELECT c.* REPLACE (new_id AS cluster_id, new_collection_id AS collection_id, new_name || c.name[length(k.name) + 1 :] AS name)
 FROM _store.cluster AS c
@@ -43,7 +46,7 @@ SELECT new_id AS cluster_id, clades FROM _store.query_index JOIN new_cluster ON 
 -- into staged_leaf
 SELECT new_id AS cluster_id, leaf, staged_id, is_gene FROM new_leaf
 -- into staged_sequence
-SELECT staged_id, l.label, s.match_key, gene, aliases, name AS taxon, t.match_key AS taxon_key, bare_key, genus_key
+SELECT staged_id, _store.label_of(l.label, name) AS label, s.match_key, gene, aliases, name AS taxon
 FROM new_leaf AS l
 JOIN _store.sequence AS s USING (sequence_id)
 JOIN _store.taxon AS t ON t.taxon_id = l.taxon_id

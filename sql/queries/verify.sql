@@ -8,6 +8,7 @@ FROM (
     UNION ALL SELECT 'taxon number', taxon_id::VARCHAR FROM _store.taxon
     UNION ALL SELECT 'taxon name', name FROM _store.taxon
     UNION ALL SELECT 'sequence number', sequence_id::VARCHAR FROM _store.sequence
+    UNION ALL SELECT 'study of collection', collection_id::VARCHAR FROM _store.study
     UNION ALL SELECT 'query index of cluster', cluster_id::VARCHAR FROM _store.query_index
 )
 GROUP BY what, id HAVING count(*) > 1;
@@ -46,8 +47,9 @@ LEFT JOIN (
 WHERE (n, numbers, lowest, highest, taxa) IS DISTINCT FROM (n_sequences, n_sequences, 0, n_sequences, n_taxa);
 
 SELECT DISTINCT format('Cluster ''{}'': its leaves do not match the sequences and taxa.', name)
-FROM (FROM _store.leaf WHERE sequence_id IS NOT NULL OR taxon_id IS NOT NULL OR label != '')
-ANTI JOIN (FROM _store.sequence SEMI JOIN _store.taxon USING (taxon_id)) USING (sequence_id, taxon_id, label)
+FROM (FROM _store.leaf WHERE sequence_id IS NOT NULL OR taxon_id IS NOT NULL OR label IS DISTINCT FROM '') AS l
+ANTI JOIN (FROM _store.sequence SEMI JOIN _store.taxon USING (taxon_id)) AS s
+    ON s.sequence_id = l.sequence_id AND s.taxon_id = l.taxon_id AND s.label IS NOT DISTINCT FROM l.label
 JOIN _store.cluster USING (cluster_id);
 
 SELECT DISTINCT format('Cluster ''{}'': its postings do not match its leaves.', name)
@@ -75,5 +77,12 @@ SELECT format('The taxon ''{}'' has no leaves.', name) FROM _store.taxon ANTI JO
 
 -- Beyond ASCII, Python and DuckDB may know different versions of Unicode.
 SELECT format('The taxon ''{}'' is filed under another name.', name)
-FROM _store.taxon
-WHERE regexp_full_match(name, ' *[!-~][ -~]*') AND match_key != _store.match_key(name);
+FROM (FROM _store.taxon WHERE regexp_full_match(name, ' *[!-~][ -~]*')) AS t
+ANTI JOIN (FROM _store.taxon_key WHERE kinds & 1 > 0) AS k
+    ON k.taxon_id = t.taxon_id AND match_key = _store.match_key(name);
+
+SELECT DISTINCT format('There are keys of a taxon {} that does not exist.', taxon_id)
+FROM _store.taxon_key ANTI JOIN _store.taxon USING (taxon_id);
+
+SELECT format('There is a study of a collection {} that does not exist.', collection_id)
+FROM _store.study ANTI JOIN _store.collection USING (collection_id);

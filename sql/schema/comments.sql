@@ -34,12 +34,14 @@ COMMENT ON VIEW taxon IS 'What sequences belong to';
 COMMENT ON COLUMN taxon.taxon IS 'The taxon''s name, with spaces for underscores';
 COMMENT ON COLUMN taxon.taxon_id IS 'The taxon''s number in this file';
 COMMENT ON COLUMN taxon.ncbi_id IS 'Its NCBI taxon id, if a taxonomy is loaded and knows it for certain';
+COMMENT ON COLUMN taxon.species IS 'The species that the taxon''s name carries, as Zea mays, or NULL';
 
 COMMENT ON VIEW sequence IS 'A distinct leaf label with its taxon';
 COMMENT ON COLUMN sequence.label IS 'The leaf''s label as written';
 COMMENT ON COLUMN sequence.sequence_id IS 'The sequence''s number in this file';
 COMMENT ON COLUMN sequence.taxon IS 'The taxon''s name, with spaces for underscores';
 COMMENT ON COLUMN sequence.taxon_id IS 'The taxon''s number in this file';
+COMMENT ON COLUMN sequence.species IS 'The species that the taxon''s name carries, as Zea mays, or NULL';
 
 COMMENT ON VIEW posting IS 'A leaf of a cluster: the inverted index from taxa to clusters';
 COMMENT ON COLUMN posting.taxon IS 'The taxon''s name, with spaces for underscores';
@@ -48,6 +50,7 @@ COMMENT ON COLUMN posting.label IS 'The leaf''s label as written';
 COMMENT ON COLUMN posting.sequence_id IS 'The sequence''s number in this file';
 COMMENT ON COLUMN posting.cluster IS 'The cluster''s name';
 COMMENT ON COLUMN posting.cluster_id IS 'The cluster''s number, the quickest thing to filter on';
+COMMENT ON COLUMN posting.species IS 'The species that the taxon''s name carries, as Zea mays, or NULL';
 
 COMMENT ON VIEW tree IS 'A stored tree';
 COMMENT ON COLUMN tree.cluster IS 'The cluster''s name';

@@ -5,7 +5,6 @@ CREATE MACRO _store.gene_trees(cluster_ids) AS TABLE
 SELECT
     cluster_id, c.name AS cluster, n_sequences, inner_labels, t.events AS marks, hi,
     CASE
-        WHEN NOT has_species THEN error(c.name || ' has leaves with no species')
         WHEN n_trees > 1 THEN error(c.name || ' is a set of several trees')
         WHEN NOT rooted THEN error(c.name || ' is unrooted')
         ELSE lo
@@ -13,11 +12,26 @@ SELECT
 FROM _store.tree AS t
 JOIN (FROM _store.cluster WHERE cluster_id IN (SELECT unnest(cluster_ids))) AS c USING (cluster_id);
 
-CREATE MACRO _store.genes(cluster_ids) AS TABLE
-SELECT cluster_id, leaf, coalesce(gene, label) AS gene, name AS species, taxon_id,
-    [label, gene] || string_split(coalesce(aliases, ''), ' ') AS ids
+-- Leaves that were not all given a taxon have the species in their labels, unless those are nothing but species.
+CREATE MACRO _store.leaf_species(cluster_ids) AS TABLE
+SELECT
+    cluster_id, leaf, taxon_id, _store.label_of(label, t.name) AS label, gene, aliases, c.name AS cluster, has_species,
+    CASE WHEN has_species THEN t.name ELSE carried.species END AS species,
+    has_species OR (
+        bool_and(carried.species IS NOT NULL) OVER tree AND bool_or(carried.species != t.name) OVER tree
+    ) AS is_gene_tree
 FROM (FROM _store.leaf WHERE cluster_id IN (SELECT unnest(cluster_ids)))
-JOIN _store.taxon USING (taxon_id);
+JOIN _store.cluster AS c USING (cluster_id)
+LEFT JOIN _store.taxon AS t USING (taxon_id)
+LEFT JOIN _store.taxon_species AS carried USING (taxon_id)
+WINDOW tree AS (PARTITION BY cluster_id);
+
+CREATE MACRO _store.genes(cluster_ids) AS TABLE
+SELECT
+    cluster_id, leaf, coalesce(gene, label) AS gene, taxon_id,
+    CASE WHEN is_gene_tree THEN species ELSE error(cluster || ' has leaves with no species') END AS species,
+    [label, gene] || string_split(coalesce(aliases, ''), ' ') AS ids
+FROM _store.leaf_species(cluster_ids);
 
 -- A row for each fork, each of its children, and each gene below that child. Of the nodes with one interval
 -- only the lowest forks; a child's parent is the first fork whose interval strictly contains its own.
@@ -45,13 +59,13 @@ children AS (
     GROUP BY ALL
 ),
 below AS (
-    SELECT *, count(*) OVER (PARTITION BY cluster_id, node, taxon_id) AS n_of_species
+    SELECT *, count(*) OVER (PARTITION BY cluster_id, node, species) AS n_of_species
     FROM (SELECT cluster_id, node, side, unnest(range(side, side_end)) AS leaf FROM children)
     JOIN leaves USING (cluster_id, leaf)
 ),
 tallies AS (
     SELECT cluster_id, node, count(*) AS n_species, count(*) FILTER (n_sides > 1) AS n_shared
-    FROM (SELECT cluster_id, node, taxon_id, count(DISTINCT side) AS n_sides FROM below GROUP BY ALL)
+    FROM (SELECT cluster_id, node, species, count(DISTINCT side) AS n_sides FROM below GROUP BY ALL)
     GROUP BY ALL
 )
 SELECT
@@ -73,12 +87,12 @@ WITH forks AS (
         ), false) AS is_duplicated
     FROM _store.gene_forks(cluster_ids, event_source)
 ),
-sides AS (SELECT DISTINCT cluster_id, node, side, taxon_id FROM forks),
+sides AS (SELECT DISTINCT cluster_id, node, side, species FROM forks),
 pairs AS (
     SELECT
         a.gene AS gene_a, a.species AS species_a, b.gene AS gene_b, b.species AS species_b, a.cluster, a.event,
         a.event IN ('speciation', 'dubious') AS is_speciation,
-        a.taxon_id != b.taxon_id AND (is_speciation OR (
+        a.species != b.species AND (is_speciation OR (
             chosen_rule = 'ensembl' AND a.event = 'duplication' AND 4 * a.n_shared < a.n_species
             AND a_side.side IS NULL AND b_side.side IS NULL
         )) AS is_ortholog,
@@ -91,10 +105,10 @@ pairs AS (
     JOIN forks AS b ON b.cluster_id = a.cluster_id AND b.node = a.node AND b.side != a.side
     LEFT JOIN sides AS a_side
         ON a_side.cluster_id = a.cluster_id AND a_side.node = a.node
-        AND a_side.side = a.side AND a_side.taxon_id = b.taxon_id
+        AND a_side.side = a.side AND a_side.species = b.species
     LEFT JOIN sides AS b_side
         ON b_side.cluster_id = b.cluster_id AND b_side.node = b.node
-        AND b_side.side = b.side AND b_side.taxon_id = a.taxon_id
+        AND b_side.side = b.side AND b_side.species = a.species
     WHERE gene_id IS NOT NULL OR a.leaf < b.leaf
 )
 SELECT
@@ -110,12 +124,23 @@ SELECT
     cluster
 FROM pairs;
 
+-- A label that is its taxon's name is not in the gene index, and is found through the taxon.
 CREATE MACRO _store.clusters_of_gene(gene_id) AS (
     SELECT list(DISTINCT cluster_id)
-    FROM _store.gene_index
-    JOIN _store.leaf USING (cluster_id, leaf)
-    WHERE digest = _store.digest(gene_id)
-        AND list_contains([lower(id) FOR id IN [label, gene] || string_split(coalesce(aliases, ''), ' ')], lower(gene_id))
+    FROM (
+        SELECT cluster_id
+        FROM _store.gene_index
+        JOIN _store.leaf USING (cluster_id, leaf)
+        WHERE digest = _store.digest(gene_id)
+            AND list_contains([lower(id) FOR id IN [label, gene] || string_split(coalesce(aliases, ''), ' ')], lower(gene_id))
+        UNION ALL
+        SELECT cluster_id
+        FROM _store.named_taxa([gene_id], true)
+        JOIN _store.sequence USING (taxon_id)
+        JOIN _store.posting USING (sequence_id)
+        SEMI JOIN (FROM _store.cluster WHERE n_trees = 1) USING (cluster_id)
+        WHERE label IS NULL AND lower(_store.label_of(label, name)) = lower(gene_id)
+    )
 );
 
 CREATE MACRO homologs(gene_id, rule := 'strict', events := NULL) AS TABLE
@@ -143,14 +168,21 @@ FROM _store.gene_forks((SELECT list(cluster_id) FROM _store.named_cluster(cluste
 WHERE event IN ('duplication', 'dubious', 'gene_split')
 ORDER BY node;
 
-CREATE MACRO single_copy_groups(taxon_names, events := NULL) AS TABLE
-WITH wanted AS (SELECT DISTINCT taxon_id, match_key FROM _store.named_taxa(taxon_names)),
+CREATE MACRO single_copy_groups(taxon_names, events := NULL, exact_names := false) AS TABLE
+WITH wanted AS (
+    SELECT taxon_id, _store.match_key(arg_min(asked, by_species)) AS match_key
+    FROM _store.named_taxa(taxon_names, exact_names)
+    GROUP BY taxon_id
+),
 goal AS (SELECT count(DISTINCT _store.match_key(asked)) AS n FROM (SELECT unnest(taxon_names) AS asked)),
-candidates AS (
+complete AS (
     SELECT cluster_id
     FROM _store.posting JOIN wanted USING (taxon_id) JOIN _store.cluster USING (cluster_id)
-    WHERE has_species AND rooted AND n_trees = 1
+    WHERE (has_species OR NOT exact_names) AND rooted AND n_trees = 1
     GROUP BY ALL HAVING count(DISTINCT match_key) = (SELECT n FROM goal)
+),
+candidates AS (
+    SELECT DISTINCT cluster_id FROM _store.leaf_species((SELECT list(cluster_id) FROM complete)) WHERE is_gene_tree
 ),
 joining AS (
     FROM _store.gene_forks((SELECT list(cluster_id) FROM candidates), events)

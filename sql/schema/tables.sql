@@ -24,6 +24,19 @@ CREATE TABLE _store.source (
     n_burnin BIGINT NOT NULL
 );
 
+-- The publication that a collection came from, if that is known.
+CREATE TABLE _store.study (
+    collection_id INTEGER NOT NULL,
+    study VARCHAR,
+    authors VARCHAR,
+    year INTEGER,
+    title VARCHAR,
+    journal VARCHAR,
+    doi VARCHAR,
+    field_names VARCHAR[] NOT NULL, -- of any other facts
+    field_values VARCHAR[] NOT NULL
+);
+
 CREATE TABLE _store.cluster (
     cluster_id INTEGER NOT NULL,
     collection_id INTEGER NOT NULL,
@@ -37,23 +50,18 @@ CREATE TABLE _store.cluster (
     vote_slack INTEGER NOT NULL -- 0 unless the weights had to be rounded; a smaller difference is a tie
 );
 
--- Must agree with match_key in treerepo/taxa.py.
-CREATE MACRO _store.match_key(spelling) AS
-trim(regexp_replace(replace(lower(nfc_normalize(spelling::VARCHAR)), 'ς', 'σ'), '[_\s\p{Z}]+', ' ', 'g'));
+CREATE TABLE _store.taxon (taxon_id INTEGER NOT NULL, name VARCHAR NOT NULL);
 
-CREATE TABLE _store.taxon (
-    taxon_id INTEGER NOT NULL,
-    name VARCHAR NOT NULL,
-    match_key VARCHAR NOT NULL,
-    bare_key VARCHAR, -- without its author citation, if it has one
-    genus_key VARCHAR -- its first word, if it starts with a binomial
-);
+-- What each taxon is found by, in order of key. Derived by treerepo/taxa/keys.py. `kinds` adds up what the key
+-- is: 1 its name, 2 that without a citation, 4 its first word, 8 its species, 16 its genus.
+CREATE TABLE _store.taxon_key (match_key VARCHAR NOT NULL, kinds TINYINT NOT NULL, taxon_id INTEGER NOT NULL);
 
+-- Most labels are their taxon's name with underscores. Those are stored as NULL, here and in `leaf`.
 CREATE TABLE _store.sequence (
     sequence_id INTEGER NOT NULL,
     taxon_id INTEGER NOT NULL,
-    label VARCHAR NOT NULL,
-    match_key VARCHAR NOT NULL
+    label VARCHAR,
+    match_key VARCHAR -- NULL with the label
 );
 
 -- A cluster numbers its leaves from 0 in the order of its first tree.
@@ -62,7 +70,7 @@ CREATE TABLE _store.leaf (
     leaf INTEGER NOT NULL,
     sequence_id INTEGER, -- NULL, like taxon_id, for a leaf with neither label nor taxon
     taxon_id INTEGER,
-    label VARCHAR NOT NULL, -- the sequence's again, so that a cluster's labels are in one place
+    label VARCHAR, -- the sequence's again, so that a cluster's labels are in one place
     gene VARCHAR, -- only where the file gives one that is not the label
     aliases VARCHAR
 );
@@ -75,11 +83,10 @@ CREATE TABLE _store.posting (
     leaf INTEGER NOT NULL
 );
 
--- The leaves of one-tree clusters, by _store.digest of their label, gene id and aliases.
+-- The leaves of one-tree clusters, by _store.digest of their stored label, gene id and aliases.
 CREATE TABLE _store.gene_index (digest UINTEGER NOT NULL, cluster_id INTEGER NOT NULL, leaf INTEGER NOT NULL);
-CREATE MACRO _store.digest(id) AS ('0x' || left(md5(lower(id)), 8))::UINTEGER;
 
--- The lists are the columns of a Forest (treerepo/forest.py). One with nothing in it is NULL.
+-- The lists are the columns of a Forest (treerepo/trees/forest.py). One with nothing in it is NULL.
 CREATE TABLE _store.tree (
     cluster_id INTEGER NOT NULL,
     tree INTEGER NOT NULL, -- from 1 within the cluster
@@ -93,14 +100,17 @@ CREATE TABLE _store.tree (
     leaves INTEGER[] NOT NULL,
     lo INTEGER[] NOT NULL,
     hi INTEGER[] NOT NULL,
-    lengths DOUBLE[],
+    lengths DOUBLE[], -- only where the digits below cannot hold them. Read them with _store.lengths_of
     supports DOUBLE[],
     events TINYINT[],
     inner_labels VARCHAR[],
     node_comments VARCHAR[],
-    edge_comments VARCHAR[]
+    edge_comments VARCHAR[],
+    length_digits BIGINT[], -- each length is exactly its digits over the divisor, a power of ten
+    length_divisor DOUBLE
 );
 
+-- Only of clusters of several trees: the view _store.any_bipartition derives the others.
 -- A bipartition's leaves are leaves lo to hi - 1 of the first tree that has it.
 CREATE TABLE _store.bipartition (
     cluster_id INTEGER NOT NULL,
@@ -138,10 +148,12 @@ CREATE TABLE _store.taxonomy_name (
     standing TINYINT NOT NULL -- 0 scientific, 1 a synonym or a merged id, 2 a common name
 );
 
--- Where the repository's taxa are in the taxonomy. Derived by link_taxa.sql.
+-- Where the repository's taxa are in the taxonomy. Derived by link_taxa.sql. A taxon is that node ('same',
+-- 'synonym') or may be ('homonym'). Its label may also carry that 'species', or only that 'genus'. Under
+-- --exact-names, its first words make it a 'member' instead.
 CREATE TABLE _store.taxon_link (
     taxon_id INTEGER NOT NULL,
     tax_id INTEGER NOT NULL,
     lo INTEGER NOT NULL,
-    relation VARCHAR NOT NULL -- the taxon is that node ('same', 'synonym'), may be ('homonym'), or is in it ('member')
+    relation VARCHAR NOT NULL
 );

@@ -19,22 +19,39 @@ SELECT c.name AS cluster, cluster_id, k.name AS collection, collection_id, roote
 FROM _store.cluster AS c
 JOIN _store.collection AS k USING (collection_id);
 
+CREATE VIEW _store.taxon_species AS
+SELECT taxon_id, upper(match_key[1]) || match_key[2:] AS species FROM _store.taxon_key WHERE kinds & 8 > 0;
+
+CREATE VIEW _store.whole_tree AS
+SELECT * EXCLUDE (length_digits, length_divisor) REPLACE (_store.lengths_of(lengths, length_digits, length_divisor) AS lengths)
+FROM _store.tree;
+
+CREATE VIEW _store.named_leaf AS
+SELECT cluster_id, leaf, taxon_id, _store.label_of(label, name) AS label, name AS taxon, gene, aliases
+FROM _store.leaf
+LEFT JOIN _store.taxon USING (taxon_id);
+
 CREATE VIEW taxon AS
-SELECT name AS taxon, taxon_id, tax_id AS ncbi_id
+SELECT name AS taxon, taxon_id, tax_id AS ncbi_id, species
 FROM _store.taxon
-LEFT JOIN (FROM _store.taxon_link WHERE relation IN ('same', 'synonym')) USING (taxon_id);
+LEFT JOIN (FROM _store.taxon_link WHERE relation IN ('same', 'synonym')) USING (taxon_id)
+LEFT JOIN _store.taxon_species USING (taxon_id);
 
 CREATE VIEW sequence AS
-SELECT label, sequence_id, name AS taxon, taxon_id
+SELECT _store.label_of(label, name) AS label, sequence_id, name AS taxon, taxon_id, species
 FROM _store.sequence
-JOIN _store.taxon USING (taxon_id);
+JOIN _store.taxon USING (taxon_id)
+LEFT JOIN _store.taxon_species USING (taxon_id);
 
 CREATE VIEW posting AS
-SELECT t.name AS taxon, taxon_id, label, sequence_id, c.name AS cluster, cluster_id
+SELECT
+    t.name AS taxon, taxon_id, _store.label_of(label, t.name) AS label, sequence_id, c.name AS cluster, cluster_id,
+    species
 FROM _store.posting
 JOIN _store.sequence USING (taxon_id, sequence_id)
 JOIN _store.taxon AS t USING (taxon_id)
-JOIN _store.cluster AS c USING (cluster_id);
+JOIN _store.cluster AS c USING (cluster_id)
+LEFT JOIN _store.taxon_species USING (taxon_id);
 
 CREATE VIEW tree AS
 SELECT
@@ -53,7 +70,7 @@ SELECT
     comment AS annotation,
     source,
     position
-FROM _store.tree AS t
+FROM _store.whole_tree AS t
 JOIN _store.cluster AS c USING (cluster_id);
 
 CREATE VIEW _store.flat_node AS
@@ -73,7 +90,7 @@ SELECT
     nullif(concat(node_comments[node], edge_comments[node]), '') AS annotation
 FROM (
     SELECT c.name AS cluster, t.*, len(leaves) AS n, unnest(range(1, len(leaves) + len(lo) + 1)) AS node
-    FROM _store.tree AS t
+    FROM _store.whole_tree AS t
     JOIN _store.cluster AS c USING (cluster_id)
 );
 
@@ -113,24 +130,45 @@ SELECT
     lo,
     hi,
     coalesce(nullif(l.label, ''), inner_label) AS label,
-    t.name AS taxon,
+    taxon,
     length,
     support,
     ['speciation', 'duplication', 'dubious', 'gene_split', 'transfer'][event] AS event,
     annotation
 FROM linked AS n
-LEFT JOIN _store.leaf AS l ON l.cluster_id = n.cluster_id AND l.leaf = n.leaf
-LEFT JOIN _store.taxon AS t USING (taxon_id);
+LEFT JOIN _store.named_leaf AS l ON l.cluster_id = n.cluster_id AND l.leaf = n.leaf;
+
+-- In one tree, a bipartition is the nodes with one interval; if it is unrooted, also those with the other leaves.
+CREATE VIEW _store.any_bipartition AS
+SELECT c.name AS cluster, rooted, n_sequences, total_votes, b.*, 100 * (votes / total_votes) AS support
+FROM _store.bipartition AS b
+JOIN _store.cluster AS c USING (cluster_id)
+UNION ALL BY NAME
+SELECT
+    cluster, rooted, n_sequences, 1::BIGINT AS total_votes, cluster_id,
+    row_number() OVER (PARTITION BY cluster, cluster_id ORDER BY min(i))::INTEGER AS bipartition,
+    1 AS tree, arg_min(lo, i) AS lo, arg_min(hi, i) AS hi, 1 AS n_trees, 1::BIGINT AS votes,
+    sum(length) AS mean_length, max(support) AS support
+FROM (
+    SELECT
+        c.name AS cluster, cluster_id, rooted, n_sequences, unnest(range(len(lo))) AS i, unnest(lo) AS lo,
+        unnest(hi) AS hi, unnest(lengths[n_sequences + 1 :]) AS length, unnest(supports) AS support
+    FROM _store.whole_tree
+    JOIN (FROM _store.cluster WHERE n_trees = 1) AS c USING (cluster_id)
+)
+WHERE hi - lo BETWEEN 2 AND n_sequences - (CASE WHEN rooted THEN 1 ELSE 2 END)
+GROUP BY
+    cluster, cluster_id, rooted, n_sequences,
+    CASE WHEN rooted OR hi < n_sequences THEN lo ELSE 0 END, CASE WHEN rooted OR hi < n_sequences THEN hi ELSE lo END;
 
 CREATE VIEW bipartition AS
 SELECT
-    name AS cluster,
+    cluster,
     cluster_id,
     bipartition,
     CASE WHEN rooted THEN hi - lo ELSE least(hi - lo, n_sequences - (hi - lo)) END AS size,
-    b.n_trees,
+    n_trees,
     votes / total_votes AS frequency,
-    CASE WHEN c.n_trees = 1 THEN written_support ELSE 100 * (votes / total_votes) END AS support,
+    support,
     mean_length
-FROM _store.bipartition AS b
-JOIN _store.cluster AS c USING (cluster_id);
+FROM _store.any_bipartition;

@@ -88,7 +88,9 @@ def test_a_repeated_label_is_two_leaves_of_one_taxon(hit):
 def test_one_tree_does_not_pass_for_full_support(hit):
     found = hit("((A,B),C,(D,E));", "ABCDE")
     assert (found.newick, found.mean_support, found.max_support) == ("((A,B),C,(D,E));", None, None)
-    assert (found.quality, found.score) == (0, 50)
+    assert (found.n_splits, found.quality, found.score) == (0, 50, 75)
+    released = hit("((A,B),C,(D,E));", "ABCDE", assume_support=0)
+    assert (released.quality, released.score) == (0, 50)
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,15 @@ def test_every_way_to_give_names(cli, lab, write):
 def test_query_json(cli, lab):
     outcome = cli("query", lab, *"ABCD", "Zz", "--format", "json", "--limit", 1)
     assert "'Zz' is unknown" in outcome.err
-    assert outcome.json["names"][-1] == {"name": "Zz", "status": "unknown", "taxa": [], "suggestions": [], "note": ""}
+    assert outcome.json["names"][-1] == {
+        "name": "Zz",
+        "status": "unknown",
+        "taxa": [],
+        "suggestions": [],
+        "note": "",
+        "n_labels": 0,
+        "examples": [],
+    }
     assert outcome.json["total_hits"] == 2
     assert outcome.json["hits"] == [
         {
@@ -82,6 +90,11 @@ def test_query_json(cli, lab):
             "collection_id": 1,
             "dropped_taxa": [],
             "source": str(lab),
+            "resolution": 100,
+            "missing_taxa": [],
+            "study": None,
+            "citation": None,
+            "doi": None,
         }
     ]
 

@@ -10,6 +10,7 @@ from treerepo.cli.main import app
 
 LINES = {
     f"ingest r.duckdb {shlex.quote(str(LOCI))} genes.nhx": "Ingested 501 trees",
+    "annotate r.duckdb studies.csv": "Annotated 1 collection",
     "info r.duckdb": "501",
     "list r.duckdb": "matK",
     "taxonomy r.duckdb taxdump": "",
@@ -41,6 +42,7 @@ LINES = {
 
 def test_every_command_runs(write):
     write("genes.nhx", "((a1[&&NHX:S=A],b1[&&NHX:S=B]),(a2[&&NHX:S=A],b2[&&NHX:S=B]))[&&NHX:D=Y];")
+    write("studies.csv", "file,authors,year\nmatK.nwk,A. Author,2020\n")
     write("m.csv", "taxon,x,y\na,0,0\nb,0,1\nc,1,0\nd,1,1\n")
     Path("taxdump").mkdir()
     write("taxdump/nodes.dmp", "1\t|\t1\t|\tno rank\t|\n4577\t|\t1\t|\tspecies\t|\n")

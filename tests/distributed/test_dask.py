@@ -43,9 +43,9 @@ def killer(marker, function):
     class Killer(WorkerPlugin):
         def setup(self, worker):
             from treerepo.store.ingest import indexing
-            from treerepo.store.reading import lookup
+            from treerepo.store.reading import overlap
 
-            owner = {"write": indexing.CollectionWriter, "overlapping": lookup}[function]
+            owner = {"write": indexing.CollectionWriter, "reduced_trees": overlap}[function]
             original = getattr(owner, function)
 
             def dying(*arguments):
@@ -62,7 +62,7 @@ def killer(marker, function):
 
 def test_shards_answer_as_one_repository_though_workers_are_killed(address, whole, tmp_path):
     with Client(address) as client:
-        for function in ("write", "overlapping"):
+        for function in ("write", "reduced_trees"):
             client.register_plugin(killer(str(tmp_path / function), function), name=function)
     with treerepo.open(tmp_path / "shards", write=True, scheduler=address) as shards:
         assert shards.ingest(LOCI, shards=3).n_trees == 500
@@ -71,7 +71,7 @@ def test_shards_answer_as_one_repository_though_workers_are_killed(address, whol
             assert placeless(shards.query(names, **options)) == placeless(whole.query(names, **options))
         assert shards.info() == whole.info() | {"n_shards": 3}
     assert (tmp_path / "write").exists()
-    assert (tmp_path / "overlapping").exists()
+    assert (tmp_path / "reduced_trees").exists()
     assert len(list((tmp_path / "shards").glob("shard-*"))) == 3
     with treerepo.open(tmp_path / "shards") as here:
         assert placeless(here.query(CROPS)) == placeless(whole.query(CROPS))

@@ -95,3 +95,40 @@ def test_column_on_the_command_line(cli, write):
     write("map.csv", "s1,north,Zea\ns2,south,Poa\ns3,south,Avena\n")
     assert cli("ingest", "r.duckdb", write("t.nwk", "(s1,s2,s3);"), "--taxon-map", "map.csv", "--column", 3).status == 0
     assert cli("query", "r.duckdb", "-f", "map.csv", "--column", 3, "--format", "json").json["total_hits"] == 1
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Family,Genus,Genus species\nP,Zea,Zea mays\nP,Poa,Poa annua\nF,Fagus,Fagus sylvatica\n",
+        "Genus,Plant\nZea,Zea mays\nPoa,Poa annua\nFagus,Fagus sylvatica\n",
+        "order,genus,specificEpithet\nP,Zea,mays\nP,Poa,annua\nF,Fagus,sylvatica\n",
+        "Species epithet;Genus name\nmays;Zea\nannua;Poa\nsylvatica;Fagus\n",
+        'id\tspecies\tplace\n1\tZea mays\t"Top field\n2\tPoa annua\t3\'10" N\n3\tFagus sylvatica\twood\n',
+        'id\tspecies\tplace\n1\tZea mays\t"Top\n2\tPoa annua\tlane\n3\tFagus sylvatica\twood"\n',
+        '"species"\t"note"\n"Zea mays"\t"a\nb"\n"Poa annua"\t"c\td"\n"Fagus sylvatica"\t""\n',
+        "genus\tspecies\tscientificName\nZea\tZea mays\tZea mays subsp. mays\nPoa\tPoa annua\tOchlopoa annua L.\n"
+        "Fagus\t\tFagus sylvatica\n",
+        "plot,Zea mays,Poa annua,Fagus sylvatica\na,1,0,2\nb,0,,1\n",
+        '"","Zea.mays","Poa.annua","Fagus.sylvatica"\n"1",1,0,2\n"2",0,NA,1\n',
+        "1. Zea mays\n2) Poa annua\n10. Fagus sylvatica\n",
+        "- Zea mays\n- Poa annua\n- Fagus sylvatica\n",
+        ">Zea mays\nACGT\n>AB1.1 Poa annua voucher 3, partial cds\nAC\nGT\n>Fagus sylvatica\nACGT\n",
+        "(('Zea mays':1,'Poa annua':1)90:1,'Fagus sylvatica':2);\n",
+        "species\tcover\n1\tZea mays\t4\n2\tPoa annua\t4\n3\tFagus sylvatica\t1\n",
+        "species,Body mass,Leaf area\nZea mays,1,2\nPoa annua,1,2\nFagus sylvatica,1,2\n",
+        "species,collectors\nZea mays,A; B\nPoa annua,A; B; C\nFagus sylvatica,C; D\n",
+    ],
+)
+def test_the_species_of_a_table_that_was_made_for_something_else(write, content):
+    assert read_names(write("list", content)) == ["Zea mays", "Poa annua", "Fagus sylvatica"]
+
+
+def test_a_map_with_a_genus_and_an_epithet(write):
+    path = write("map", "label,genus,specificEpithet\ns1,Zea,mays\ns2,Poa,annua\n")
+    assert read_taxon_map(path) == {"s1": "Zea mays", "s2": "Poa annua"}
+
+
+def test_a_year_straight_after_its_author_is_no_column(write):
+    names = ["Parus major LINNAEUS,1758", "Sitta europaea (Linnaeus,1758)"]
+    assert read_names(write("list", "\n".join(names))) == names

@@ -70,7 +70,7 @@ def indexes(rng):
             forest = forest_of(newick_parser.parse_trees(text, 0, len(text), False), 7)
             indexer = CladeIndexer(7, n_trees, np.arange(n_trees) + 1 if rng.random() < 0.5 else None, 0)
             indexer.add(forest, 0, n_trees, forest.leaves)
-            yield indexer.finish()[0]
+            yield indexer.finish(rng.random() < 0.5)[0]
 
 
 def try_index(rng, data):

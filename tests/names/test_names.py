@@ -61,8 +61,8 @@ def test_whatever_the_list_and_the_trees_use(repo, write, taxdump, taxonomy_firs
         step()
     grasses = ["12", "Pennisetum glaucum", "Poa nova", "Zea mays subsp. mexicana", "ti99 Poa sp"]
     expected = {
-        "Zea mays L.": ("matched", ["12"]),
-        "maize": ("synonym", ["12"]),
+        "Zea mays L.": ("matched", ["12", "Zea mays subsp. mexicana"]),
+        "maize": ("synonym", ["12", "Zea mays subsp. mexicana"]),
         "Cenchrus americanus": ("synonym", ["Pennisetum glaucum"]),
         "pennisetum glaucum": ("matched", ["Pennisetum glaucum"]),
         "txid21": ("matched", ["Morus alba"]),
@@ -75,6 +75,7 @@ def test_whatever_the_list_and_the_trees_use(repo, write, taxdump, taxonomy_firs
         "Poa pratensis": ("unknown", []),
     }
     assert {name: resolved(repo, name) for name in expected} == expected
+    assert [match.taxa for match in repo.names(["Zea mays L.", "maize"], exact_names=True)] == [["12"], ["12"]]
     assert repo.verify() == []
 
 
@@ -108,8 +109,8 @@ def test_an_archive_replaces_the_taxonomy_and_travels_in_a_snapshot(cli, write, 
         )
     cli("snapshot", "r.duckdb", "s.duckdb")
     assert cli("names", "s.duckdb", "maize", "Poa pratnesis").out.splitlines()[1:] == [
-        "maize\tsynonym\tZea mays\t\tZea mays, NCBI taxon 12",
-        "Poa pratnesis\tunknown\t\tPoa pratensis\t",
+        "maize\tsynonym\tZea mays\t\tZea mays, NCBI taxon 12\t1\tZea_mays",
+        "Poa pratnesis\tunknown\t\tPoa pratensis\t\t0\t",
     ]
 
 
@@ -180,3 +181,28 @@ def test_too_many_names_are_refused(repo, monkeypatch):
     monkeypatch.setattr(limits, "QUERY_NAMES", 2)
     with pytest.raises(InputError, match="over the limit of 2"):
         repo.query(list("ABC"))
+
+
+def test_synonyms_ids_and_families_reach_labels_with_vouchers(repo, write, taxdump):
+    labels = "A1_Pennisetum_glaucum,Cenchrus_americanus_2,B_Zea_mays_7,Zea_mays_mosaic_virus,C3_Poa_sp,Morus_alba_1"
+    repo.ingest(write("t.nwk", f"({labels});"))
+    repo.taxonomy(taxdump)
+    millets = ["A1 Pennisetum glaucum", "Cenchrus americanus 2"]
+    assert resolved(repo, "Cenchrus americanus") == resolved(repo, "txid15") == ("matched", millets)
+    assert resolved(repo, "maize") == ("synonym", ["B Zea mays 7"])
+    assert resolved(repo, "Gramineae") == ("expanded", sorted([*millets, "B Zea mays 7", "C3 Poa sp"]))
+    assert repo.query(["Poaceae", "Pennisetum glaucum"]).hits[0].overlap_taxa == 3
+
+
+def test_adding_a_tree_never_removes_a_hit(cli, write, taxdump):
+    def hits(*files):
+        also = [word for file in files[1:] for word in ("--also", file)]
+        found = cli("query", files[0], "Zea mays", "Poa annua", "Morus alba", *also, "--format", "json").json
+        return [(hit["cluster"], hit["overlap_taxa"], hit["score"]) for hit in found["hits"]]
+
+    cli("taxonomy", "a.duckdb", taxdump)
+    cli("ingest", "a.duckdb", write("first.nwk", "((Zea_mays_subsp._mexicana,Poa_annua),Morus_alba);"))
+    cli("ingest", "b.duckdb", write("second.nwk", "((Zea_mays,Poa_nova),Poa_pratensis);"))
+    assert hits("a.duckdb") == hits("a.duckdb", "b.duckdb") == hits("b.duckdb", "a.duckdb") == [("first", 3, 75)]
+    cli("ingest", "a.duckdb", "second.nwk")
+    assert hits("a.duckdb") == [("first", 3, 75)]

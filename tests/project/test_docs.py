@@ -12,6 +12,7 @@ from places import ROOT
 from treerepo.cli.main import app, run
 
 import treerepo
+from treerepo.store.schema import load
 
 COMMANDS = [command.name for command in app.registered_commands]
 
@@ -34,7 +35,9 @@ def reference():
 def sql_page():
     introduction = "Generated from the comments in the file.\n"
     page = (ROOT / "docs/sql.md").read_text().split(introduction)[0] + introduction
-    comments = re.findall(r"ON (\w+) ([\w.]+) IS '(.*)';", (ROOT / "sql/schema/comments.sql").read_text())
+    comments = re.findall(
+        r"ON (\w+) ([\w.]+) IS '(.*)';", "".join(load(f"schema/{name}") for name in ("comments", "study"))
+    )
     for kind, name, comment in comments:
         text = comment.replace("''", "'")
         if kind == "VIEW":

@@ -19,7 +19,7 @@ from places import LOCI
 import treerepo
 from treerepo.names import suggestions
 from treerepo.search import hits
-from treerepo.store.reading import lookup
+from treerepo.store.reading import overlap
 
 
 @settings(max_examples=8)
@@ -51,10 +51,13 @@ def test_a_limit_builds_no_tree_that_cannot_win(repo, write):
     repo.ingest(write("wide.nwk", "((((A,B),C),D),E,(F,G));" * 2))
     repo.ingest(write("many.nwk", "".join(f"(A,B,(C,X{n}));" for n in range(300))))
     repo.ingest(write("next.nwk", "(A,B,C,D,E,F);"))
-    with mock.patch.object(hits, "FIRST_ROUND", 1), mock.patch.object(lookup, "unpack", wraps=lookup.unpack) as unpack:
+    with (
+        mock.patch.object(hits, "FIRST_ROUND", 1),
+        mock.patch.object(overlap, "reduced_trees", wraps=overlap.reduced_trees) as building,
+    ):
         result = repo.query(list("ABCDEFG"), limit=1)
     assert (result.total_hits, result.hits[0].cluster) == (302, "wide")
-    assert [len(call.args[0]) for call in unpack.call_args_list] == [2]
+    assert [len(call.args[1]) for call in building.call_args_list] == [2]
 
 
 def test_also_says_where_each_hit_is_from(cli):

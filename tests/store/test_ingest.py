@@ -135,7 +135,7 @@ def test_nothing_is_lost(repo, write):
         "#NEXUS begin trees; tree skip = (A,B,C); tree one [&lnP=-1] = [&R] [&W 1/3] ((C:1,A[&x=1])95:[&y=2]0.5,B)top;"
     )
     repo.ingest(write("t.nex", text), burnin=1)
-    assert repo.sql("FROM _store.tree").to_pylist() == [
+    assert repo.sql("FROM _store.whole_tree").to_pylist() == [
         {
             "cluster_id": 1,
             "tree": 1,
@@ -241,7 +241,7 @@ def test_remove_by_name_collection_and_glob(repo, write):
         "n_trees": 1,
         "n_taxa": 4,
         "n_sequences": 4,
-        "format_version": 1,
+        "format_version": 2,
     }
     assert [hit.cluster for hit in repo.query(["A", "B", "X", "Y"], min_overlap=1).hits] == ["a1"]
 

@@ -113,7 +113,7 @@ def test_many_processes_read_at_once_and_write_nothing_beside_it(snap):
         ("DELETE FROM _store.tree WHERE cluster_id = 3 AND tree = 5", "'ndhF': its trees"),
         ("UPDATE _store.tree SET weight = '5' WHERE weight = '2'", "'gene/2': its votes"),
         ("UPDATE _store.leaf SET label = 'x' WHERE cluster_id = 1 AND leaf = 0", "'ITS': its leaves"),
-        ("UPDATE _store.taxon SET match_key = 'x' WHERE taxon_id = 1", "filed under another name"),
+        ("UPDATE _store.taxon_key SET match_key = 'x' WHERE taxon_id = 1", "filed under another name"),
         ("DELETE FROM _store.gene_index", "'gene/1': its gene ids"),
         ("DELETE FROM _store.cluster WHERE cluster_id = 1", "cluster 1 that does not exist"),
         ("CREATE OR REPLACE VIEW taxon AS SELECT 1 AS taxon", "main.taxon is not as treerepo defines it"),

@@ -16,7 +16,19 @@ from treerepo import TreeRepoError
 from treerepo.taxa.labels import match_key
 
 QUESTIONS = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/sql.md").read_text(), re.DOTALL)
-VIEWS = ["bipartition", "cluster", "collection", "metadata", "node", "posting", "sequence", "source", "taxon", "tree"]
+VIEWS = [
+    "bipartition",
+    "cluster",
+    "collection",
+    "metadata",
+    "node",
+    "posting",
+    "sequence",
+    "source",
+    "study",
+    "taxon",
+    "tree",
+]
 
 
 @pytest.fixture(scope="module")

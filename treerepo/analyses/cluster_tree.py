@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from treerepo.analyses.consensus.summary import exact_threshold
 from treerepo.analyses.orthology.families import Families
 from treerepo.errors import UsageError
 from treerepo.messages import counted
 from treerepo.store.database import Database
-from treerepo.store.reading import catalog, lookup
+from treerepo.store.reading import catalog
+from treerepo.store.reading.consensus import whole_consensus
 from treerepo.store.reading.stored_trees import stored_tree
 from treerepo.trees.forest import Forest
 
@@ -16,7 +16,7 @@ def portrait(database: Database, name: str | None, number: int | None) -> tuple[
     """Its tree of that number, its only tree, or its consensus; whether that is rooted; and the cluster's name."""
     cluster = catalog.select_one(database, name)
     if number is None and cluster.n_trees > 1:
-        tree = lookup.whole_consensus(database, cluster, cluster.rooted, exact_threshold(0.5)).forest
+        tree = whole_consensus(database, cluster, cluster.rooted)
         return tree, cluster.rooted, cluster.name
     if number is not None and not 1 <= number <= cluster.n_trees:
         raise UsageError(

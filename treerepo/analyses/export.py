@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from treerepo.arrays import Bools, offsets_of, sizes_of
+from treerepo.arrays import Bools, Int64s
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.streams.output import binary_file, text_file
 from treerepo.formats.streams.sources import StrPath
@@ -32,9 +32,18 @@ _TROUBLES = {
 }
 
 
-def among(forest: Forest, taxa: frozenset[str]) -> Bools:
+def among(forest: Forest, taxa: Container[str]) -> Bools:
     """Which leaves belong to these taxa."""
     return np.array([name.taxon in taxa for name in forest.leaf_names()], np.bool_)[forest.leaves]
+
+
+def _with_two_taxa(forest: Forest, taxa: Mapping[str, int]) -> Int64s:
+    """The trees that have two of a list's taxa; or if it has only one, two leaves of that."""
+    number = np.array([taxa.get(name.taxon, -1) for name in forest.leaf_names()])[forest.leaves]
+    tree = forest.tree_of("leaf")[number >= 0]
+    if max(taxa.values()) > 0:
+        tree = np.unique(tree << 32 | number[number >= 0]) >> 32
+    return np.flatnonzero(np.bincount(tree, minlength=len(forest)) >= 2)
 
 
 @dataclass
@@ -42,8 +51,8 @@ class Export:
     database: Database
     clusters: Sequence[catalog.Cluster]
     format: str
-    taxa: frozenset[str] | None = None
-    outgroup: frozenset[str] | None = None
+    taxa: Mapping[str, int] | None = None  # with the number of the list's taxon that each counts as
+    outgroup: Container[str] | None = None
     progress: Callable[[int, int], None] | None = None
     n_written: int = 0
     _troubles: Counter[str] = field(default_factory=Counter)
@@ -72,7 +81,7 @@ class Export:
                 says_so = ~untouched & ((forest.marks != Mark.UNSTATED) | (self.format == "nexus"))
                 forest = replace(forest, marks=np.where(says_so, Mark.ROOTED, np.asarray(forest.marks)).astype(np.int8))
             if self.taxa is not None:
-                rows = np.flatnonzero(sizes_of(offsets_of(among(forest, self.taxa))[forest.leaf_offsets]) >= 2)
+                rows = _with_two_taxa(forest, self.taxa)
                 self._troubles["left out"] += len(forest) - len(rows)
                 forest = forest.take(rows)
                 forest = prune(forest, among(forest, self.taxa), ~rooted[rows]) if len(rows) else forest

@@ -11,7 +11,6 @@ from treerepo.formats.streams.sources import StrPath
 from treerepo.names.resolution import report_names, resolve, tidy_names
 from treerepo.search.result import Hit
 from treerepo.store.files.opening import Opened
-from treerepo.store.reading.lookup import Found
 from treerepo.taxa.labels import LeafName, taxon_name
 from treerepo.trees.forest import Forest
 
@@ -21,25 +20,24 @@ if TYPE_CHECKING:
     from treerepo.display.figure import Figure
 
 
-def _with_taxa(tree: Forest, known: list[Found]) -> Forest:
+def _with_taxa(tree: Forest, known: dict[str, str]) -> Forest:
     """A tree read back from Newick has only labels."""
     if tree.identities:
         return tree
-    taxon_of = {found.label: found.taxon for found in known}
-    return replace(
-        tree, identities=[LeafName(label, taxon_of.get(label) or taxon_name(label)) for label in tree.labels]
-    )
+    return replace(tree, identities=[LeafName(label, known.get(label) or taxon_name(label)) for label in tree.labels])
 
 
 class PictureMethods:
     _opened: Opened
 
-    def _sequences_named(self, names: str | Iterable[str]) -> list[Found]:
+    def _named(self, names: str | Iterable[str], exact: bool) -> tuple[dict[str, str], frozenset[str]]:
+        """The taxon of each label that the names reach; and those taxa, with what a hit would call them."""
         if not (tidy := tidy_names(listed(names))):
-            return []
-        resolution = resolve(self._opened.shards(), tidy)
+            return {}, frozenset()
+        resolution = resolve(self._opened.shards(), tidy, exact=exact)
         report_names(resolution.names)
-        return resolution.sequences
+        taxon_of = {found.label: found.taxon for found in resolution.sequences}
+        return taxon_of, frozenset({*resolution.slot_of_taxa(), *resolution.taxa})
 
     def draw(
         self,
@@ -54,6 +52,7 @@ class PictureMethods:
         supports: bool = True,
         title: str | None = None,
         width: float | None = None,
+        exact_names: bool = False,
     ) -> "Figure":
         """Draw a result, a cluster's consensus, or its tree with the number `tree`. `out` is SVG, PDF or PNG."""
         from treerepo.analyses.cluster_tree import portrait
@@ -78,17 +77,14 @@ class PictureMethods:
             source = subject.subtrees[0] if hasattr(subject, "subtrees") else subject
             forest = getattr(source, "_forest", None) or parsed(source.newick)
             rooted, name = subject.rooted, getattr(subject, "cluster", "Supertree")
-        lit, rooting_on = self._sequences_named(highlight), self._sequences_named(outgroup)
-        if outgroup and not rooting_on:
+        (lit_labels, lit), (root_labels, taxa) = self._named(highlight, exact_names), self._named(outgroup, exact_names)
+        if outgroup and not taxa:
             raise InputError("The outgroup is in no tree. Check its spelling.")
-        forest = _with_taxa(forest, lit + rooting_on)
+        forest = _with_taxa(forest, lit_labels | root_labels)
         if outgroup or midpoint:
-            taxa = frozenset(found.taxon for found in rooting_on)
             forest = replace(forest, events=None)  # they hold for the old root only
             forest, rooted = rooting.at_midpoint(forest) if midpoint else rooting.on_outgroup(forest, taxa), True
-        style = Style(
-            rooted, name, title, lengths, supports, frozenset(found.taxon for found in lit), width and width * 72 / 25.4
-        )
+        style = Style(rooted, name, title, lengths, supports, lit, width and width * 72 / 25.4)
         figure = Figure(lay_out(forest, style))
         if out is not None:
             figure.save(out)

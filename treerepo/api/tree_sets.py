@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Literal
 
-from treerepo.analyses.consensus.summary import exact_threshold
 from treerepo.api.arguments import listed
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.streams.output import binary_file, text_file
@@ -14,7 +13,8 @@ from treerepo.messages import a_few, log
 from treerepo.names.resolution import taxa_named
 from treerepo.search.result import QueryResult
 from treerepo.store.files.opening import Opened
-from treerepo.store.reading import catalog, lookup
+from treerepo.store.reading import catalog
+from treerepo.store.reading.consensus import whole_consensus
 
 if TYPE_CHECKING:
     from treerepo.analyses.agreement.report import AgreementResult
@@ -42,7 +42,7 @@ class TreeSetMethods:
         as_stored = [cluster for cluster in clusters if not (consensus and cluster.n_trees > 1)]
         parts = list(stored_parts(database, as_stored, "supports", as_written=True))
         for cluster in summarised:
-            tree = lookup.whole_consensus(database, cluster, cluster.rooted, exact_threshold(0.5)).forest
+            tree = whole_consensus(database, cluster, cluster.rooted)
             parts.append(Part.of_summaries(replace(tree, lengths=None), [cluster.name], [cluster.rooted]))
         return joined(parts, by_taxon=by_taxon)
 
@@ -156,6 +156,7 @@ class TreeSetMethods:
         contractions: Sequence[int] = (0, 1, 2, 3, 4, 5),
         combination: Literal["overlap", "in-order"] = "overlap",
         exact: bool = True,
+        exact_names: bool = False,
     ) -> "AgreementResult":
         """The largest subtrees that at least `gamma` of a cluster's trees share."""
         from treerepo.analyses.agreement.report import agreement
@@ -163,7 +164,10 @@ class TreeSetMethods:
 
         options = SearchOptions(top, seed, seed_sizes, contractions, combination, effort, exact, max_time)
         database = self._opened.with_shapes()
-        chosen, kept = catalog.select_one(database, cluster), None if taxa is None else taxa_named(database, taxa)
+        chosen, kept = (
+            catalog.select_one(database, cluster),
+            None if taxa is None else frozenset(taxa_named(database, taxa, exact_names)),
+        )
         return agreement(
             database, chosen, gamma, chosen.rooted if rooted is None else rooted, kept, options, self._opened.progress
         )

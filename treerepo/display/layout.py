@@ -9,7 +9,7 @@ from treerepo.display.scene import ACCENT, FAINT, INK, Scene, Square, Text
 from treerepo.errors import InputError
 from treerepo.kernels.shapes import parents
 from treerepo.taxa.labels import LeafName, match_key, taxon_name
-from treerepo.taxa.nomenclature import genus_key
+from treerepo.taxa.nomenclature import first_word_key
 from treerepo.trees.forest import Event, Forest
 
 MOST_LEAVES = 5000
@@ -71,7 +71,7 @@ def _name(leaf: LeafName) -> tuple[str, bool]:
     if leaf.taxon and match_key(leaf.taxon) not in match_key(spaced):
         words, is_binomial = f"{leaf.label} ({leaf.taxon})", False
     else:
-        is_binomial = bool(genus_key(spaced)) and spaced[:1].isupper()
+        is_binomial = bool(first_word_key(spaced)) and spaced[:1].isupper()
         words = spaced if is_binomial or not leaf.label else leaf.label
     return words if len(words) <= _LONGEST_NAME else words[: _LONGEST_NAME - 1] + "…", is_binomial
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from treerepo.display.figure import svg_of
+from treerepo.studies import short_citation
 
 if TYPE_CHECKING:
     from treerepo.analyses.agreement.report import AgreementResult
@@ -24,6 +25,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters["tenths"] = lambda value: "" if value is None else f"{value:.1f}"
+_TEMPLATES.filters["short"] = short_citation
 _TEMPLATES.filters["file_name"] = lambda path: PurePath(path).name
 
 
@@ -35,7 +37,7 @@ def _drawn(result: "QueryResult", most: int) -> list[tuple[Any, str | None]]:
 
 
 def report(result: "QueryResult") -> str:
-    taxa = list(dict.fromkeys(taxon for match in result.names for taxon in match.taxa))
+    taxa = result._taxa
     in_grid = result.hits[: min(MOST_TREES, max(1, MOST_GRID_CELLS // max(len(taxa), 1)))]
     forest, names = result._forest, result._forest.leaf_names()
     covered = [{names[leaf].taxon for leaf in forest.slice(n, n + 1).leaves.tolist()} for n in range(len(in_grid))]

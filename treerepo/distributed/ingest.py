@@ -6,18 +6,20 @@ import secrets
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
 
 from treerepo.distributed.workers import RemoteShards, Workers
-from treerepo.errors import InputError, RepositoryError, UsageError
+from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.streams.sources import Source
 from treerepo.messages import log
 from treerepo.store.database import Database
-from treerepo.store.ingest.run import Group, Ingest, IngestReport, Progress, collections_of, known_collections
+from treerepo.store.files.upgrade import upgrade_for_writing
+from treerepo.store.ingest.report import IngestReport
+from treerepo.store.ingest.run import Group, Ingest, Progress, collections_of, concluded, known_collections
 from treerepo.store.ingest.settings import Settings
 from treerepo.store.reading.shards import Shard, is_shard_folder, missing_shard, on_all, read_manifest, write_manifest
 from treerepo.store.resources import Resources
@@ -54,7 +56,7 @@ class _Notes(logging.Handler):
 def _reopened(groups: Sequence[Group], cleanup: ExitStack) -> list[Group]:
     paths = {source.path for _, sources in groups for source in sources if source.member}
     archives = {path: cleanup.enter_context(ZipFile(path)) for path in paths}
-    return [(name, [replace(s, archive=archives.get(s.path)) for s in sources]) for name, sources in groups]
+    return [(name, [s._replace(archive=archives.get(s.path)) for s in sources]) for name, sources in groups]
 
 
 def _is_unchanged(path: Path, groups: Sequence[Group], options: Options) -> bool:
@@ -82,6 +84,7 @@ def _build(prefix: Path, old: Path | None, groups: Sequence[Group], options: Opt
         cleanup.callback(log.setLevel, log.level)
         log.setLevel(logging.INFO)
         try:
+            upgrade_for_writing(path)
             with Database.open(path, write=True, resources=options.resources) as database:
                 report = Ingest(database, options.settings, options.replace, options.skip_bad, options.jobs).add(groups)
                 database.run("CHECKPOINT")
@@ -111,8 +114,8 @@ def _runs(groups: Sequence[Group], least: int) -> list[list[Group]]:
 
 def _portable(sources: Sequence[Source], name: str | None) -> list[Group]:
     if piped := next((source for source in sources if source.is_copy), None):
-        raise UsageError(f"Workers cannot read {piped.shown}. Save it to a file that they can reach.")
-    return collections_of([replace(source, path=source.path.absolute(), archive=None) for source in sources], name)
+        raise UsageError(f"Workers cannot read {piped.shown}. Save or unpack it where they can reach it.")
+    return collections_of([source._replace(path=source.path.absolute(), archive=None) for source in sources], name)
 
 
 @contextmanager
@@ -158,9 +161,7 @@ def ingest_shards(
         prefix = f"shard-{secrets.token_hex(3)}"
         try:
             built = _build_all(workers, folder / prefix, tasks, options, progress)
-            report = sum((one.report for one in built), IngestReport())
-            if not (report.collections or report.unchanged):
-                raise InputError("No trees were found in the paths given.")
+            report = concluded(sum((one.report for one in built), IngestReport()))
             successors = {old: one.shard for (old, _), one in zip(tasks, built, strict=True) if old and one.shard}
             added = [one.shard for (old, _), one in zip(tasks, built, strict=True) if one.shard and not old]
             write_manifest(folder, shards := [successors.get(shard, shard) for shard in shards] + added)

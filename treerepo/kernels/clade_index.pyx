@@ -5,6 +5,8 @@ A clade's key is the sum of its leaves' random 128-bit keys, so equal clades mee
 The first tree to have a clade gives its decomposition. Time is linear in the nodes of all trees.
 """
 
+from libc.math cimport signbit
+
 include "buffer.pxi"
 include "keytable.pxi"
 include "trees.pxi"
@@ -23,6 +25,22 @@ cdef struct Subtree:
     uint128 key
     int32_t node
     int32_t lo
+
+
+cdef int add_number(Buffer out, double value, bint packed) except -1 nogil:
+    cdef int decimals
+    cdef uint64_t digits
+    if packed:
+        if isnan(value):
+            return out.add_byte(0)
+        for decimals in range(0 if signbit(value) else 16):
+            if value * POWERS_OF_TEN[decimals] >= 1e15:
+                break
+            digits = <uint64_t>(value * POWERS_OF_TEN[decimals] + 0.5)
+            if digits / POWERS_OF_TEN[decimals] == value:
+                return add_varint(out, 2 + 16 * digits + decimals)
+        out.add_byte(1)
+    return out.add_bytes(&value, 8)
 
 
 @cython.final
@@ -192,7 +210,7 @@ cdef class CladeIndexer:
                     raise ValueError("every tree must have all the cluster's leaves")
                 self.add_tree(trees.at(number), &leaves[(number - start) * self.n_leaves])
 
-    cdef int write_clades(self, Buffer out, int32_t n_nodes) except -1 nogil:
+    cdef int write_clades(self, Buffer out, int32_t n_nodes, bint with_sets) except -1 nogil:
         cdef Node* nodes = <Node*>self.nodes.data
         cdef int32_t* children = <int32_t*>self.children.data
         cdef int64_t i, child
@@ -203,36 +221,64 @@ cdef class CladeIndexer:
             for i in range(nodes[number - 1].children_end, nodes[number].children_end):
                 child = children[i]
                 add_varint(out, 2 * child if child < self.n_leaves else 2 * (number - child) + 1)
-            self.having.write(number, out)
+            if with_sets:
+                self.having.write(number, out)
         return 0
 
-    def finish(self):
+    cdef int write(self, Buffer out, bint packed) except -1 nogil:
+        cdef Node* nodes = <Node*>self.nodes.data
+        cdef int32_t number, n_nodes = self.n_leaves + self.clades.count
+        cdef bint with_sets = self.n_trees > 1 or not packed, ragged = with_sets and self.any_length and self.any_gap
+        add_varint(
+            out,
+            WEIGHTED * self.weighted + LENGTHS * self.any_length + RAGGED * ragged + SUPPORTS * self.any_support
+            + PACKED * packed,
+        )
+        add_varint(out, self.n_leaves)
+        add_varint(out, self.clades.count)
+        add_varint(out, self.n_trees)
+        add_varint(out, self.slack)
+        for number in range(self.n_trees if self.weighted else 0):
+            add_varint(out, self.votes[number])
+        self.write_clades(out, n_nodes, with_sets)
+        for number in range(n_nodes if self.any_length else 0):
+            add_number(out, nodes[number].length_sum, packed)
+        if ragged:
+            self.measuring.transpose(n_nodes)
+            for number in range(n_nodes):
+                self.measuring.write(number, out)
+        for number in range(self.n_leaves, n_nodes if self.any_support else 0):
+            add_number(out, nodes[number].support, packed)
+        return 0
+
+    def finish(self, bint packed=False):
         """The index, and for each clade the (tree, lo, hi) where it was first seen."""
         if self.trees_added != self.n_trees:
             raise ValueError("some of the cluster's trees were not added")
         cdef Buffer out = Buffer()
-        cdef Node* nodes = <Node*>self.nodes.data
-        cdef int32_t number, n_nodes = self.n_leaves + self.clades.count
-        cdef bint ragged = self.any_length and self.any_gap
         with nogil:
-            add_varint(
-                out,
-                WEIGHTED * self.weighted + LENGTHS * self.any_length + RAGGED * ragged
-                + SUPPORTS * self.any_support,
-            )
-            add_varint(out, self.n_leaves)
-            add_varint(out, self.clades.count)
-            add_varint(out, self.n_trees)
-            add_varint(out, self.slack)
-            for number in range(self.n_trees if self.weighted else 0):
-                add_varint(out, self.votes[number])
-            self.write_clades(out, n_nodes)
-            for number in range(n_nodes if self.any_length else 0):
-                out.add_bytes(&nodes[number].length_sum, 8)
-            if ragged:
-                self.measuring.transpose(n_nodes)
-                for number in range(n_nodes):
-                    self.measuring.write(number, out)
-            for number in range(self.n_leaves, n_nodes if self.any_support else 0):
-                out.add_bytes(&nodes[number].support, 8)
+            self.write(out, packed)
         return out.data[: out.size], self.first_seen.array(np.int32).reshape(-1, 3)
+
+
+def index_each(forest):
+    """The index of each tree as a cluster of its own. Its numbers are as they were written, and so pack well."""
+    cdef Trees trees = Trees(forest)
+    cdef Buffer out = Buffer(), in_order = Buffer()
+    cdef CladeIndexer indexer
+    cdef Tree tree
+    cdef int64_t number
+    indexes = []
+    for number in range(trees.count):
+        tree, out.size = trees.at(number), 0
+        while in_order.size < 4 * <int64_t>tree.n_leaves:
+            in_order.add_int32(in_order.size // 4)
+        indexer = CladeIndexer(tree.n_leaves, 1, None, 0)
+        indexer.add_tree(tree, <int32_t*>in_order.data)
+        indexer.write(out, True)
+        indexes.append(out.data[: out.size])
+    return indexes
+
+
+def is_packed(bytes index):
+    return len(index) > 0 and index[0] & PACKED != 0

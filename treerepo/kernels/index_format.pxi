@@ -6,6 +6,8 @@
 #   LENGTHS:  a double per leaf and clade: the sum of votes * length over the trees, NaN if none gives one
 #   RAGGED:   a set per leaf and clade: the trees that give its edge a length
 #   SUPPORTS: a double per clade: the percent support written on it (clusters of one tree)
+#   PACKED:   each of those doubles is a varint instead: 0 for NaN, 1 before the double itself, or
+#             2 + 16 * digits + decimals for one that is exactly digits / 10^decimals. One tree has no sets then
 #
 # Leaves are nodes 0 to n_leaves - 1, and clades follow, each after its children. A child is written as
 # 2 * leaf, or as 2 * (distance back to the clade) + 1.
@@ -20,6 +22,11 @@ cdef enum:
     LENGTHS = 2
     RAGGED = 4
     SUPPORTS = 8
+    PACKED = 16
+
+
+cdef double POWERS_OF_TEN[16]
+POWERS_OF_TEN[:] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15]
 
 
 cdef inline int add_varint(Buffer out, uint64_t value) except -1 nogil:

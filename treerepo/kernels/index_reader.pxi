@@ -61,11 +61,12 @@ cdef class Index:
     cdef uint64_t total_votes, slack
     cdef const uint8_t* length_sums
     cdef const uint8_t* supports
-    cdef Buffer votes, children, child_starts, having, measuring, bitmap
+    cdef Buffer votes, children, child_starts, having, measuring, bitmap, unpacked_lengths, unpacked_supports
 
     def __cinit__(self):
         self.votes, self.children, self.child_starts = Buffer(), Buffer(), Buffer()
         self.having, self.measuring, self.bitmap = Buffer(), Buffer(), Buffer()
+        self.unpacked_lengths, self.unpacked_supports = Buffer(), Buffer()
 
     cdef inline int read_set(self, Cursor* cursor, TreeSet* trees) except -1 nogil:
         trees.count = read_varint(cursor, self.n_trees)
@@ -80,10 +81,24 @@ cdef class Index:
             trees.payload = read_bytes(cursor, trees.payload_size)
         return 0
 
+    cdef const uint8_t* read_doubles(self, Cursor* cursor, int64_t count, Buffer unpacked) except NULL nogil:
+        cdef int64_t i, code
+        if not self.flags & PACKED:
+            return read_bytes(cursor, 8 * count)
+        unpacked.size = 0
+        cdef double* values = <double*>unpacked.extend(8 * count)
+        for i in range(count):
+            code = read_varint(cursor, 1ULL << 60) - 2
+            if code >= 0:
+                values[i] = (code >> 4) / POWERS_OF_TEN[code & 15]
+            else:
+                values[i] = NAN if code == -2 else double_at(read_bytes(cursor, 8), 0)
+        return <uint8_t*>values
+
     cdef int read_header(self, Cursor* cursor) except -1 nogil:
         cdef int32_t tree
         cdef int64_t votes, size = min(cursor.end - cursor.at, 0x3FFFFFFF)
-        self.flags = read_varint(cursor, WEIGHTED | LENGTHS | RAGGED | SUPPORTS)
+        self.flags = read_varint(cursor, WEIGHTED | LENGTHS | RAGGED | SUPPORTS | PACKED)
         # Every leaf and clade takes at least a byte, which bounds what is allocated for them.
         self.n_leaves = read_varint(cursor, size)
         self.n_nodes = self.n_leaves + read_varint(cursor, size)
@@ -118,15 +133,20 @@ cdef class Index:
                     damaged()
                 self.children.add_int32(child)
             starts[node + 1] = self.children.size // 4
-            self.read_set(&cursor, sets + node)
-        self.length_sums = read_bytes(&cursor, 8 * <int64_t>self.n_nodes) if self.flags & LENGTHS else NULL
+            if self.flags & PACKED and self.n_trees == 1:
+                sets[node] = TreeSet(NULL, 0, 1)
+            else:
+                self.read_set(&cursor, sets + node)
+        self.length_sums = NULL
+        if self.flags & LENGTHS:
+            self.length_sums = self.read_doubles(&cursor, self.n_nodes, self.unpacked_lengths)
         if self.flags & RAGGED:
             sets = <TreeSet*>self.measuring.extend(sizeof(TreeSet) * self.n_nodes)
             for node in range(self.n_nodes):
                 self.read_set(&cursor, sets + node)
         self.supports = NULL
         if self.flags & SUPPORTS:
-            self.supports = read_bytes(&cursor, 8 * <int64_t>(self.n_nodes - self.n_leaves))
+            self.supports = self.read_doubles(&cursor, self.n_nodes - self.n_leaves, self.unpacked_supports)
         if cursor.at != cursor.end:
             damaged()
         return 0

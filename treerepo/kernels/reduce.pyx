@@ -11,14 +11,13 @@ include "assembly.pxi"
 
 @cython.final
 cdef class ConsensusBatch:
-    """Accumulates one tree and its summary per cluster, in the columns of a `Forest`."""
+    """Accumulates one tree per cluster, in the columns of a `Forest`."""
 
     cdef Reduction reduction
     cdef Assembly assembly
     cdef uint64_t numerator, denominator
     cdef Buffer wanted, wanted_labels, row_of_leaf, inner_lengths
     cdef Buffer leaf_offsets, leaves, inner_offsets, lo, hi, lengths, supports
-    cdef Buffer n_splits, support_sums, max_supports
 
     def __cinit__(self, uint64_t numerator, uint64_t denominator):
         self.numerator, self.denominator = numerator, denominator
@@ -28,7 +27,6 @@ cdef class ConsensusBatch:
         self.leaf_offsets, self.inner_offsets = offsets_buffer(), offsets_buffer()
         self.leaves, self.lo, self.hi = Buffer(), Buffer(), Buffer()
         self.lengths, self.inner_lengths, self.supports = Buffer(), Buffer(), Buffer()
-        self.n_splits, self.support_sums, self.max_supports = Buffer(), Buffer(), Buffer()
 
     cdef int sort_wanted(self, const int32_t* leaves, const int32_t* labels, int64_t count) except -1 nogil:
         cdef int32_t leaf, n_leaves = self.reduction.index.n_leaves
@@ -51,9 +49,9 @@ cdef class ConsensusBatch:
         return 2 * <uint128>votes > total + slack and (votes + slack) * self.denominator >= total * self.numerator
 
     cdef int choose_splits(self) except -1 nogil:
-        cdef int32_t edge, n_splits = 0
-        cdef bint single = self.reduction.index.n_trees == 1, weighted = self.reduction.index.flags & WEIGHTED
-        cdef double support, support_sum = 0.0, max_support = NAN if single else 0.0
+        cdef int32_t edge
+        cdef bint weighted = self.reduction.index.flags & WEIGHTED
+        cdef double support
         cdef Tally tally
         for edge in range(self.reduction.n_wanted, self.reduction.edge_numbers.count):
             if not weighted and 2 * self.reduction.edge(edge).most_trees <= self.reduction.index.n_trees:
@@ -63,14 +61,7 @@ cdef class ConsensusBatch:
                 continue
             support = self.reduction.support(edge, tally.votes)
             self.assembly.choose(edge, self.reduction.mean_length(edge, tally.votes), support)
-            if support > 50.0 or not single:
-                n_splits += 1
-                support_sum += support
-            if isnan(max_support) or support > max_support:
-                max_support = support
-        self.n_splits.add_int32(n_splits)
-        self.support_sums.add_double(support_sum)
-        return self.max_supports.add_double(max_support)
+        return 0
 
     cdef int write_tree(self, int32_t root) except -1 nogil:
         """Walk the linked branches in postorder."""
@@ -148,9 +139,6 @@ def reduced_consensus(
         "hi": batch.hi.array(np.int32),
         "lengths": batch.lengths.array(np.float64),
         "supports": batch.supports.array(np.float64),
-        "n_splits": batch.n_splits.array(np.int32),
-        "support_sum": batch.support_sums.array(np.float64),
-        "max_support": batch.max_supports.array(np.float64),
     }
 
 

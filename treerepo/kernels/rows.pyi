@@ -1,3 +1,5 @@
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,3 +14,4 @@ def fill_matrix_row(
     flipped: NDArray[np.uint8],
     symbols: bytes,
 ) -> None: ...
+def encoded(strings: Iterable[str | None]) -> tuple[NDArray[np.int64], NDArray[np.uint8]]: ...

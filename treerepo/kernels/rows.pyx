@@ -1,7 +1,22 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""Text for tables too long to write a cell at a time from Python."""
+"""Text for columns and tables too long to handle a cell at a time in Python."""
+
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 
 include "buffer.pxi"
+
+
+def encoded(strings):
+    """The offsets and bytes of strings in UTF-8. None is empty."""
+    cdef Buffer offsets = offsets_buffer(), text = Buffer()
+    cdef const char* start
+    cdef Py_ssize_t size
+    for string in strings:
+        if string is not None:
+            start = PyUnicode_AsUTF8AndSize(string, &size)
+            text.add_bytes(start, size)
+        offsets.add_int64(text.size)
+    return offsets.array(np.int64), text.array(np.uint8)
 
 
 def join_rows(const int64_t[::1] offsets, const uint8_t[::1] text, const int32_t[:, ::1] cells):

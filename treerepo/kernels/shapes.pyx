@@ -1,6 +1,8 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 """Facts about each tree of a forest, in time linear in its nodes."""
 
+from libc.math cimport NAN, fabs, isnan, rint, signbit
+
 include "buffer.pxi"
 include "keytable.pxi"
 include "trees.pxi"
@@ -132,3 +134,49 @@ def root_distances(forest):
                 if tree.lengths[node] == tree.lengths[node]:
                     distance[first + node] += tree.lengths[node]
     return np.asarray(distance)
+
+
+cdef inline bint is_decimal(double length, double divisor) noexcept nogil:
+    """Whether whole digits over the divisor, both exact as doubles, give this very length."""
+    return fabs(length * divisor) < 1e15 and rint(length * divisor) / divisor == length
+
+
+cdef double least_divisor(const double* lengths, int64_t count) noexcept nogil:
+    cdef double divisor = NAN
+    cdef int64_t node, unchecked = 0
+    for node in range(count):
+        if isnan(lengths[node]):
+            continue
+        if lengths[node] == 0 and signbit(lengths[node]):
+            return NAN
+        if isnan(divisor):
+            divisor = 1.0
+        while not is_decimal(lengths[node], divisor):
+            divisor, unchecked = 10 * divisor, node
+            if divisor > 1e22:
+                return NAN
+    for node in range(unchecked):
+        if not (isnan(lengths[node]) or is_decimal(lengths[node], divisor)):
+            return NAN
+    return divisor
+
+
+def decimal_lengths(forest):
+    """Each length's digits, and each tree's power of ten to divide them by: NaN if none will do, or it has none."""
+    cdef Trees trees = Trees(forest)
+    cdef Buffer digits = Buffer(), divisors = Buffer()
+    cdef Tree tree
+    cdef int64_t number, node, count
+    cdef int64_t* its
+    cdef double divisor
+    if not trees.has_lengths:
+        raise ValueError("the forest has no lengths")
+    with nogil:
+        for number in range(trees.count):
+            tree = trees.at(number)
+            count = <int64_t>tree.n_leaves + tree.n_inner
+            divisor, its = least_divisor(tree.lengths, count), <int64_t*>digits.extend(8 * count)
+            divisors.add_double(divisor)
+            for node in range(count):
+                its[node] = 0 if isnan(tree.lengths[node] * divisor) else <int64_t>rint(tree.lengths[node] * divisor)
+    return digits.array(np.int64), divisors.array(np.float64)

@@ -4,90 +4,194 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from treerepo.store.database import Database
 from treerepo.store.reading import lookup, taxonomy
-from treerepo.store.reading.lookup import Found
+from treerepo.store.reading.lookup import StoredSequence
 from treerepo.store.reading.taxonomy import TaxonomyNode
+from treerepo.taxa.keys import Kind
 from treerepo.taxa.labels import match_key, sequence_key
-from treerepo.taxa.nomenclature import genus_key, without_citation
+from treerepo.taxa.nomenclature import (
+    SpeciesName,
+    bare_key,
+    first_word_key,
+    species_name,
+    subgenus_of,
+    without_citation,
+)
+from treerepo.taxa.species import lower_ranks, read_label
 
 _TAXON_ID = re.compile(r"(?:ti|txid|taxid:? ?|ncbi(?:taxon)?:? ?)(\d+)")
 _SEQUENCE_ID = re.compile(r"gi(\d+)")
 _UNINFORMATIVE_RANKS = ("root", "cellular organisms")
+_BELOW_SPECIES = ("subspecies", "varietas", "subvariety", "forma", "forma specialis", "strain")
+
+
+class Found(NamedTuple):
+    """A sequence that a name reached. Those with one `identity` are one taxon of the query."""
+
+    sequence_id: int
+    label: str
+    taxon: str
+    taxon_key: str
+    identity: str
+    species: str = ""  # if it counts as that, and not as its own taxon
+    by_species: bool = False  # its whole name is not the one that it counts as
 
 
 @dataclass
 class Asked:
     name: str
     keys: list[str]  # as typed, then without an id's prefix or a citation
+    species: SpeciesName | None = None
     status: str = "unknown"
     taxon_ids: list[int] = field(default_factory=list)
+    carriers: dict[int, str] = field(default_factory=dict)  # the taxa whose labels carry the species, with its key
     nodes: list[TaxonomyNode] = field(default_factory=list)
+    rank: str = ""  # "species" or "lower", if all that it reaches is one taxon
     sequences: list[Found] = field(default_factory=list)
     suggestions: list[str] = field(default_factory=list)
     note: str = ""
 
 
-def _taxon_keys(name: str) -> list[str]:
+class Matches(NamedTuple):
+    everyone: list[Asked]
+    case_matters: set[str]  # the keys that one cluster spells in two ways, which are then two taxa
+    needs_upgrade: bool  # its labels may carry species, but its format has no index of them
+
+
+def _asked(name: str, exact: bool) -> Asked:
     key = match_key(name)
     plainer = found[1] if (found := _TAXON_ID.fullmatch(key)) else match_key(without_citation(name) or "")
-    return [key, plainer] if plainer else [key]
+    return Asked(name, [key, plainer] if plainer else [key], None if exact else species_name(name))
 
 
-def _read_with_taxonomy(asked: Asked, linked: list[tuple[int, str]]) -> None:
+def _taxonomy_keys(asked: Asked) -> list[str]:
+    """Also as NCBI spells a hybrid, a rank below the species, and a subgenus."""
+    if asked.species is None:
+        return [*asked.keys, subgenus.lower()] if (subgenus := subgenus_of(asked.name)) else asked.keys
+    spellings = [spelling for key in asked.species.keys for spelling in (key, key.replace(" ", " x "))]
+    for epithet in asked.species.lower_ranks:
+        spellings = [f"{asked.species.keys[0]} {rank}{epithet}" for rank in ("subsp. ", "", "var. ", "f. ")]
+    return asked.keys + spellings if len(asked.species.lower_ranks) < 2 else asked.keys
+
+
+def _read_with_taxonomy(asked: Asked, linked: list[tuple[int, str]], exact: bool) -> None:
     """Adds what the trees call the one node that the name means, and what they have under it."""
-    [node], is_direct = asked.nodes, bool(asked.taxon_ids)
+    [node], is_direct = asked.nodes, bool(asked.taxon_ids or asked.carriers)
     relations = {relation for _, relation in linked}
-    same = [taxon for taxon, relation in linked if relation != "member"]
+    same = [taxon for taxon, relation in linked if relation in ("same", "synonym", "homonym")]
     # Leaves numbered 1, 2, 3 are not the root of life and the bacteria.
-    is_group = not genus_key(node.name) and node.rank != "species" and not (is_direct and asked.keys[-1].isdigit())
-    members = [taxon for taxon, _ in linked] if is_group or not (same or is_direct) else []
-    if set(members) - {*same, *asked.taxon_ids}:
-        asked.status = "expanded"
-    elif same and not is_direct:
-        asked.status = "synonym" if node.standing or relations.isdisjoint(("same", "homonym")) else "matched"
+    is_number = is_direct and asked.keys[-1].isdigit()
+    if not exact and (node.rank == "species" or node.rank in _BELOW_SPECIES):
+        asked.rank, members = "species" if node.rank == "species" else "lower", [taxon for taxon, _ in linked]
+        if members and not is_direct:
+            other_names = {"synonym"} if asked.keys[-1].isdigit() else {"synonym", "species"}
+            asked.status = "synonym" if node.standing or relations <= other_names else "matched"
+    else:
+        is_group = not first_word_key(node.name) and node.rank != "species" and not is_number
+        members = [taxon for taxon, _ in linked] if is_group or not (same or is_direct) else []
+        if set(members) - {*same, *asked.taxon_ids}:
+            asked.status, asked.rank = "expanded", ""
+        elif same and not is_direct:
+            asked.status = "synonym" if node.standing or relations.isdisjoint(("same", "homonym")) else "matched"
     asked.taxon_ids += same + members
-    asked.note = f"{node.name}, NCBI taxon {node.tax_id}" + ("" if asked.taxon_ids else ", is in no tree")
+    asked.note = f"{node.name}, NCBI taxon {node.tax_id}" + ("" if is_direct or asked.taxon_ids else ", is in no tree")
 
 
-def _consult_taxonomy(database: Database, everyone: Sequence[Asked]) -> None:
-    nodes = taxonomy.nodes_by_key(database, [key for asked in everyone for key in asked.keys])
-    for asked in everyone:
-        asked.nodes = next((nodes[key] for key in asked.keys if key in nodes), [])
-        if asked.taxon_ids and len(asked.nodes) > 1 and asked.nodes[0].standing:
+def _consult_taxonomy(database: Database, everyone: Sequence[Asked], exact: bool) -> None:
+    keys = [_taxonomy_keys(asked) for asked in everyone]
+    nodes = taxonomy.nodes_by_key(database, [key for its in keys for key in its])
+    for asked, its in zip(everyone, keys, strict=True):
+        asked.nodes = next((nodes[key] for key in its if key in nodes), [])
+        if subgenus_of(asked.name) and asked.keys[0] not in nodes:
+            asked.nodes = [node for node in asked.nodes if node.rank == "subgenus"]
+        if (asked.taxon_ids or asked.carriers) and len(asked.nodes) > 1 and asked.nodes[0].standing:
             asked.nodes = []  # a tree's own name is not made doubtful by being others' synonym
-    linked = taxonomy.linked_taxa(database, [asked.nodes[0] for asked in everyone if len(asked.nodes) == 1])
+    certain = [asked.nodes[0] for asked in everyone if len(asked.nodes) == 1]
+    linked = taxonomy.linked_taxa(database, certain, exact=exact or database.is_old)
     lineages = taxonomy.lineages(database, [node.tax_id for a in everyone if len(a.nodes) > 1 for node in a.nodes])
     for asked in everyone:
         if len(asked.nodes) == 1:
-            _read_with_taxonomy(asked, linked.get(asked.nodes[0].tax_id, []))
+            _read_with_taxonomy(asked, linked.get(asked.nodes[0].tax_id, []), exact)
         elif asked.nodes:
-            asked.status, asked.taxon_ids, asked.note = "ambiguous", [], "ask for one by its taxon id"
+            asked.status, asked.taxon_ids, asked.carriers = "ambiguous", [], {}
+            asked.note = "ask for one by its taxon id"
             for node in asked.nodes:
                 lineage = (name for name in lineages[node.tax_id] if name not in _UNINFORMATIVE_RANKS)
                 asked.suggestions.append(f"{node.tax_id}: {' > '.join(lineage)}")
 
 
-def _find_taxa(database: Database, names: Sequence[str]) -> list[Asked]:
-    everyone = [Asked(name, _taxon_keys(name)) for name in names]
-    stored = lookup.taxa_by_key(database, [key for asked in everyone for key in asked.keys])
-    for asked in everyone:
-        typed, plain = asked.keys[0], asked.keys[-1]
-        asked.taxon_ids = stored[typed, "name"] + stored[plain, "name"]
-        if typed == plain or not stored[typed, "name"]:  # Morus L. is not Morus Vieillot
-            asked.taxon_ids += stored[plain, "bare"]
-        asked.status = "matched" if asked.taxon_ids else "unknown"
-    if taxonomy.is_loaded(database):
-        _consult_taxonomy(database, everyone)
-    for asked in everyone:
-        if not asked.nodes and (species := stored[asked.keys[-1], "genus"]):
-            asked.status, asked.taxon_ids = "expanded", asked.taxon_ids + species
-    by_taxon: dict[int, list[Found]] = defaultdict(list)
-    for sequence in lookup.sequences_of(database, list({taxon for asked in everyone for taxon in asked.taxon_ids})):
+def _carriers(database: Database, name: SpeciesName, stored: dict[tuple[str, Kind], list[int]]) -> dict[int, str]:
+    """Many programs write a hyphen as `_`, after which `Capsella_bursa_pastoris` looks like a subspecies."""
+    carriers: dict[int, str] = {}
+    first_part, _, second_part = name.keys[0].rpartition("-")
+    readings = [(key, name.lower_ranks) for key in name.keys] + [(first_part, name.lower_ranks | {second_part})]
+    for key, ranks in readings:
+        taxa = stored[key, Kind.SPECIES]
+        if taxa and ranks:
+            names = lookup.taxon_names(database, taxa)
+            taxa = [taxon for taxon in taxa if ranks <= lower_ranks(read_label(names[taxon]))]
+        carriers |= dict.fromkeys(taxa, name.keys[0] if first_part else key)
+    return carriers
+
+
+def _match_directly(database: Database, asked: Asked, stored: dict[tuple[str, Kind], list[int]]) -> None:
+    typed, plain = asked.keys[0], asked.keys[-1]
+    asked.taxon_ids = stored[typed, Kind.NAME] + stored[plain, Kind.NAME]
+    if typed == plain or not stored[typed, Kind.NAME]:  # Morus L. is not Morus Vieillot
+        asked.taxon_ids += stored[plain, Kind.BARE]
+    elif not bare_key(asked.name):  # Zea mays Mexico is a label here, and no author's species
+        asked.species = None
+    if asked.species:
+        asked.carriers = _carriers(database, asked.species, stored)
+        if asked.carriers:
+            asked.rank = "lower" if asked.species.lower_ranks else "species"
+    asked.status = "matched" if asked.taxon_ids or asked.carriers else "unknown"
+
+
+def _found(sequence: StoredSequence, species: str, nodes: dict[tuple[int, bool], int]) -> Found:
+    """As its species if one is given, and else as its own taxon."""
+    key = match_key(sequence.taxon) or sequence.taxon
+    node = nodes.get((sequence.taxon_id, bool(species)))
+    own = key if key == species.lower() else bare_key(sequence.taxon) or key
+    identity = f"#{node}" if node else species.lower() or own
+    by_species = bool(species) and own != species.lower()
+    return Found(sequence.sequence_id, sequence.label, sequence.taxon, key, identity, species, by_species)
+
+
+def _attach_sequences(database: Database, everyone: Sequence[Asked], has_taxonomy: bool, exact: bool) -> None:
+    taxon_ids = list({taxon for asked in everyone for taxon in (*asked.taxon_ids, *asked.carriers)})
+    nodes = taxonomy.nodes_of_taxa(database, taxon_ids) if has_taxonomy else {}
+    by_taxon: dict[int, list[StoredSequence]] = defaultdict(list)
+    for sequence in lookup.sequences_of(database, taxon_ids):
         by_taxon[sequence.taxon_id].append(sequence)
     for asked in everyone:
-        asked.sequences = [sequence for taxon in dict.fromkeys(asked.taxon_ids) for sequence in by_taxon[taxon]]
+        reads_labels = not exact and (asked.status == "expanded" or bool(asked.rank))
+        for taxon in dict.fromkeys((*asked.taxon_ids, *asked.carriers)):
+            if not (sequences := by_taxon[taxon]):
+                continue
+            species = asked.carriers.get(taxon, "").capitalize()
+            if reads_labels and not species:
+                species = read_label(sequences[0].taxon).species
+            first = _found(sequences[0], species, nodes)
+            asked.sequences += [first, *(first._replace(sequence_id=s[0], label=s[1]) for s in sequences[1:])]
+
+
+def _find_taxa(database: Database, names: Sequence[str], exact: bool) -> list[Asked]:
+    everyone = [_asked(name, exact) for name in names]
+    keys = [key for asked in everyone for key in (*asked.keys, *(asked.species.keys if asked.species else ()))]
+    stored = lookup.taxa_by_key(database, keys + [key.rpartition("-")[0] for key in keys if "-" in key])
+    for asked in everyone:
+        _match_directly(database, asked, stored)
+    if has_taxonomy := taxonomy.is_loaded(database):
+        _consult_taxonomy(database, everyone, exact)
+    genus = Kind.FIRST_WORD if exact or database.is_old else Kind.GENUS
+    for asked in everyone:
+        if not asked.nodes and (members := stored[asked.keys[-1], genus]):
+            asked.status, asked.taxon_ids = "expanded", asked.taxon_ids + members
+    _attach_sequences(database, everyone, has_taxonomy, exact)
     return everyone
 
 
@@ -97,25 +201,31 @@ def _find_sequences(database: Database, names: Sequence[str]) -> list[Asked]:
         Asked(name, [key, *(found.groups() if (found := _SEQUENCE_ID.fullmatch(key)) else ())])
         for name, key in zip(names, keys, strict=True)
     ]
-    by_key: dict[str, list[Found]] = defaultdict(list)
-    for sequence in lookup.sequences_by_key(database, [key for asked in everyone for key in asked.keys]):
-        by_key[sequence.key].append(sequence)
+    sequences = lookup.sequences_by_key(database, [key for asked in everyone for key in asked.keys])
+    nodes = taxonomy.nodes_of_taxa(database, [sequence.taxon_id for sequence in sequences])
+    by_key: dict[str, list[StoredSequence]] = defaultdict(list)
+    for sequence in sequences:
+        by_key[sequence_key(sequence.label)].append(sequence)
     for asked in everyone:
-        asked.sequences = by_key[asked.keys[0]] or by_key[asked.keys[-1]]
-        asked.status = "matched" if asked.sequences else "unknown"
+        matched = by_key[asked.keys[0]] or by_key[asked.keys[-1]]
+        asked.sequences = [_found(sequence, "", nodes) for sequence in matched]
+        asked.status = "matched" if matched else "unknown"
     return everyone
 
 
 def _case_matters(database: Database, everyone: Sequence[Asked]) -> set[str]:
-    """The keys that one cluster spells in two ways, which are then two taxa."""
-    spellings: dict[str, set[int]] = defaultdict(set)
-    for sequence in (sequence for asked in everyone for sequence in asked.sequences):
-        spellings[sequence.taxon_key].add(sequence.taxon_id)
-    rivals = [taxon_id for ids in spellings.values() if len(ids) > 1 for taxon_id in ids]
-    return lookup.taxa_sharing_a_cluster(database, rivals) if rivals else set()
+    """Two spellings that count as one species are no rivals."""
+    spellings: dict[str, set[str]] = defaultdict(set)
+    doubtful = set()
+    for found in (found for asked in everyone for found in asked.sequences):
+        spellings[found.taxon_key].add(found.taxon)
+        if not found.species:
+            doubtful.add(found.taxon_key)
+    keys = [key for key in doubtful if len(spellings[key]) > 1]
+    return lookup.keys_twice_in_a_cluster(database, keys) if keys else set()
 
 
-def match_names(database: Database, names: Sequence[str], table: str) -> tuple[list[Asked], set[str]]:
-    """What became of each name, and the keys in which case matters."""
-    everyone = _find_taxa(database, names) if table == "taxon" else _find_sequences(database, names)
-    return everyone, _case_matters(database, everyone)
+def match_names(database: Database, names: Sequence[str], table: str, exact: bool) -> Matches:
+    everyone = _find_taxa(database, names, exact) if table == "taxon" else _find_sequences(database, names)
+    needs_upgrade = database.is_old and table == "taxon" and not exact and lookup.has_long_names(database)
+    return Matches(everyone, _case_matters(database, everyone), needs_upgrade)

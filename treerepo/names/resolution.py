@@ -1,18 +1,24 @@
 """Resolves the names of a query to sequences. A near miss is suggested, never substituted."""
 
+import heapq
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.streams import limits
 from treerepo.messages import a_few, excerpt, log
-from treerepo.names.matching import Asked, match_names
+from treerepo.names.matching import Asked, Found, match_names
 from treerepo.names.suggestions import best_among, suggest
 from treerepo.store.database import Database
-from treerepo.store.reading.lookup import Found
 from treerepo.store.reading.shards import OpenShards, Shards, on_all
 from treerepo.taxa.labels import taxon_name
+from treerepo.taxa.nomenclature import subgenus_of, without_citation
+from treerepo.taxa.species import read_label
 
+_EXAMPLES = 3
+_FILE_NAME = re.compile(r"(?i)\S\.(?:txt|csv|tsv|xlsx?|lst|list|fa|fas|fasta|nwk)$")
+_SEVERAL_NAMES = re.compile(r"[^\W\d][,;] ?[^\W\d]")
 # Where files read a name differently, the first of these stands.
 _STATUSES = ("ambiguous", "expanded", "matched", "synonym", "unknown")
 
@@ -22,6 +28,7 @@ class NameMatch:
     """What became of one name: `matched`, `synonym`, `expanded`, `ambiguous` or `unknown`.
 
     `taxa` are the repository's. `suggestions` are similar names, or the lineages that a homonym may mean.
+    `n_labels` counts the distinct leaf labels that it reached, and `examples` are the shortest few.
     """
 
     name: str
@@ -29,6 +36,8 @@ class NameMatch:
     taxa: list[str]
     suggestions: list[str]
     note: str = ""
+    n_labels: int = 0
+    examples: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,14 @@ class Resolution:
     names: list[NameMatch]
     sequences: list[Found]
     slots: list[int]  # numbers each sequence's taxon from 0; spellings and synonyms of one taxon share one
+    taxa: list[str]  # what each of those taxa is called
     sequence_ids: list[dict[int, int]]  # for each file, the id there of each sequence that it has
+
+    def slot_of_taxa(self) -> dict[str, int]:
+        """For the stored taxa that were reached, and the species that they count as."""
+        pairs = list(zip(self.sequences, self.slots, strict=True))
+        species = {found.species: slot for found, slot in pairs if found.species == self.taxa[slot]}
+        return species | {found.taxon: slot for found, slot in pairs}
 
 
 def tidy_names(names: Iterable[str | int]) -> list[str]:
@@ -51,9 +67,12 @@ def tidy_names(names: Iterable[str | int]) -> list[str]:
 
 
 def _keep_exact_case(asked: Asked, table: str) -> None:
-    spelt = [taxon_name(sequence.taxon if table == "taxon" else sequence.label) for sequence in asked.sequences]
-    if taxon_name(asked.name) in spelt:
-        asked.sequences = [s for s, text in zip(asked.sequences, spelt, strict=True) if text == taxon_name(asked.name)]
+    """A label that carries the species stays, however it is spelt."""
+    carriers = [found for found in asked.sequences if found.species]
+    spelt = [taxon_name(found.taxon if table == "taxon" else found.label) for found in asked.sequences]
+    if carriers or taxon_name(asked.name) in spelt:
+        pairs = zip(asked.sequences, spelt, strict=True)
+        asked.sequences = [found for found, text in pairs if found.species or text == taxon_name(asked.name)]
     elif len(set(spelt)) > 1:
         asked.status, asked.sequences, asked.suggestions = "ambiguous", [], list(dict.fromkeys(spelt))
 
@@ -64,47 +83,97 @@ def _settled(readings: Sequence[Asked]) -> Asked:
         return replace(readings[0])
     first = min(readings, key=lambda asked: (_STATUSES.index(asked.status), not asked.nodes))
     sequences = [] if first.status == "ambiguous" else [found for asked in readings for found in asked.sequences]
-    return replace(first, sequences=sequences)
+    return replace(first, sequences=sequences, rank=first.rank or max(asked.rank for asked in readings))
 
 
-def _slots(wanted: Sequence[Found], case_matters: set[str]) -> list[int]:
+def _breadth(asked: Asked) -> int:
+    return 3 if asked.status == "expanded" else ("", "lower", "species").index(asked.rank)
+
+
+def _as_one(asked: Asked) -> tuple[str, str]:
+    """The identity and the name of the one taxon that all the matches of a species or subspecies are."""
+    typed = " ".join(taxon_name(without_citation(asked.name) or asked.name).split())
+    carried = [found.species for found in asked.sequences if found.species]
+    if asked.rank == "species":
+        names = [name for name in carried if asked.species and name.lower() in asked.species.keys] or carried
+    else:
+        names = [typed[:1].upper() + typed[1:] if asked.species else asked.nodes[0].name]
+    name = names[0] if names else asked.sequences[0].taxon
+    ranks = sorted(asked.species.lower_ranks) if asked.species else []
+    return f"#{asked.nodes[0].tax_id}" if asked.nodes else " ".join([carried[0].lower(), *ranks]), name
+
+
+def _counted(everyone: Sequence[Asked], case_matters: set[str]) -> dict[tuple[str, str], tuple[Found, str, str]]:
+    """Each sequence, with its taxon's identity and name. Of two names that reach it, the narrower decides."""
+    wanted = dict.fromkeys((found.taxon, found.label) for asked in everyone for found in asked.sequences)
+    counted = {}
+    for asked in sorted(everyone, key=_breadth, reverse=True):
+        one = _as_one(asked) if asked.sequences and 0 < _breadth(asked) < 3 else None
+        for found in asked.sequences:
+            if found.taxon_key in case_matters and not found.species:
+                counted[found.taxon, found.label] = (found, found.taxon, found.taxon)
+            else:
+                counted[found.taxon, found.label] = (found, *(one or (found.identity, found.species or found.taxon)))
+    return {sequence: counted[sequence] for sequence in wanted}
+
+
+def _slots(counted: Sequence[tuple[Found, str, str]]) -> tuple[list[int], list[str]]:
     # One file may have a taxonomy and another none.
-    linked = {found.taxon_key: found.identity for found in wanted if found.identity.startswith("#")}
+    linked = {name.lower(): identity for _, identity, name in counted if identity[0] == "#"}
     slot_of: dict[str, int] = {}
-    identities = (s.taxon if s.taxon_key in case_matters else linked.get(s.taxon_key, s.identity) for s in wanted)
-    return [slot_of.setdefault(identity, len(slot_of)) for identity in identities]
+    slots, names = list[int](), list[str]()
+    for _, identity, name in counted:
+        slots.append(slot_of.setdefault(linked.get(identity, identity), len(slot_of)))
+        if len(names) < len(slot_of):
+            names.append(name.strip() or name)
+    return slots, names
 
 
-def resolve(shards: Shards, names: Sequence[str], table: str = "taxon") -> Resolution:
-    """`table` says what the names are of: "taxon" or "sequence"."""
-    by_file = on_all(shards, match_names, names, table)
-    everyone = [_settled(readings) for readings in zip(*(readings for readings, _ in by_file), strict=True)]
-    case_matters = {key for _, keys in by_file for key in keys}
-    for asked in everyone:
+def _probably_meant(name: str) -> str:
+    if _FILE_NAME.search(name):
+        return f"it looks like a file, which is given with -f {name}"
+    if _SEVERAL_NAMES.search(name) and not without_citation(name):
+        return "it looks like several names, each of which needs an argument or a line of its own"
+    return "it is a subgenus, which only a taxonomy can know" if subgenus_of(name) else ""
+
+
+def _match(asked: Asked) -> NameMatch:
+    labels = {found.label for found in asked.sequences if found.label}
+    examples = heapq.nsmallest(_EXAMPLES, labels, key=lambda label: (len(label), label))
+    taxa = list(dict.fromkeys(found.taxon for found in asked.sequences))
+    return NameMatch(asked.name, asked.status, taxa, asked.suggestions, asked.note, len(labels), examples)
+
+
+def resolve(shards: Shards, names: Sequence[str], table: str = "taxon", exact: bool = False) -> Resolution:
+    """`table` says what the names are of: "taxon" or "sequence". Unless `exact`, species are found inside labels."""
+    by_file = on_all(shards, match_names, names, table, exact)
+    for shown in (shown for shown, matches in zip(shards.names, by_file, strict=True) if matches.needs_upgrade):
+        log.warning(
+            "%s has format 1, in which species are not found inside labels. Run: treerepo upgrade %s", *[shown] * 2
+        )
+    everyone = [_settled(readings) for readings in zip(*(matches.everyone for matches in by_file), strict=True)]
+    case_matters = {key for matches in by_file for key in matches.case_matters}
+    for asked in everyone if case_matters else ():
         if asked.status == "matched" and any(sequence.taxon_key in case_matters for sequence in asked.sequences):
             _keep_exact_case(asked, table)
     if unknown := [asked for asked in everyone if asked.status == "unknown" and not asked.nodes]:
         offers = on_all(shards, suggest, table, [asked.keys[-1] for asked in unknown])
         for asked, *offered in zip(unknown, *offers, strict=True):
-            asked.suggestions = best_among(asked.keys[-1], offered)
+            asked.suggestions, asked.note = best_among(asked.keys[-1], offered), _probably_meant(asked.name)
 
-    wanted = {(found.taxon, found.label): found for asked in everyone for found in asked.sequences}
-    number_of = {name: number for number, name in enumerate(wanted)}
+    counted = _counted(everyone, case_matters)
+    number_of = {sequence: number for number, sequence in enumerate(counted)}
     sequence_ids = [
         {
             number: found.sequence_id
-            for asked in readings
+            for asked in matches.everyone
             for found in asked.sequences
             if (number := number_of.get((found.taxon, found.label))) is not None
         }
-        for readings, _ in by_file
+        for matches in by_file
     ]
-    matches = [
-        NameMatch(a.name, a.status, list(dict.fromkeys(s.taxon for s in a.sequences)), a.suggestions, a.note)
-        for a in everyone
-    ]
-    sequences = list(wanted.values())
-    return Resolution(matches, sequences, _slots(sequences, case_matters), sequence_ids)
+    sequences = [found for found, _, _ in counted.values()]
+    return Resolution(list(map(_match, everyone)), sequences, *_slots(list(counted.values())), sequence_ids)
 
 
 def report_names(matches: Iterable[NameMatch]) -> None:
@@ -120,32 +189,27 @@ def report_names(matches: Iterable[NameMatch]) -> None:
         elif match.status == "unknown":
             log.warning("%s is unknown and was left out.%s", name, options and f" Did you mean {options}?")
         elif match.status != "matched":
-            log.info("%s %s %s.", name, "is" if match.status == "synonym" else "was expanded to", a_few(match.taxa, 3))
+            taxa = list(dict.fromkeys(read_label(taxon).species or taxon for taxon in match.taxa))
+            log.info("%s %s %s.", name, "is" if match.status == "synonym" else "was expanded to", a_few(taxa, 3))
 
 
-def species_named(database: Database, names: Iterable[str | int]) -> list[frozenset[str]]:
-    """Each name's taxa. Here a name left out would change the question, so it is an error."""
-    matches = resolve(OpenShards([database]), tidy).names if (tidy := tidy_names(names)) else []
-    for match in matches:
+def every_species(database: Database, names: Iterable[str | int], exact: bool) -> Resolution:
+    """Here a name left out would change the question, so it is an error."""
+    tidy = tidy_names(names)
+    resolution = resolve(OpenShards([database]), tidy, exact=exact) if tidy else Resolution([], [], [], [], [])
+    for match in resolution.names:
         if not match.taxa:
             options = " or ".join(map(repr, match.suggestions))
             raise InputError(
                 f"The species {excerpt(match.name)} is {match.status}.{options and f' Did you mean {options}?'}"
             )
-    return [frozenset(match.taxa) for match in matches]
+    return resolution
 
 
-def species_numbers(database: Database, names: Iterable[str | int]) -> dict[str, int]:
-    """The taxa that the names stand for, numbered from 0. Spellings and synonyms of one species share a number."""
-    species_named(database, tidy := tidy_names(names))
-    resolution = resolve(OpenShards([database]), tidy)
+def taxa_named(database: Database, names: Iterable[str | int], exact: bool) -> dict[str, int]:
+    """The stored taxa, each with its number in the list. For commands that have no table of names to show."""
+    resolution = resolve(OpenShards([database]), tidy_names(names), exact=exact)
+    report_names(resolution.names)
+    if not resolution.sequences:
+        raise InputError(f"None of these is in {database.shown}: {a_few([match.name for match in resolution.names])}.")
     return {found.taxon: slot for found, slot in zip(resolution.sequences, resolution.slots, strict=True)}
-
-
-def taxa_named(database: Database, names: Iterable[str | int]) -> frozenset[str]:
-    """For commands that have no table of names to show."""
-    matches = resolve(OpenShards([database]), tidy_names(names)).names
-    report_names(matches)
-    if not any(match.taxa for match in matches):
-        raise InputError(f"None of these is in {database.shown}: {a_few([match.name for match in matches])}.")
-    return frozenset(taxon for match in matches for taxon in match.taxa)

@@ -7,7 +7,8 @@ import numpy as np
 
 from treerepo.store.database import Database
 from treerepo.store.reading import lookup, taxonomy
-from treerepo.taxa.labels import match_key
+from treerepo.taxa.keys import Kind
+from treerepo.taxa.labels import match_key, sequence_key
 
 MOST_SUGGESTIONS = 3
 _LEAST_SIMILARITY = 0.72
@@ -16,6 +17,7 @@ _COMPARISON_BUDGET = 5_000_000
 # Past this many stored names, reading them all would cost more than the query. One slip spares one end of a name.
 ALL_NAMES_UP_TO = 30_000
 _KEYS_AT_ONCE = 32
+_GENERA_LOOKED_INTO = 8
 _TAXONOMY_SEARCHES = 10
 
 
@@ -54,27 +56,49 @@ def _from_taxonomy(database: Database, key: str) -> list[str]:
     return list(dict.fromkeys(nodes[tax_id][0].name for tax_id in best))
 
 
-def suggest(database: Database, table: str, keys: Sequence[str]) -> list[list[str]]:
-    if not keys:
-        return []
-    spelling = dict(zip(*lookup.names_near(database, table, keys, ALL_NAMES_UP_TO), strict=True))
-    ordered = sorted(spelling)
-    keys = [key[:200] for key in keys]
-    similar = _similar_stored(keys, ordered)
-    taxonomy_searches = _TAXONOMY_SEARCHES if table == "taxon" and taxonomy.is_loaded(database) else 0
-    suggestions = []
+def _resembling(keys: Sequence[str], stored: list[str]) -> dict[str, list[str]]:
+    ordered, known = sorted(stored), set(stored)
+    found = _similar_stored(keys, ordered)
     for key in keys:
         # Labels are often a name cut short (Zea, Brachypodi) or with more after it (Zea mays AB123).
         shorter = [key[:size] for size in range(len(key) - 1, 2, -1) if size >= 8 or key[size] == " "]
-        found = (
-            similar[key]
-            + [part for part in shorter if part in spelling]
-            + _starting_with(ordered, key + " ", MOST_SUGGESTIONS)
-        )
-        names = [spelling[choice] for choice in dict.fromkeys(found)][:MOST_SUGGESTIONS]
-        if key.isdigit():  # one id says nothing about the next
-            names = []
-        elif not names and taxonomy_searches:
+        others = [part for part in shorter if part in known] + _starting_with(ordered, key + " ", MOST_SUGGESTIONS)
+        found[key] = list(dict.fromkeys(found[key] + others))[:MOST_SUGGESTIONS]
+    return found
+
+
+def _nearest_keys(database: Database, table: str, keys: Sequence[str]) -> dict[str, list[str]]:
+    """In a large repository, a name's own genus is looked into first, and the rest only if that has nothing."""
+    if lookup.count_names(database, table) <= ALL_NAMES_UP_TO:
+        return _resembling(keys, lookup.keys_starting(database, table, [""]))
+    found: dict[str, list[str]] = {}
+    if 0 < len(genera := {key.split()[0] + " " for key in keys if " " in key}) <= _GENERA_LOOKED_INTO:
+        found = _resembling(keys, lookup.keys_starting(database, table, sorted(genera)))
+    if left := [key for key in keys if not found.get(key)]:
+        found |= _resembling(left, lookup.keys_near(database, table, left))
+    return found
+
+
+def _spellings(database: Database, table: str, keys: Sequence[str]) -> dict[str, str]:
+    if table == "sequence":
+        return {sequence_key(found.label): found.label for found in lookup.sequences_by_key(database, keys)}
+    stored = lookup.taxa_by_key(database, keys)
+    taxon_of = {key: stored[key, Kind.NAME][-1] for key in keys if not stored[key, Kind.SPECIES]}
+    names = lookup.taxon_names(database, list(taxon_of.values())) if taxon_of else {}
+    return {key: names[taxon_of[key]] if key in taxon_of else key.capitalize() for key in keys}
+
+
+def suggest(database: Database, table: str, keys: Sequence[str]) -> list[list[str]]:
+    keys = [key[:200] for key in keys]
+    # One id says nothing about the next.
+    nearest = _nearest_keys(database, table, worded) if (worded := [k for k in keys if not k.isdigit()]) else {}
+    offered = list({choice for choices in nearest.values() for choice in choices})
+    spelling = _spellings(database, table, offered) if offered else {}
+    taxonomy_searches = _TAXONOMY_SEARCHES if table == "taxon" and taxonomy.is_loaded(database) else 0
+    suggestions = []
+    for key in keys:
+        names = [spelling[choice] for choice in nearest.get(key, []) if choice in spelling]
+        if not names and key in nearest and taxonomy_searches:
             names, taxonomy_searches = _from_taxonomy(database, key), taxonomy_searches - 1
         suggestions.append(names)
     return suggestions

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from treerepo.analyses.consensus.summary import exact_threshold
-from treerepo.arrays import Bools, Int64s, sizes_of, to_numpy
+from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, sizes_of
+from treerepo.kernels.copies import conflict_free
 from treerepo.search import scoring
 from treerepo.search.options import QueryOptions
-from treerepo.store.consensus_udf import Consensuses
 from treerepo.store.database import Database
-from treerepo.store.reading import lookup
+from treerepo.store.reading import overlap, studies
+from treerepo.store.reading.consensus import exact_threshold
+from treerepo.store.reading.overlap import Overlaps
 from treerepo.trees.forest import Forest
 
 # Fewer consensus trees than this cost less than another statement.
@@ -20,98 +22,137 @@ FIRST_ROUND = 200
 
 
 @dataclass(frozen=True)
+class Wanted:
+    """A query numbers its sequences from 0. `ids` has one file's ids for those that it has."""
+
+    ids: dict[int, int]
+    slots: Int32s  # each one's taxon
+    by_species: Bools  # whether it was found by the species in its label
+
+    @property
+    def n_taxa(self) -> int:
+        return int(self.slots.max(initial=-1)) + 1
+
+
+@dataclass(frozen=True)
 class Hits:
     """A column per figure. The forest's leaves are the query's numbers for its sequences, and it has no labels."""
 
-    columns: dict[str, list[Any]]
+    columns: dict[str, NDArray[Any]]
     forest: Forest
 
     @staticmethod
-    def best_of(parts: Sequence["Hits"], limit: int | None) -> "Hits":
+    def best_of(parts: Sequence["Hits"], options: QueryOptions) -> "Hits":
         """Ties between parts go to the earlier."""
-        columns = {name: [value for part in parts for value in part.columns[name]] for name in parts[0].columns}
-        overlap = np.array(columns["overlap_taxa"], np.int64)
-        best = scoring.ranking(np.array(columns["score"]), overlap, columns["cluster"])[:limit]
+        columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
+        best = scoring.ranking(columns, None if options.per_study else options.limit)
+        if options.per_study:
+            best = best[np.sort(np.unique(columns["study_key"][best], return_index=True)[1])][: options.limit]
         return Hits(columns, Forest.concatenate([part.forest for part in parts])).take(best)
 
     def take(self, rows: Int64s) -> "Hits":
-        chosen = rows.tolist()
-        columns = {name: [values[row] for row in chosen] for name, values in self.columns.items()}
-        return Hits(columns, self.forest.take(rows))
+        return Hits({name: values[rows] for name, values in self.columns.items()}, self.forest.take(rows))
+
+    def with_columns(self, **columns: NDArray[Any]) -> "Hits":
+        return Hits(self.columns | columns, self.forest)
 
 
-def _species_trees(trees: Consensuses, rooted: Bools, slots: Int64s) -> tuple[Consensuses, list[list[int]]]:
-    """Each tree with one leaf per taxon, and the taxa that had to go."""
-    from treerepo.trees.species_tree import one_leaf_per_taxon
-
-    forest = trees.forest
-    distinct = np.unique(forest.tree_of("leaf") * len(slots) + slots[forest.leaves]) // len(slots)
-    has_copies = np.bincount(distinct, minlength=len(forest)) < sizes_of(forest.leaf_offsets)
-    parts, dropped = [], []
-    for number in range(len(forest)):
-        tree, gone = forest.slice(number, number + 1), list[int]()
-        if has_copies[number]:
-            tree, gone = one_leaf_per_taxon(tree, slots, bool(rooted[number]))
-        parts.append(tree)
-        dropped.append(gone)
-    return scoring.summarised(Forest.concatenate(parts), np.isnan(trees.max_support)), dropped
+@dataclass(frozen=True)
+class Found:
+    best: Hits
+    total: int  # of all the hits, beyond the limit too
+    study_keys: frozenset[str]  # of them all, under --per-study
 
 
 @dataclass(frozen=True)
 class _Search:
     database: Database
-    wanted: lookup.Wanted
+    wanted: Wanted
     options: QueryOptions
 
-    def scored(self, least_taxa: int, most_taxa: int = 1 << 31) -> Hits:
-        """The hits with that many of the taxa."""
-        options, slots = self.options, np.array(self.wanted.slots, np.int64)
-        clusters, trees = lookup.overlapping(
-            self.database, self.wanted, least_taxa, most_taxa, options.min_sequences, exact_threshold(options.threshold)
-        )
-        overlap, rooted = to_numpy(clusters["overlap_taxa"], np.int64), to_numpy(clusters["rooted"], np.bool_)
-        dropped: list[list[int]] = [[] for _ in overlap]
-        if options.one_per_taxon and len(overlap):
-            trees, dropped = _species_trees(trees, rooted, slots)
-            overlap = sizes_of(trees.forest.leaf_offsets)
-        qualities, means = scoring.quality(trees, rooted), scoring.mean_support(trees)
-        scores = scoring.score(options.score, options.alpha, overlap, self.wanted.n_taxa, qualities, means)
-        columns = clusters.rename_columns({"name": "cluster"}).to_pydict() | {
-            "overlap_taxa": overlap.tolist(),
-            "dropped_taxa": dropped,
-            "n_splits": trees.n_splits.tolist(),
-            "mean_support": means.tolist(),
-            "max_support": trees.max_support.tolist(),
-            "quality": qualities.tolist(),
-            "score": scores.tolist(),
-        }
-        hits, is_large = Hits(columns, trees.forest), sizes_of(trees.forest.leaf_offsets) >= options.min_sequences
-        return hits if is_large.all() else hits.take(np.flatnonzero(is_large))
-
-    def bounded(self, limit: int) -> tuple[list[Hits], int]:
-        """Scores the largest overlaps, then only those that full support could lift to the worst of the best."""
+    def _judged_by_leaf(self, forest: Forest) -> Bools:
+        """The trees whose quality counts leaves. The others are judged as species trees, so strains add nothing."""
         options = self.options
-        overlaps, counts = lookup.overlap_sizes(self.database, self.wanted, options.min_taxa, options.min_sequences)
-        enough = int(np.searchsorted(np.cumsum(counts), max(2 * limit, FIRST_ROUND)))
-        if enough >= len(overlaps) - 1:
-            return [self.scored(options.min_taxa)], int(counts.sum())
-        parts, rest = [self.scored(int(overlaps[enough]))], overlaps[enough + 1 :]
-        to_beat = sorted(parts[0].columns["score"], reverse=True)[max(limit, 1) - 1]
-        full = np.full(len(rest), 100.0)
-        # Those left have less overlap, and so lose a tie.
-        hopeful = rest[scoring.score(options.score, options.alpha, rest, self.wanted.n_taxa, full, full) > to_beat]
-        if len(hopeful):
-            parts.append(self.scored(int(hopeful[-1]), int(hopeful[0])))
-        return parts, int(counts.sum())
+        if options.one_per_taxon or "sequence" in (options.by, options.overlap) or options.assume_support:
+            return np.full(len(forest), not options.one_per_taxon and "sequence" in (options.by, options.overlap))
+        return np.equal(sizes_of(offsets_of(self.wanted.by_species[forest.leaves])[forest.leaf_offsets]), 0)
+
+    def scored(self, found: Overlaps, facts: dict[str, NDArray[Any]]) -> Hits:
+        options, rooted = self.options, facts["rooted"]
+        forest = overlap.reduced_trees(self.database, found, rooted, exact_threshold(options.threshold))
+        by_leaf, n_leaves, taxa = self._judged_by_leaf(forest), sizes_of(forest.leaf_offsets), self.wanted.slots
+        units = taxa[forest.leaves]
+        if by_leaf.any():
+            places = np.arange(len(units)) - np.repeat(forest.leaf_offsets[:-1], n_leaves)
+            units = np.where(np.repeat(by_leaf, n_leaves), places, units).astype(np.int32)
+        _, said = conflict_free(forest, units, rooted.view(np.uint8), options.assume_support)
+        n_taxa = said["n_taxa"].astype(np.int64) if options.one_per_taxon else found.n_taxa
+        size = np.where(by_leaf, n_leaves, n_taxa)
+        quality = scoring.per_split(said["support_sum"], size, rooted)
+        means = said["support_sum"] / np.maximum(said["n_counted"], 1)
+        hits = Hits(facts, forest).with_columns(
+            overlap_taxa=n_taxa,
+            quality=quality,
+            resolution=np.round(scoring.per_split(100.0 * said["n_edges"], size, rooted), scoring.DECIMALS),
+            score=scoring.score(options.score, options.alpha, n_taxa, self.wanted.n_taxa, quality, means),
+        )
+        is_hit = said["n_edges"] >= min(options.min_splits, 1 << 30)
+        if options.one_per_taxon:
+            is_hit &= n_taxa >= options.min_sequences
+        return hits if is_hit.all() else hits.take(np.flatnonzero(is_hit))
+
+    def _scored_among(self, found: Overlaps, chosen: Bools) -> Hits:
+        part = found.take(np.flatnonzero(chosen))
+        return self.scored(part, overlap.cluster_facts(self.database, part.cluster_ids))
+
+    def bounded(self, found: Overlaps, limit: int) -> list[Hits]:
+        """Scores the largest overlaps, then only those that full support could lift to the worst of the best."""
+        options, first = self.options, min(max(2 * limit, FIRST_ROUND), len(found))
+        is_large = found.n_taxa >= (np.partition(found.n_taxa, -first)[-first] if first else 0)
+        parts = [self._scored_among(found, is_large)]
+        if not is_large.all():
+            to_beat, full = np.sort(parts[0].columns["score"])[-max(limit, 1)], np.full(len(found), 100.0)
+            # Those left have less overlap, and so lose a tie.
+            could = scoring.score(options.score, options.alpha, found.n_taxa, self.wanted.n_taxa, full, full) > to_beat
+            if (hopeful := could & ~is_large).any():
+                parts.append(self._scored_among(found, hopeful))
+        return parts
+
+    def all_hits(self, found: Overlaps) -> Hits:
+        facts = overlap.cluster_facts(self.database, found.cluster_ids)
+        if self.options.where is not None:
+            allowed = studies.collections_where(self.database, facts["collection_id"], self.options.where)
+            rows = np.flatnonzero(np.isin(facts["collection_id"], allowed))
+            found, facts = found.take(rows), {name: values[rows] for name, values in facts.items()}
+        if self.options.per_study:
+            facts["study_key"] = np.array(studies.study_keys(self.database, facts["collection_id"]), object)
+        return self.scored(found, facts)
 
 
-def best_hits(database: Database, wanted: lookup.Wanted, options: QueryOptions) -> tuple[Hits, int]:
-    """Up to the limit, and how many there are in all."""
+def candidates(database: Database, wanted: Wanted, options: QueryOptions) -> Overlaps:
+    """The clusters that have enough of the list."""
+    found = overlap.overlaps(database, wanted.ids, wanted.slots)
+    has_enough = (found.n_taxa >= options.min_taxa) & (sizes_of(found.offsets) >= options.min_sequences)
+    return found.take(np.flatnonzero(has_enough))
+
+
+def best_hits(database: Database, wanted: Wanted, options: QueryOptions, found: Overlaps | None = None) -> Found:
+    """Up to the limit. `found` are the candidates, if they are known already."""
     search = _Search(database, wanted, options)
-    # Whether a species tree keeps enough taxa to be a hit is not known until it is built.
-    if options.limit is None or options.one_per_taxon:
-        parts = [search.scored(options.min_taxa)]
+    found = candidates(database, wanted, options) if found is None else found
+    # With any of these, which clusters are hits is not known from their overlap alone.
+    if (
+        options.limit is None
+        or options.one_per_taxon
+        or options.min_splits
+        or options.per_study
+        or options.where is not None
+    ):
+        parts = [search.all_hits(found)]
         total = len(parts[0].forest)
     else:
-        parts, total = search.bounded(options.limit)
-    return Hits.best_of(parts, options.limit), total
+        parts, total = search.bounded(found, options.limit), len(found)
+    best = Hits.best_of(parts, options)
+    cited = studies.citations(database, best.columns["collection_id"])
+    best = best.with_columns(**{name: np.array(values, object) for name, values in cited.items()})
+    return Found(best, total, frozenset(parts[0].columns["study_key"].tolist() if options.per_study else ()))

@@ -3,22 +3,27 @@
 import math
 from dataclasses import dataclass
 
-from treerepo.analyses.consensus.summary import exact_threshold
 from treerepo.errors import UsageError
 from treerepo.search import scoring
+from treerepo.store.reading.consensus import exact_threshold
 
 
 @dataclass(frozen=True)
 class QueryOptions:
-    min_overlap: int
-    alpha: float
-    limit: int | None
-    score: str
-    threshold: float
-    by: str
-    overlap: str
-    labels: str | None
+    min_overlap: int = 3
+    alpha: float = 1.0
+    limit: int | None = None
+    score: str = "normalized"
+    threshold: float = 0.5
+    by: str = "taxon"
+    overlap: str = "taxon"
+    labels: str | None = None
     one_per_taxon: bool = False
+    exact_names: bool = False
+    assume_support: float = 50
+    min_splits: int = 0
+    per_study: bool = False
+    where: str | None = None
 
     def __post_init__(self) -> None:
         if self.min_overlap < 1:
@@ -27,6 +32,10 @@ class QueryOptions:
             raise UsageError(f"--alpha must be 0 or more, not {self.alpha}.")
         if self.limit is not None and self.limit < 0:
             raise UsageError(f"--limit must be 0 or more, not {self.limit}.")
+        if not 0 <= self.assume_support <= 100:
+            raise UsageError(f"--assume-support is a percentage, from 0 to 100, not {self.assume_support}.")
+        if self.min_splits < 0:
+            raise UsageError(f"--min-splits must be 0 or more, not {self.min_splits}.")
         exact_threshold(self.threshold)
         for option, allowed in (
             ("score", scoring.SCORES),

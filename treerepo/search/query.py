@@ -8,29 +8,47 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.arrays import Int64s, sizes_of
+from treerepo.arrays import Int32s, Int64s, offsets_of, sizes_of
 from treerepo.formats.trees.newick import to_newick
+from treerepo.names.matching import Found
 from treerepo.names.resolution import Resolution, resolve
-from treerepo.search.hits import Hits, best_hits
+from treerepo.search import hits, scoring
+from treerepo.search.hits import Hits, Wanted
 from treerepo.search.options import QueryOptions
 from treerepo.search.result import HIT_FIELDS, Hit, QueryResult
-from treerepo.store.reading.lookup import Found, Wanted
 from treerepo.store.reading.shards import Shards
 from treerepo.taxa.labels import LeafName, sequence_id, taxon_name
 from treerepo.trees.forest import Forest
 
+# Ten thousand hits of a list of ten thousand would lack a hundred million names between them.
+MOST_MISSING_NAMES = 250_000
 
-def _leaf_label(sequence: Found, style: str | None) -> str:
-    taxon, own_id = sequence.taxon.replace(" ", "_"), sequence_id(sequence.label)
+
+def _leaf_label(sequence: Found, taxon: str, style: str | None) -> str:
+    if style is None and sequence.label:
+        return sequence.label
+    joined, own_id = taxon.replace(" ", "_"), sequence_id(sequence.label)
     if style == "taxon":
-        return sequence.label if taxon_name(sequence.label) == sequence.taxon else taxon
+        return sequence.label if taxon_name(sequence.label) == taxon else joined
     if style == "sequence":
         return own_id
-    if style == "both" and taxon.isdigit() and own_id.isdigit():
-        return f"ti{taxon}_gi{own_id}"
-    if style == "both" and taxon_name(own_id) != sequence.taxon:
-        return f"{taxon}_{own_id}"
-    return sequence.label or taxon
+    if style == "both" and joined.isdigit() and own_id.isdigit():
+        return f"ti{joined}_gi{own_id}"
+    if style == "both" and taxon_name(own_id) != taxon:
+        return f"{joined}_{own_id}"
+    return sequence.label or joined
+
+
+def _labelled(forest: Forest, resolution: Resolution, options: QueryOptions) -> Forest:
+    """With only the labels that it uses. A leaf's taxon is the one of the list that it counts as."""
+    style = options.labels or ("taxon" if options.one_per_taxon else None)
+    used, leaves = np.unique(forest.leaves, return_inverse=True)
+    names = []
+    for number in used.tolist():
+        sequence, counted_as = resolution.sequences[number], resolution.taxa[resolution.slots[number]]
+        shown = counted_as if style == "taxon" and not options.exact_names else sequence.taxon
+        names.append(LeafName(_leaf_label(sequence, shown, style), counted_as))
+    return replace(forest, labels=[name.label for name in names], identities=names, leaves=leaves.astype(np.int32))
 
 
 def _running_count(forest: Forest, values: NDArray[Any]) -> Int64s:
@@ -39,36 +57,60 @@ def _running_count(forest: Forest, values: NDArray[Any]) -> Int64s:
     return np.searchsorted(first_leaves, forest.leaf_offsets[1:])
 
 
-def _figures(values: list[float]) -> list[float | None]:
+def _figures(values: NDArray[Any]) -> list[float | None]:
     return [None if math.isnan(value) else value for value in np.round(values, 6).tolist()]
+
+
+def _missing(forest: Forest, slots: Int32s, n_present: Int64s, taxa: list[str]) -> list[list[str] | None]:
+    """The list's taxa that each tree lacks, from the best tree down until there are too many."""
+    offsets = offsets_of(len(taxa) - n_present)
+    count = min(len(forest), max(1, int(np.searchsorted(offsets, MOST_MISSING_NAMES, "right")) - 1))
+    lacks, n_leaves = np.ones((count, len(taxa)), np.bool_), forest.leaf_offsets[count]
+    lacks[forest.tree_of("leaf")[:n_leaves], slots[forest.leaves[:n_leaves]]] = False
+    names, bounds = np.array(taxa, object)[lacks.nonzero()[1]].tolist(), offsets[: count + 1].tolist()
+    return [names[bounds[row] : bounds[row + 1]] if row < count else None for row in range(len(forest))]
+
+
+def wanted_in_each(resolution: Resolution) -> list[Wanted]:
+    slots = np.array(resolution.slots, np.int32)
+    by_species = np.array([found.by_species for found in resolution.sequences], np.bool_)
+    return [Wanted(ids, slots, by_species) for ids in resolution.sequence_ids]
 
 
 def query(shards: Shards, names: Sequence[str], options: QueryOptions) -> QueryResult:
     """Names are settled among all the files first, since a score depends on how many of the taxa any of them has."""
-    return answer(shards, resolve(shards, names, options.by), options)
+    resolution = resolve(shards, names, options.by, options.exact_names)
+    found = shards.map(hits.best_hits, [(wanted, options) for wanted in wanted_in_each(resolution)])
+    return answer(dict(zip(shards.names, found, strict=True)), resolution, options)
 
 
-def answer(shards: Shards, resolution: Resolution, options: QueryOptions) -> QueryResult:
-    found = shards.map(best_hits, [(Wanted(ids, resolution.slots), options) for ids in resolution.sequence_ids])
-    parts = [
-        replace(hits, columns=hits.columns | {"source": [name] * len(hits.forest)})
-        for name, (hits, _) in zip(shards.names, found, strict=True)
-    ]
-    best = parts[0] if len(parts) == 1 else Hits.best_of(parts, options.limit)
+def answer(found: dict[str, hits.Found], resolution: Resolution, options: QueryOptions) -> QueryResult:
+    """From what was found in each file."""
+    parts = [its.best.with_columns(source=np.full(len(its.best.forest), name, object)) for name, its in found.items()]
+    best = parts[0] if len(parts) == 1 else Hits.best_of(parts, options)
+    forest, slots = best.forest, np.array(resolution.slots, np.int32)
+    has_support = ~np.isnan(np.asarray(forest.supports))
+    is_unknown = (best.columns["n_trees"] == 1) & (sizes_of(offsets_of(has_support)[forest.inner_offsets]) == 0)
+    dropped: list[list[int]] = [[] for _ in range(len(forest))]
+    if options.one_per_taxon and len(forest):
+        from treerepo.trees.species_tree import one_leaf_per_taxon
 
-    style = options.labels or ("taxon" if options.one_per_taxon else None)
-    leaves = [LeafName(_leaf_label(sequence, style), sequence.taxon) for sequence in resolution.sequences]
-    forest = replace(best.forest, labels=[leaf.label for leaf in leaves], identities=leaves)
-    taxon_of = {slot: sequence.taxon for slot, sequence in zip(resolution.slots, resolution.sequences, strict=True)}
+        forest, dropped = one_leaf_per_taxon(forest, slots, best.columns["rooted"])
+    figures = best.columns | scoring.shown_supports(forest, is_unknown)
+    labelled = _labelled(forest, resolution, options)
     columns: dict[str, Sequence[Any]] = {
-        **best.columns,
-        **{name: _figures(best.columns[name]) for name in ("mean_support", "max_support", "quality", "score")},
+        **{name: _figures(values) if values.dtype.kind == "f" else values.tolist() for name, values in figures.items()},
         "rank": range(1, len(forest) + 1),
         "overlap_sequences": sizes_of(forest.leaf_offsets).tolist(),
-        "cumulative_taxa": _running_count(forest, np.array(resolution.slots, np.int64)[forest.leaves]).tolist(),
+        "cumulative_taxa": _running_count(forest, slots[forest.leaves]).tolist(),
         "cumulative_sequences": _running_count(forest, forest.leaves).tolist(),
-        "dropped_taxa": [[taxon_of[slot] for slot in gone] for gone in best.columns["dropped_taxa"]],
-        "newick": to_newick(forest),
+        "dropped_taxa": [[resolution.taxa[slot] for slot in gone] for gone in dropped],
+        "missing_taxa": _missing(forest, slots, best.columns["overlap_taxa"], resolution.taxa),
+        "newick": to_newick(labelled),
     }
-    hits = [Hit(*row) for row in zip(*(columns[name] for name in HIT_FIELDS), strict=True)]
-    return QueryResult(resolution.names, sum(total for _, total in found), hits, forest)
+    if options.per_study:
+        total = len(frozenset[str]().union(*(its.study_keys for its in found.values())))
+    else:
+        total = sum(its.total for its in found.values())
+    ranked = list(map(Hit, *(columns[name] for name in HIT_FIELDS)))
+    return QueryResult(resolution.names, total, ranked, labelled, resolution.taxa)

@@ -1,6 +1,6 @@
 """The answer to a query, and the files that SearchTree writes of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -39,6 +39,11 @@ class Hit:
     collection_id: int
     dropped_taxa: list[str]
     source: str  # the file that has the cluster
+    resolution: float = 0.0
+    missing_taxa: list[str] | None = None
+    study: str | None = None
+    citation: str | None = None
+    doi: str | None = None
 
     def _repr_svg_(self) -> str | None:
         from treerepo.display.figure import svg_of
@@ -47,7 +52,12 @@ class Hit:
 
 
 HIT_FIELDS = [column.name for column in fields(Hit)]
-_ARROW_TYPES = {int: pa.int64(), str: pa.string(), bool: pa.bool_(), list[str]: pa.list_(pa.string())}
+_ARROW_TYPES: dict[Any, pa.DataType] = {int: pa.int64(), bool: pa.bool_()}
+_ARROW_TYPES |= dict.fromkeys((str, str | None), pa.string())
+_ARROW_TYPES |= dict.fromkeys((list[str], list[str] | None), pa.list_(pa.string()))
+HIT_SCHEMA = pa.schema([(column.name, _ARROW_TYPES.get(column.type, pa.float64())) for column in fields(Hit)])
+# ape looks for `;`, `=` and quotes even inside a comment.
+_SAFE_IN_A_COMMENT = str.maketrans("[];='\"", "(),-\u2019\u201d")
 _SEARCHTREE_COLUMNS = (
     *("collection_id", "cluster_id", "n_sequences", "n_taxa", "overlap_taxa", "overlap_sequences"),
     *("cumulative_taxa", "cumulative_sequences", "mean_support", "max_support", "n_splits"),
@@ -62,6 +72,7 @@ class QueryResult:
     total_hits: int
     hits: list[Hit]
     _forest: Forest = field(repr=False, compare=False)
+    _taxa: Sequence[str] = field(default=(), repr=False, compare=False)  # of the list, as the leaves count
 
     def to_dict(self) -> dict[str, Any]:
         """What `treerepo query --format json` prints."""
@@ -73,9 +84,7 @@ class QueryResult:
 
     def to_arrow(self) -> pa.Table:
         """The hits, a row each."""
-        types: dict[Any, pa.DataType] = _ARROW_TYPES
-        schema = pa.schema([(column.name, types.get(column.type, pa.float64())) for column in fields(Hit)])
-        return pa.Table.from_pylist(self.to_dict()["hits"], schema)
+        return pa.Table.from_pylist(self.to_dict()["hits"], HIT_SCHEMA)
 
     def write_trees(self, path: StrPath) -> None:
         """The hits as NEXUS, each named Tree_<collection_id>_<cluster_id>, and _<rank> if from several files."""
@@ -89,6 +98,8 @@ class QueryResult:
         yield nexus_header(forest.labels[label] for label in np.unique(forest.leaves))
         for hit, newick in zip(self.hits, to_newick(forest), strict=True):
             name = f"Tree_{hit.collection_id}_{hit.cluster_id}" + f"_{hit.rank}" * is_mixed
+            if cited := " | ".join(filter(None, (hit.study, hit.citation, hit.doi))):
+                yield f"\t[ {' '.join(cited.translate(_SAFE_IN_A_COMMENT).split())} ]\n"
             yield f"\tTREE {name} = {'[&R]' if hit.rooted else '[&U]'} {newick}\n"
         yield NEXUS_FOOTER
 

@@ -18,7 +18,6 @@ import pyarrow as pa
 from treerepo.errors import RepositoryError
 from treerepo.messages import log
 from treerepo.store import failures, schema
-from treerepo.store.consensus_udf import register_consensus
 from treerepo.store.resources import UNLIMITED, Resources
 
 # DuckDB 2 would otherwise write a format that DuckDB 1 cannot open.
@@ -41,6 +40,11 @@ def literal(text: object) -> str:
 def as_list(values: Sequence[int] | Sequence[str]) -> str:
     """A list parameter, for `from_json`: DuckDB converts a Python list slowly, an item at a time."""
     return json.dumps(values, ensure_ascii=False).encode(errors="replace").decode()
+
+
+def among(column: str, parameter: str = "ids", kind: str = "INTEGER") -> str:
+    """The condition that a column's value is in such a list."""
+    return f"""{column} IN (SELECT unnest(from_json(${parameter}, '["{kind}"]')))"""
 
 
 def is_duckdb_file(path: Path) -> bool:
@@ -80,7 +84,9 @@ class Database:
         self.path, self.write, self.resources = path, write, resources
         self.shown = shown or str(path)
         self.lock = threading.RLock()
-        self.has_newick_udfs = False
+        self.functions: set[str] = set()  # written in Python, and added when SQL first needs them
+        self.is_old = False
+        self._search_path = "USE repo"
         self._missing_files: Sequence[str] = ()
         self._spill = _spill_folder()
         self.connection = duckdb.connect(
@@ -100,7 +106,6 @@ class Database:
                     f"SET dynamic_or_filter_threshold = {_PUSHED_KEYS}"
                 )
                 self._attach()
-                register_consensus(self.connection)
         except BaseException:
             self.close()
             raise
@@ -120,7 +125,7 @@ class Database:
                     raise
             time.sleep(0.05)
 
-    def _create_schema(self, files: Sequence[str] = schema.SCHEMA_FILES) -> None:
+    def _create_schema(self, files: Sequence[str] = schema.TABLES + schema.VIEWS) -> None:
         with self.transaction():
             for name in ("schema/stamp", *files):
                 self.run(schema.load(name))
@@ -154,15 +159,23 @@ class Database:
     def in_memory(cls, shown: str, resources: Resources = UNLIMITED) -> "Database":
         """Without the views and macros, which take longer to make than most commands take to run."""
         database = cls(None, write=True, shown=shown, resources=resources)
-        database._create_schema(schema.SCHEMA_FILES[:1])
+        database._create_schema(schema.TABLES)
         database._lock_down()
-        database._missing_files = schema.SCHEMA_FILES[1:]
+        database._missing_files = schema.VIEWS
         return database
+
+    def _see_as_current(self, version: int) -> None:
+        """Views in memory stand in for the file's own."""
+        self.is_old, self._search_path = True, "USE memory"
+        self.run(f"{self._search_path}; {schema.load(schema.OLD_FORMATS[version])} {schema.load('schema/spelling')}")
+        self._missing_files = schema.VIEWS
 
     def ensure_views(self) -> None:
         with self.lock:
             for name in self._missing_files:
                 self.run(schema.load(name))
+            if self._missing_files and self.is_old and self.rows(schema.load("owners_objects")):
+                self._search_path = "SET search_path = 'memory.main,repo.main'"
             self._missing_files = ()
 
     @classmethod
@@ -181,7 +194,10 @@ class Database:
             database._lock_down()
             version = database.format_version()
             if not any_format:
-                failures.check_version(database.shown, version)
+                if version in schema.OLD_FORMATS and not write:
+                    database._see_as_current(version)
+                else:
+                    failures.check_version(database.shown, version)
                 database._check_length(path)
         except BaseException:
             database.close()
@@ -258,7 +274,7 @@ class Database:
     def cursor(self) -> duckdb.DuckDBPyConnection:
         """A connection of its own, for a result that is read while other statements run."""
         with self.lock, self.explaining():
-            return self.connection.cursor().execute("USE repo")
+            return self.connection.cursor().execute(self._search_path)
 
     def stream(self, sql: str, rows_per_batch: int = 8192, **parameters: Any) -> Iterator[pa.RecordBatch]:
         with self.cursor() as cursor, self.explaining():
@@ -267,11 +283,11 @@ class Database:
             except OSError as error:  # how a failure comes through Arrow's stream interface
                 raise duckdb.Error(str(error)) from error
 
-    def append(self, table_name: str, rows: pa.Table) -> None:
+    def append(self, table_name: str, rows: pa.Table, order: str = "") -> None:
         with self.lock, self.explaining():
             loan = _Loan(rows)
             self.connection.register("incoming", loan)
-            self.connection.execute(f"INSERT INTO {table_name} BY NAME FROM incoming")
+            self.connection.execute(f"INSERT INTO {table_name} BY NAME FROM incoming {order}")
             self.connection.unregister("incoming")
             del loan.rows
 

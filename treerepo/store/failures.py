@@ -65,7 +65,7 @@ def explained(shown: str, error: duckdb.Error) -> BaseException:
         )
     if "newer version of DuckDB" in text or "database file with version number" in text:
         return too_new(shown, "a newer DuckDB changed its storage format")
-    if "DamagedIndexError" in text:
+    if "query index is not well formed" in text:
         return damaged(shown, "a cluster's query index is not well formed")
     signs = ("Corrupt", "checksum", "Could not read", "not a valid DuckDB", "Serialization", "INTERNAL")
     if any(sign in text for sign in signs) or isinstance(error, duckdb.CatalogException | duckdb.BinderException):

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from treerepo.arrays import (
     Bools,
+    Floats,
     Int64s,
     from_lists,
     is_valid,
@@ -19,7 +20,7 @@ from treerepo.arrays import (
     to_numpy,
     whole,
 )
-from treerepo.kernels.shapes import first_malformed
+from treerepo.kernels.shapes import decimal_lengths, first_malformed
 from treerepo.trees.forest import LEVELS, Event, Forest, Mark, blank, take
 
 _SINGULAR = {"marks": "mark", "names": "name", "comments": "comment", "weights": "weight"}
@@ -63,11 +64,27 @@ def _optional_lists(offsets: Int64s, column: Any) -> pa.Array:
     return to_lists(offsets, _as_arrow(column), used)
 
 
+def _length_columns(forest: Forest, lengths: Floats) -> dict[str, pa.Array]:
+    """DuckDB packs whole numbers into the bits that they need, but with small blocks leaves doubles as they are."""
+    digits, divisors = decimal_lengths(forest)
+    offsets, fits, present = forest.node_offsets, ~np.isnan(divisors), ~np.isnan(lengths)
+    sizes = sizes_of(offsets)
+    columns = {}
+    if not fits.all():
+        in_digits = np.repeat(fits, sizes)
+        columns["lengths"] = _optional_lists(offsets, np.where(in_digits, np.nan, lengths))
+        digits, present = digits[in_digits], present[in_digits]
+    lists = to_lists(offsets_of(sizes * fits), to_arrow(digits, present), fits)
+    return columns | {"length_digits": lists, "length_divisor": to_arrow(divisors)}
+
+
 def to_columns(forest: Forest) -> dict[str, pa.Array]:
     columns = {"mark": to_arrow(np.zeros(len(forest), np.int8))}
     for name, column in forest.columns().items():
         if LEVELS[name] == "tree":
             columns[_SINGULAR[name]] = _as_arrow(column)
+        elif name == "lengths":
+            columns |= _length_columns(forest, column)
         elif name in _ALWAYS_PRESENT:
             columns[name] = to_lists(forest.offsets(LEVELS[name]), to_arrow(column))
         else:

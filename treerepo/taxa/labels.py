@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from treerepo.errors import UsageError
 
 _PHYLOTA = re.compile(r"ti([0-9]+)[_ ]gi([0-9]+)|gi([0-9]+)[_ ]ti([0-9]+)")
+_PHYLOTA_START = re.compile(r"\n[tg]i[0-9]+[_ ][tg]i")
 
 
 class LeafName(NamedTuple):
@@ -33,6 +34,8 @@ def taxon_name(text: str) -> str:
 
 def match_key(text: str) -> str:
     """What a typed name is compared by: also blind to case and to runs of blanks."""
+    if text.isascii():
+        return " ".join(text.replace("_", " ").lower().split())
     # Letter by letter, as DuckDB's lower() does it, so that the macro _store.match_key agrees.
     return " ".join(taxon_name(text).replace("\u0130", "i").lower().replace("\u03c2", "\u03c3").split())
 
@@ -88,7 +91,13 @@ class TaxonRules:
         return None
 
 
-def stated_taxon(leaf: LeafName) -> str | None:
+def stated_taxon(label: str, stated: str) -> str | None:
     """What the file says, or else PhyLoTA's taxon id."""
-    ids = phylota_ids(leaf.label)
-    return taxon_name(leaf.taxon) or (ids and ids[0])
+    ids = None if stated else phylota_ids(label)
+    return taxon_name(stated) or (ids and ids[0])
+
+
+def are_plain(labels: Sequence[str]) -> bool:
+    """Whether each label's taxon is surely just itself with blanks for underscores, at one look."""
+    text = "\n" + "\n".join(labels)
+    return unicodedata.is_normalized("NFC", text) and not _PHYLOTA_START.search(text)

@@ -1,11 +1,14 @@
-"""The parts of a scientific name: its genus, and its author citation."""
+"""The parts of a scientific name as people type it: its species, its lower ranks and its author citation."""
 
 import re
+from typing import NamedTuple
 
 from treerepo.taxa.labels import match_key, taxon_name
+from treerepo.taxa.species import is_epithet
+from treerepo.taxa.vocabulary import RANK_MARKERS
 
 _RANK_MARKERS = {"subsp.", "subsp", "ssp.", "ssp", "var.", "var", "f.", "forma", "subvar.", "nothosubsp."}
-_HYBRID_SIGNS = {"x", "\u00d7"}
+_HYBRID_SIGNS = {"x", "X", "\u00d7"}
 _CONNECTIVES = {"&", "ex", "et", "al.", "al.,", "and", "in", "emend.", "f.", "fil.", "nom.", "nov.", "corrig."}
 _PARTICLES = {"de", "del", "della", "den", "der", "des", "di", "du", "da", "la", "le", "ten", "ter", "van", "von"}
 _NOT_EPITHETS = {"sp", "spp", "cf", "aff", *_PARTICLES, *_CONNECTIVES}
@@ -13,17 +16,37 @@ _EPITHET = re.compile(r"\u00d7?[^\W\d_]{2,}(?:-[^\W\d_]+)*")
 _YEAR = re.compile(r"[(\[]?(?:1[789]|20)\d\d[a-z]?[)\],]*")
 _AUTHOR = re.compile(r"\(?(?:d['\u2019])?([^\W\d_](?:[^\W\d_]|[-.'\u2019&])*)[),]*")
 _BINOMIAL = re.compile(r"(?:[x\u00d7] ?)?([^\W\d_]{3,}) (?:[x\u00d7] ?)?[a-z]{2,}\b")
+_SUBGENUS = re.compile(r"^\s*([^\W\d_]+) +\(([A-Z][a-z]+)\)")
+_YEAR_AFTER_COMMA = re.compile(r",(?=\d{4}\b)")
 _SURE_SIGN = re.compile(r"[.(&]|\b(?:1[789]|20)\d\d\b")
+# A quick way past most labels: they have a number that is no year, or neither a year nor a sign.
+_NO_CODES = re.compile(r"(?=[^.(&\d]*+.)\s*+\S++(?! spp?\b)\D*+(?:(?<![^\W_])(?:1[789]|20)\d\d\D*+)*+", re.DOTALL)
 
 
 def _is_epithet(word: str) -> bool:
     return word.islower() and word not in _NOT_EPITHETS and _EPITHET.fullmatch(word) is not None
 
 
-def _is_author(word: str) -> bool:
-    """A capitalised word with no digits. Capitals alone, as in ATCC, are an author only with a full stop: DC."""
+def _is_author(word: str, after: str) -> bool:
+    """A capitalised word with no digits. Capitals alone, as in ATCC, need a full stop, or a comma and a year."""
     found = _AUTHOR.fullmatch(word)
-    return found is not None and found[1][0].isupper() and (not found[1].isupper() or "." in word)
+    is_dated = word.endswith(",") and _YEAR.fullmatch(after) is not None
+    return found is not None and found[1][0].isupper() and (not found[1].isupper() or "." in word or is_dated)
+
+
+def subgenus_of(name: str) -> str | None:
+    """`Neocalathus` for `Calathus (Neocalathus)`, unless an epithet follows."""
+    found = _SUBGENUS.match(name := taxon_name(name))
+    return found[2] if found and not name[found.end() :].lstrip()[:1].islower() else None
+
+
+def _words_of(name: str) -> list[str]:
+    """Without a subgenus. In `Quercus Robur L.` an epithet is capitalised, since no author stands so before another."""
+    words = _YEAR_AFTER_COMMA.sub(", ", _SUBGENUS.sub(r"\1", taxon_name(name))).split()
+    is_word = len(words) > 2 and words[1].replace("-", "").isalpha() and _is_epithet(words[1].lower())
+    if is_word and words[2].lstrip("(")[:1].isupper():
+        words[1] = words[1].lower()
+    return words
 
 
 def without_citation(name: str, *, cautious: bool = False) -> str | None:
@@ -32,9 +55,9 @@ def without_citation(name: str, *, cautious: bool = False) -> str | None:
     A lone capitalised word may be a place or an epithet, so after a genus, or if `cautious`, it takes a
     full stop, a bracket or a year to make a citation.
     """
-    if cautious and not _SURE_SIGN.search(name):
+    if (cautious and not _SURE_SIGN.search(name)) or subgenus_of(name):
         return None
-    words = taxon_name(name).split()
+    words = _words_of(name)
     kept, dropped = words[:1], list[str]()
     has_author = False
     for before, word, after in zip(words, words[1:], [*words[2:], ""], strict=False):
@@ -42,7 +65,7 @@ def without_citation(name: str, *, cautious: bool = False) -> str | None:
             _is_epithet(word) and (not dropped or before in _RANK_MARKERS | _HYBRID_SIGNS)
         ):
             kept.append(word)
-        elif _is_author(word):
+        elif _is_author(word, after):
             dropped.append(word)
             has_author = True
         elif word.strip("()") in _CONNECTIVES | _PARTICLES or (has_author and _YEAR.fullmatch(word)):
@@ -56,10 +79,32 @@ def without_citation(name: str, *, cautious: bool = False) -> str | None:
 
 def bare_key(taxon: str) -> str:
     """The key of a stored taxon without its citation, or "" if it has none."""
-    return match_key(without_citation(taxon, cautious=True) or "")
+    bare = _NO_CODES.fullmatch(taxon) and without_citation(taxon, cautious=True)
+    return match_key(bare) if bare else ""
 
 
-def genus_key(taxon: str) -> str:
-    """The key of the genus of a stored taxon that starts with a binomial, or ""."""
+def first_word_key(taxon: str) -> str:
+    """The key of the genus, as --exact-names reads it, of a stored taxon that starts with a binomial; or ""."""
     found = _BINOMIAL.match(taxon)
-    return match_key(found[1]) if found else ""
+    return "" if found is None else found[1].lower() if taxon.isascii() else match_key(found[1])
+
+
+class SpeciesName(NamedTuple):
+    keys: tuple[str, ...]  # of the species, the likeliest first: the x of `Mentha xpiperita` may be a hybrid's sign
+    lower_ranks: frozenset[str]  # their epithets
+
+
+def species_name(name: str) -> SpeciesName | None:
+    """If the whole of a typed name is a species or something below one, however its ranks and signs are spelt."""
+    key = match_key(without_citation(name) or _SUBGENUS.sub(r"\1", taxon_name(name)))
+    words = key.replace("\u00d7", " x ").replace(".", " ").replace(" f sp ", " ").replace(" f  sp ", " ").split()
+    words = words[words[:1] == ["x"] :]
+    is_hybrid = words[1:2] == ["x"]
+    epithets = words[1 + is_hybrid : 2 + is_hybrid] + [w for w in words[2 + is_hybrid :] if w not in RANK_MARKERS]
+    if not (epithets and words[0].replace("-", "").isalpha()):
+        return None
+    if not all(word.replace("-", "").isalpha() and is_epithet(word) for word in epithets):
+        return None
+    spellings = [epithets[0], "x" + epithets[0]] if is_hybrid else [epithets[0], epithets[0].removeprefix("x")]
+    spellings += [epithets[0].replace("-", "")]
+    return SpeciesName(tuple(f"{words[0]} {word}" for word in dict.fromkeys(spellings)), frozenset(epithets[1:]))

@@ -93,7 +93,8 @@ def has_support(texts: Texts, *, is_label: bool) -> Bools:
 def _written_supports(forest: Forest) -> list[Floats]:
     found = []
     if forest.inner_labels is not None:
-        found.append(_numbers(forest.inner_labels, _IN_LABEL))
+        coded = forest.inner_labels.dictionary_encode(null_encoding="encode")  # supports repeat, and patterns are slow
+        found.append(_numbers(coded.dictionary, _IN_LABEL)[to_numpy(coded.indices, np.int32)])
         if _contains(forest.inner_labels, "pp1="):
             found.append(_numbers(forest.inner_labels, _KEYED))
     for comments in (forest.node_comments, forest.edge_comments):

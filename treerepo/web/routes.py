@@ -50,7 +50,7 @@ async def read_list(request: Request, column: Annotated[str | None, Query(max_le
 @router.post("/names")
 def names(database: Repo, asked: shapes.Names) -> shapes.Resolved:
     """How a query would read these names."""
-    return shapes.Resolved(names=searching.resolved(database, asked.names).names)
+    return shapes.Resolved(names=searching.resolved(database, asked).names)
 
 
 @router.post("/query")
@@ -115,9 +115,7 @@ def orthologs(
     limit: Limit = 50,
 ) -> shapes.Page:
     """A page of a gene's orthologs, or of its paralogs."""
-    if not (
-        genes.clusters_with_genes(database, [gene.strip()]) or genes.clusters_with_labels(database, [gene.strip()])
-    ):
+    if not genes.clusters_with_genes(database, [gene.strip()]):
         raise HTTPException(404, f"No gene tree has {gene!r}. Give a leaf's label, gene id or protein id.")
     pairs = Pairs(Families(database, None, None, None), PARALOGS if paralogs else ORTHOLOGS, rule)
     batches, total = [], 0

@@ -10,18 +10,17 @@ import numpy as np
 from fastapi import HTTPException
 
 from treerepo.errors import InputError
+from treerepo.formats.streams.decoding import is_compressed
 from treerepo.formats.tables.delimited import delimited
 from treerepo.formats.tables.lists import read_names
 from treerepo.names.resolution import Resolution, resolve, tidy_names
+from treerepo.search.hits import best_hits, candidates
 from treerepo.search.options import QueryOptions
-from treerepo.search.query import answer
+from treerepo.search.query import answer, wanted_in_each
 from treerepo.search.result import HIT_FIELDS, QueryResult
 from treerepo.store.database import Database
-from treerepo.store.reading import lookup
 from treerepo.store.reading.shards import OpenShards
 from treerepo.web import shapes
-
-_COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 
 def refuse_past(most: int, count: int, what: str, remedy: str) -> None:
@@ -29,24 +28,21 @@ def refuse_past(most: int, count: int, what: str, remedy: str) -> None:
         raise HTTPException(413, f"{count:,} {what} are over this site's limit of {most:,}. {remedy}")
 
 
-def resolved(database: Database, names: list[str]) -> Resolution:
-    resolution = resolve(OpenShards([database]), tidy_names(names))
+def resolved(database: Database, asked: shapes.Names) -> Resolution:
+    resolution = resolve(OpenShards([database]), tidy_names(asked.names), exact=asked.exact_names)
     refuse_past(shapes.MOST_SEQUENCES, len(resolution.sequences), "sequences", "Ask for smaller groups.")
     return resolution
 
 
 def search(database: Database, asked: shapes.Search, limit: int | None) -> QueryResult:
-    options = QueryOptions(
-        asked.min_overlap, asked.alpha, limit, asked.score, asked.threshold, "taxon", "taxon", None, asked.one_per_taxon
-    )
-    resolution = resolved(database, asked.names)
-    wanted = lookup.Wanted(resolution.sequence_ids[0], resolution.slots)
-    overlaps, counts = lookup.overlap_sizes(database, wanted, options.min_taxa, options.min_sequences)
+    options = QueryOptions(limit=limit, **asked.model_dump(include=set(shapes.Search.model_fields) - {"names"}))
+    resolution = resolved(database, asked)
+    [wanted] = wanted_in_each(resolution)
+    found = candidates(database, wanted, options)
     remedy = "Ask for fewer taxa, or a larger overlap."
-    refuse_past(shapes.MOST_HITS, int(counts.sum()), "hits", remedy)
-    most_leaves = shapes.MOST_SPECIES_TREE_LEAVES if asked.one_per_taxon else shapes.MOST_HIT_LEAVES
-    refuse_past(most_leaves, int(overlaps @ counts), "taxa in all the hits", remedy)
-    return answer(OpenShards([database]), resolution, options)
+    refuse_past(shapes.MOST_HITS, len(found), "hits", remedy)
+    refuse_past(shapes.MOST_HIT_LEAVES, int(found.n_taxa.sum()), "taxa in all the hits", remedy)
+    return answer({database.shown: best_hits(database, wanted, options, found)}, resolution, options)
 
 
 def download(database: Database, asked: shapes.Download) -> str:
@@ -65,7 +61,7 @@ def download(database: Database, asked: shapes.Download) -> str:
 
 
 def _check_unpacked_size(upload: bytes) -> None:
-    if upload.startswith(_COMPRESSED):
+    if is_compressed(upload):
         raise InputError("The list is compressed. Upload it as text, CSV, TSV or xlsx.")
     if upload.startswith(b"PK\x03\x04"):
         try:

@@ -10,8 +10,8 @@ from treerepo.search.result import Hit
 MOST_BODY_BYTES = 2_000_000
 MOST_UNPACKED_BYTES = 20_000_000
 MOST_NAMES, MOST_NAME_LETTERS = 5000, 500
-MOST_SEQUENCES = 20_000  # that the names may stand for
-MOST_HITS, MOST_HIT_LEAVES, MOST_SPECIES_TREE_LEAVES = 20_000, 1_000_000, 20_000
+MOST_SEQUENCES = 100_000  # that the names may stand for
+MOST_HITS, MOST_HIT_LEAVES = 20_000, 1_000_000
 MOST_PAGE_ROWS = 500
 MOST_POINTS = 10_000
 MOST_CONNECTIONS = 200
@@ -22,6 +22,7 @@ class Names(BaseModel):
     names: list[Annotated[str, Field(max_length=MOST_NAME_LETTERS)]] = Field(
         max_length=MOST_NAMES, examples=[["Oryza sativa", "Zea mays", "Avena", "Triticum"]]
     )
+    exact_names: bool = Field(False, description="Do not look for species inside labels.")
 
 
 class Search(Names):
@@ -30,6 +31,9 @@ class Search(Names):
     score: Literal["normalized", "additive"] = "normalized"
     threshold: float = Field(0.5, ge=0.5, le=1)
     one_per_taxon: bool = False
+    assume_support: float = Field(50, ge=0, le=100, description="What a split with no written support counts as.")
+    min_splits: int = Field(0, ge=0, le=MOST_SEQUENCES)
+    per_study: bool = False
 
 
 class PagedSearch(Search):

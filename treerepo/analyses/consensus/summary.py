@@ -1,13 +1,13 @@
 """One tree that sums up a cluster. A majority consensus is a query's engine, asked for every leaf."""
 
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 
 from treerepo.errors import UsageError
 from treerepo.formats.streams.sources import StrPath
 from treerepo.formats.trees.newick import to_newick
 from treerepo.store.database import Database
-from treerepo.store.reading import catalog, lookup
+from treerepo.store.reading import catalog
+from treerepo.store.reading.consensus import exact_threshold, whole_consensus
 from treerepo.trees.forest import Forest
 
 
@@ -28,14 +28,6 @@ class Consensus:
         from treerepo.display.figure import svg_of
 
         return svg_of(self._forest, self.rooted, self.cluster)
-
-
-def exact_threshold(threshold: float) -> Fraction:
-    """The decimal that was typed, not the float nearest to it: 0.7 of 10 trees is 7."""
-    if not 0.5 <= threshold <= 1:
-        hint = f" For {threshold:g}%, give {threshold / 100:g}." if 50 <= threshold <= 100 else ""
-        raise UsageError(f"--threshold must be from 0.5 to 1, not {threshold}.{hint}")
-    return Fraction(str(threshold)).limit_denominator(10**18)
 
 
 @dataclass(frozen=True)
@@ -71,7 +63,7 @@ def _summary(database: Database, cluster: catalog.Cluster, rooted: bool, options
     shape: Forest | str = options.method
     if options.method in ("majority", "strict") and options.onto is None:
         cutoff = exact_threshold(1 if options.method == "strict" else options.threshold)
-        shape = lookup.whole_consensus(database, cluster, rooted, cutoff).forest
+        shape = whole_consensus(database, cluster, rooted, cutoff)
         if not options.needs_trees:
             return shape
     from treerepo.analyses.consensus import summary_trees

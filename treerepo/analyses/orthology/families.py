@@ -15,9 +15,11 @@ from treerepo.kernels.homology import GeneTree
 from treerepo.kernels.shapes import parents
 from treerepo.messages import a_few, counted, log
 from treerepo.store.database import Database
+from treerepo.store.reading import genes
 from treerepo.store.reading.catalog import Cluster
 from treerepo.store.reading.stored_trees import SHAPE, stored_trees
 from treerepo.taxa.labels import LeafName
+from treerepo.taxa.species import read_label
 from treerepo.trees.forest import Event, Forest
 
 _HOW = {"marked": "the marks in", "overlap": "species overlap in", "reconcile": "reconciling"}
@@ -39,9 +41,10 @@ class Family:
         return [leaf.gene or leaf.label for leaf in self.leaves]
 
 
-def _unfit(cluster: Cluster) -> str | None:
-    if not cluster.has_species:
-        return "have leaves with no species; ingest with --taxon-map or --taxon-pattern"
+def _unfit(cluster: Cluster, has_species: bool, is_old: bool) -> str | None:
+    if not has_species:
+        upgrade = ", or run `treerepo upgrade` to have species read from the labels" * is_old
+        return f"have leaves with no species; ingest with --taxon-map or --taxon-pattern{upgrade}"
     if cluster.n_trees > 1:
         return "are sets of several trees; ingest with --per-tree, or ingest their consensus"
     if not cluster.rooted:
@@ -58,6 +61,7 @@ class Families:
         events: str | None,
         species_tree: StrPath | None,
         progress: Callable[[int, int], None] | None = None,
+        exact_names: bool = False,
     ) -> None:
         events = events or ("reconcile" if species_tree else None)
         if events not in (None, *_HOW):
@@ -65,13 +69,17 @@ class Families:
         if (events == "reconcile") != (species_tree is not None):
             raise UsageError("--events reconcile and --species-tree FILE go together.")
         self.database, self._events, self._progress = database, events, progress
+        self.exact_names = exact_names
         self._species_tree = None if species_tree is None else SpeciesTree(species_tree)
 
     def usable(self, clusters: Sequence[Cluster]) -> list[Cluster]:
         """The others get a warning, or an error if there is nothing else."""
         unfit = defaultdict(list)
+        unassigned = [] if self.exact_names else [cluster for cluster in clusters if not cluster.has_species]
+        labelled = genes.labelled_by_species(self.database, unassigned) if unassigned else set()
         for cluster in clusters:
-            unfit[_unfit(cluster)].append(cluster)
+            has_species = cluster.has_species or cluster.cluster_id in labelled
+            unfit[_unfit(cluster, has_species, self.database.is_old)].append(cluster)
         usable = unfit.pop(None, [])
         messages = [
             f"These {cause}: {a_few([cluster.name for cluster in group], 3)}." for cause, group in unfit.items()
@@ -80,6 +88,8 @@ class Families:
             raise InputError("No gene tree can be used. " + " ".join(messages))
         for message in messages:
             log.warning("Some clusters were left out. %s", message)
+        if n_labelled := sum(not cluster.has_species for cluster in usable):
+            log.info("In %s the species were read from the labels.", counted(n_labelled, "tree"))
         return usable
 
     def of(self, clusters: Sequence[Cluster], *, with_labels: bool = False) -> Iterator[Family]:
@@ -93,7 +103,10 @@ class Families:
                 if how == "marked" and not is_marked:
                     raise InputError(f"{cluster.name!r} has no event marks. Use --events overlap or reconcile.")
                 used[how] += 1
-                yield self._family(cluster.name, tree, [names[leaf] for leaf in tree.leaves.tolist()], how)
+                leaves = [names[leaf] for leaf in tree.leaves.tolist()]
+                if not cluster.has_species:
+                    leaves = [leaf._replace(taxon=read_label(leaf.taxon).species) for leaf in leaves]
+                yield self._family(cluster.name, tree, leaves, how)
             if self._progress:
                 self._progress(used.total(), len(clusters))
         if used:

@@ -69,13 +69,15 @@ class Pairs:
                 columns += [to_arrow(compliant), _coded(to_texts([family.name]), np.zeros(len(a), np.int32))]
                 yield pa.RecordBatch.from_arrays(columns, schema=SCHEMA)
 
-    def of_all(self, clusters: Sequence[Cluster], species: Sequence[frozenset[str]]) -> Iterator[pa.RecordBatch]:
+    def of_all(
+        self, clusters: Sequence[Cluster], species: Sequence[frozenset[str]], is_one_species: bool
+    ) -> Iterator[pa.RecordBatch]:
         """Each pair once. Both genes are in the `species`, in that order; of one species, all its orthologs."""
         for family in self.families.of(self.families.usable(clusters)):
             ranks = [next((n for n, taxa in enumerate(species) if taxon in taxa), -1) for taxon in family.species]
             rank = np.array(ranks)[family.species_of] if species else np.zeros(len(family.leaves), int)
             firsts = np.unique(rank[rank >= 0]).tolist()
-            if len(species) == 1 and len(species[0]) == 1 and self.relations == ORTHOLOGS:
+            if is_one_species and self.relations == ORTHOLOGS:
                 rank[rank < 0] = 1
             for first in firsts:
                 yield from self._batches(
@@ -84,7 +86,7 @@ class Pairs:
 
     def _clusters_of(self, asked: Sequence[str], within: Sequence[str]) -> list[Cluster]:
         database = self.families.database
-        clusters = genes.clusters_with_genes(database, asked) or genes.clusters_with_labels(database, asked)
+        clusters = genes.clusters_with_genes(database, asked)
         chosen = set(catalog.select(database, within)) if within else set(clusters)
         return [cluster for cluster in clusters if cluster in chosen]
 

@@ -48,14 +48,11 @@ def _species_trees(sources: Part, rooted: bool) -> Forest:
     """With one leaf per taxon, no unary nodes, and only the labels that are left."""
     forest = replace(sources.forest, lengths=None, supports=None)
     if not (are_single := leaf_sets(forest, identities(forest))[1]).all():
-        trees = [forest.slice(number, number + 1) for number in range(len(forest))]
-        for number in np.flatnonzero(~are_single).tolist():
-            trees[number] = one_leaf_per_taxon(trees[number], identities(forest), rooted)[0]
+        forest, _ = one_leaf_per_taxon(forest, identities(forest), np.full(len(forest), rooted))
         log.info(
             "%s had several leaves of one taxon, and kept only what no copy contradicts.",
             counted(int((~are_single).sum()), "source"),
         )
-        forest = Forest.concatenate(trees)
     used, leaves = np.unique(forest.leaves, return_inverse=True)
     if lost := np.setdiff1d(identities(forest), used).tolist():
         log.warning(

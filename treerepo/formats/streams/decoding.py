@@ -2,7 +2,7 @@
 
 import codecs
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
@@ -42,6 +42,10 @@ class _Metered(io.RawIOBase):
         return count
 
 
+def is_compressed(head: bytes) -> bool:
+    return head.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd"))
+
+
 def _decompressed(file: "io.BufferedReader[_Metered]") -> Any:
     magic = file.peek(10)
     if magic.startswith(b"\x1f\x8b"):
@@ -70,15 +74,17 @@ def _reporting_damage(source: Source) -> Iterator[None]:
             ) from error
 
 
-def raw_blocks(source: Source, on_read: Callable[[int], None] | None = None) -> Iterator[bytes]:
-    """The file's content, decompressed."""
+def raw_blocks(
+    source: Source, on_read: Callable[[int], None] | None = None, most: int = 0
+) -> Generator[bytes, None, None]:
+    """The file's content, decompressed, in blocks of at `most` that many bytes."""
     with _reporting_damage(source), source.open() as file:
         meter = _Metered(file, source.size, on_read)
         plain = io.BufferedReader(meter)
         with _decompressed(plain) as stream:
             # Asking for much more than a small file holds would cost a fresh megabyte of memory per file.
             size = BLOCK_SIZE if stream is not plain else min(source.size + 1, BLOCK_SIZE)
-            n_out = 0
+            size, n_out = most or size, 0
             while block := stream.read(size):
                 n_out += len(block)
                 n_in = meter.count * source.packed_share

@@ -1,4 +1,4 @@
-"""The files behind the paths that a user gives, and the collection names that they get."""
+"""A file to be read, and the collection name that it gets."""
 
 import hashlib
 import os
@@ -8,10 +8,9 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path, PurePosixPath
-from typing import IO, TYPE_CHECKING, BinaryIO, TypeAlias
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, BinaryIO, NamedTuple, TypeAlias
 
 from treerepo.errors import InputError
 
@@ -30,27 +29,46 @@ _TREE_SUFFIXES = {
 }
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     path: Path  # can be read more than once
     shown: str  # for messages
     name: str  # the file's name, or its path below the folder that was given
     size: int  # only this much is read, so that a file still being written matches its checksum
     in_folder: bool = False
-    collection: str = ""
     member: "ZipInfo | None" = None  # if it is inside a zip archive at `path`
     archive: "ZipFile | None" = None
-    is_copy: bool = False  # of a pipe, in a temporary file
+    is_copy: bool = False  # of a pipe or a compressed tar archive, in a temporary file
+    offset: int = 0  # where it starts, if it is inside a tar archive at `path`
 
     @property
     def packed_share(self) -> float:
         return self.member.compress_size / max(self.size, 1) if self.member else 1.0
 
     def open(self) -> IO[bytes]:
-        return self.archive.open(self.member) if self.archive and self.member else self.path.open("rb", buffering=0)
+        """The caller reads no more than `size`."""
+        if self.archive and self.member:
+            return self.archive.open(self.member)
+        file = self.path.open("rb", buffering=0)
+        file.seek(self.offset)
+        return file
+
+    def head(self, size: int) -> bytes:
+        """Its first bytes, with the fewest calls: a folder may have a million files."""
+        try:
+            descriptor = os.open(self.path, os.O_RDONLY)
+            try:
+                return os.pread(descriptor, min(size, self.size), self.offset)
+            finally:
+                os.close(descriptor)
+        except OSError as error:
+            raise _unreadable(self.shown, error) from error
 
     def is_same_file(self, other: "Source") -> bool:
-        return self.path.samefile(other.path) and (self.member is None or self.name == other.name)
+        return (
+            self.path.samefile(other.path)
+            and self.offset == other.offset
+            and (self.member is None or self.name == other.name)
+        )
 
     def checksum(self) -> str:
         """Of the bytes on disk. An archive is checked once, and its members differ by name."""
@@ -59,7 +77,7 @@ class Source:
                 f"{_sha256(self.path, *_version(self.path))} {self.member.filename}".encode()
             ).hexdigest()
         with reading(self.shown):
-            return _sha256.__wrapped__(self.path, self.size, 0)
+            return _sha256.__wrapped__(self.path, self.size, 0, self.offset)
 
 
 def _version(path: Path) -> tuple[int, int]:
@@ -68,13 +86,18 @@ def _version(path: Path) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=4)
-def _sha256(path: Path, size: int, _modified: int) -> str:
+def _sha256(path: Path, size: int, _modified: int, offset: int = 0) -> str:
     digest = hashlib.sha256()
     with path.open("rb", buffering=0) as file:
+        file.seek(offset)
         while size and (block := file.read(min(size, 1 << 20))):
             digest.update(block)
             size -= len(block)
     return digest.hexdigest()
+
+
+def _unreadable(shown: str, error: OSError) -> InputError:
+    return InputError(f"{shown}: {error.strerror or error}. Check the path and its permissions.")
 
 
 @contextmanager
@@ -82,20 +105,33 @@ def reading(shown: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{shown}: {error.strerror or error}. Check the path and its permissions.") from error
+        raise _unreadable(shown, error) from error
 
 
 def _without(name: str, suffixes: set[str]) -> str:
-    suffix = PurePosixPath(name).suffix
-    return name.removesuffix(suffix) if suffix.lower() in suffixes else name
+    stem, _, suffix = name.rpartition(".")
+    return stem if f".{suffix.lower()}" in suffixes and stem[-1:] not in ("", "/") else name
 
 
-def _printable(path: object) -> str:
-    return os.fsencode(str(path)).decode(errors="replace")
+def without_suffixes(name: str) -> str:
+    return _without(_without(name, _COMPRESSION_SUFFIXES), _TREE_SUFFIXES)
+
+
+def archive_name(name: str) -> str:
+    return _without(_without(name, _COMPRESSION_SUFFIXES), {".tar", ".tgz", ".tbz2", ".txz"})
+
+
+def shown_path(path: object) -> str:
+    text = str(path)
+    return text if text.isascii() else os.fsencode(text).decode(errors="replace")
+
+
+def temporary_file(cleanup: ExitStack) -> Path:
+    return Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="treerepo-"))) / "input"
 
 
 def _copy_of(stream: BinaryIO, shown: str, name: str, cleanup: ExitStack) -> Source:
-    path = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="treerepo-"))) / "input"
+    path = temporary_file(cleanup)
     with path.open("wb") as copy:
         shutil.copyfileobj(stream, copy)
     return Source(path, shown, name, path.stat().st_size, is_copy=True)
@@ -106,75 +142,16 @@ def single_source(given: StrPath, cleanup: ExitStack) -> Source:
     if os.fspath(given) == "-":
         return _copy_of(sys.stdin.buffer, "standard input", "stdin", cleanup)
     path = Path(given)
-    with reading(_printable(path)):
+    with reading(shown_path(path)):
         if path.is_file():
-            return Source(path, _printable(path), _printable(path.name), path.stat().st_size)
+            return Source(path, shown_path(path), shown_path(path.name), path.stat().st_size)
         with path.open("rb") as pipe:
-            return _copy_of(pipe, _printable(path), _printable(path.name), cleanup)
+            return _copy_of(pipe, shown_path(path), shown_path(path.name), cleanup)
 
 
-def _folder_sources(folder: Path) -> Iterator[Source]:
-    def refuse(error: OSError) -> None:
-        with reading(_printable(error.filename)):
-            raise error
-
-    visited = set()
-    for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
-        visited.add(os.path.realpath(parent))
-        folders[:] = sorted(
-            name for name in folders if name[0] != "." and os.path.realpath(Path(parent, name)) not in visited
-        )
-        for path in (Path(parent, name) for name in sorted(files) if name[0] != "."):
-            if path.is_file() or not path.exists():
-                with reading(_printable(path)):
-                    name = _printable(path.relative_to(folder).as_posix())
-                    yield Source(path, _printable(path), name, path.stat().st_size, in_folder=True)
-
-
-def unpacked(source: Source, cleanup: ExitStack) -> list[Source]:
-    """A zip archive of one file is that file, and one of several is a folder. Anything else is itself."""
-    with reading(source.shown), source.path.open("rb", buffering=0) as file:
-        if file.read(4) != b"PK\x03\x04":
-            return [source]
-    from zipfile import BadZipFile, ZipFile
-
-    try:
-        archive = cleanup.enter_context(ZipFile(source.path))
-    except (BadZipFile, OSError, NotImplementedError, ValueError) as error:
-        raise InputError(f"{source.shown}: the zip archive is damaged ({error}). Copy the file again.") from error
-    if "[Content_Types].xml" in archive.namelist():  # a spreadsheet or a document
-        return [source]
-    members = [
-        member
-        for member in sorted(archive.infolist(), key=lambda member: member.filename)
-        if not member.is_dir() and not any(part.startswith((".", "__MACOSX")) for part in member.filename.split("/"))
-    ]
-    inside = [replace(source, size=member.file_size, member=member, archive=archive) for member in members]
-    if len(inside) == 1:
-        return inside
-    folder = _without(source.name, {".zip"}) + "/" if source.in_folder else ""
-    return [
-        replace(file, shown=f"{source.shown}/{member.filename}", name=folder + member.filename, in_folder=True)
-        for file, member in zip(inside, members, strict=True)
-    ]
-
-
-def find_sources(paths: Sequence[StrPath], cleanup: ExitStack) -> list[Source]:
-    sources: list[Source] = []
-    for given in paths:
-        if os.fspath(given) != "-" and Path(given).is_dir():
-            sources.extend(_folder_sources(Path(given)))
-        else:
-            sources.append(single_source(given, cleanup))
-    return [file for source in sources for file in unpacked(source, cleanup)]
-
-
-def named(sources: Sequence[Source]) -> list[Source]:
+def collection_names(sources: Sequence[Source]) -> list[str]:
     """Name each file's collection. Files told apart only by extension (x.treefile, x.ufboot) keep it."""
     full_names = [_without(source.name, _COMPRESSION_SUFFIXES) for source in sources]
     short_names = {name: _without(name, _TREE_SUFFIXES) for name in full_names}
     uses = Counter(short_names.values())
-    return [
-        replace(source, collection=short_names[name] if uses[short_names[name]] == 1 else name)
-        for source, name in zip(sources, full_names, strict=True)
-    ]
+    return [short_names[name] if uses[short_names[name]] == 1 else name for name in full_names]

@@ -4,19 +4,27 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from treerepo.errors import InputError
 from treerepo.formats.streams import limits
 from treerepo.formats.streams.decoding import decode, text_blocks
-from treerepo.formats.streams.sources import Source, StrPath, single_source, unpacked
+from treerepo.formats.streams.discovery import unpacked
+from treerepo.formats.streams.sources import Source, StrPath, single_source
 from treerepo.messages import log
 
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad\x1a]")
 # The comma of `Linnaeus, 1758` or `Hook., Baker & Smith` separates no columns.
 _CITATION_COMMA = re.compile(r", (?=[(\[]?(?:1[789]|20)\d\d\b|[^,]* & )")
+_TIGHT_CITATION = re.compile(r" [a-z]+ \(?[A-Z][^,;\t]*,(?:1[789]|20)\d\d\)?$")
+_IN_QUOTES = r'(?:[^"\t\n]|"")*+'
+# A quoted cell may have a few line breaks or some tabs, but with both it would be swallowing rows.
+_QUOTED_CELL = rf' *"({_IN_QUOTES}(?:(?:\n{_IN_QUOTES}){{1,3}}|(?:\t{_IN_QUOTES})*))" *'
+_TAB_CELL = re.compile(rf"(?:{_QUOTED_CELL}(?=[\t\n]|\Z)|([^\t\n]*))(\t|\n|\Z)")
 
 
 class Row(NamedTuple):
@@ -28,8 +36,10 @@ class Row(NamedTuple):
 class Table:
     shown: str
     rows: list[Row]  # none is blank or a # comment
+    is_plain: bool = False  # one column, with no header and nothing to tidy
 
 
+@lru_cache(maxsize=1 << 12, typed=True)
 def _clean(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
@@ -66,18 +76,34 @@ def _sheet_rows(source: Source) -> list[list[object]]:
 
 
 def _separator(lines: list[str]) -> str | None:
-    """The one that most lines have. Gene labels are full of '|', so that needs a header without digits."""
-    sample = [_CITATION_COMMA.sub("", re.sub(r'"[^"]*"', "", line)) for line in lines[:1000]]
+    """Of those that most lines have, the one that they have most evenly.
+
+    Gene labels are full of '|', so that needs a header without digits.
+    """
+    sample = [_CITATION_COMMA.sub("", re.sub(r'"[^"\t]*"', "", line)) for line in lines[:1000]]
+    if sample and "," not in _TIGHT_CITATION.sub("", sample[0]):
+        sample = [_TIGHT_CITATION.sub("", line) for line in sample]
+    evenness = {}
     for separator in "\t;,|":
         counts = Counter(line.count(separator) for line in sample)
         if sample and 2 * (len(sample) - counts[0]) > len(sample) - (separator == "\t"):
             first = next(line for line in sample if separator in line)
             if separator != "|" or not re.search(r"[\d_]", first):
-                return separator
-    return None
+                evenness[separator] = max(n for count, n in counts.items() if count)
+    return "\t" if "\t" in evenness else max(evenness, key=evenness.__getitem__, default=None)
 
 
-def _text_rows(source: Source) -> list[list[object]]:
+def _tab_separated(text: str) -> Iterator[list[str]]:
+    """Downloads such as GBIF's quote nothing, so a quote counts only if it closes where its cell ends."""
+    cells: list[str] = []
+    for found in _TAB_CELL.finditer(text):
+        cells.append(found[2] if found[1] is None else found[1].replace('""', '"'))
+        if found[3] != "\t":
+            yield cells
+            cells = []
+
+
+def _text_of(source: Source) -> str:
     data = bytearray()
     for block in text_blocks(source):
         data += block
@@ -88,14 +114,21 @@ def _text_rows(source: Source) -> list[list[object]]:
     text, was_utf8 = decode(bytes(data.rstrip(b"\0")))
     if not was_utf8:
         log.warning("%s is not UTF-8 and was read as Latin-1 (Windows-1252); check names with accents.", source.shown)
-    text = re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _text_rows(source: Source, text: str) -> list[list[object]]:
     separator = _separator([line for line in text.split("\n") if line.strip() and not line.startswith("#")])
     if hint := re.match(r'"?sep=(.)"?(?=\n)', text):  # Excel's own
         separator, text = hint[1], text[hint.end() :]
     if separator is None:
         lines = (line.strip().rstrip(",;") for line in text.split("\n"))
         return [[line[1:-1].replace('""', '"') if re.fullmatch(r'".*"', line) else line] for line in lines]
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    reader = (
+        _tab_separated(text)
+        if separator == "\t"
+        else csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    )
     rows: list[list[object]] = []
     try:
         for cells in reader:
@@ -107,7 +140,8 @@ def _text_rows(source: Source) -> list[list[object]]:
     return rows
 
 
-def read_table(path: StrPath) -> Table:
+def read_table(path: StrPath, other_format: Callable[[Source, str], list[str] | None] | None = None) -> Table:
+    """`other_format` may find the cells of one column in text that is no table."""
     with ExitStack() as cleanup:
         whole = single_source(path, cleanup)
         sources = unpacked(whole, cleanup)
@@ -115,6 +149,11 @@ def read_table(path: StrPath) -> Table:
             raise InputError(f"{whole.shown} holds {len(sources)} files. Unpack it, and give the one that is wanted.")
         with sources[0].open() as file:
             is_workbook = file.read(4) == b"PK\x03\x04"
-        raw = _sheet_rows(whole) if is_workbook else _text_rows(sources[0])
+        text = "" if is_workbook else _text_of(sources[0])
+        if other_format and (found := other_format(sources[0], text)) is not None:
+            return Table(
+                whole.shown, [Row(number, [cell]) for number, cell in enumerate(found, start=1)], is_plain=True
+            )
+        raw = _sheet_rows(whole) if is_workbook else _text_rows(sources[0], text)
     rows = (Row(number, [_clean(cell) for cell in cells]) for number, cells in enumerate(raw, start=1))
     return Table(whole.shown, [row for row in rows if any(row.cells) and not re.match(r"#(?!$)", row.cells[0])])

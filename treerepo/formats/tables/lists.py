@@ -5,15 +5,32 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from treerepo.errors import InputError
-from treerepo.formats.streams.sources import StrPath
+from treerepo.formats.streams.sources import Source, StrPath
 from treerepo.formats.tables.cells import Row, Table, read_table
 from treerepo.messages import a_few, excerpt, log
 from treerepo.taxa.labels import taxon_name
+from treerepo.taxa.nomenclature import species_name
+from treerepo.taxa.species import read_label
 
 # Headers, best first, as `_heading` spells them.
+SPECIES_HEADINGS = (
+    *("species", "scientificname", "speciesname", "taxonname", "binomial", "binomialname", "latinname", "genusspecies"),
+    *("fullname", "canonicalname", "acceptedname", "sciname", "taxon", "taxa", "organism"),
+)
+EPITHET_HEADINGS = (
+    "specificepithet",
+    "speciesepithet",
+    "epithet",
+    "specificname",
+    "species",
+    "speciesname",
+    "sp",
+    "spp",
+)
+GENUS_HEADINGS = ("genus", "genusname", "genericname", "genera")
 TAXON_HEADINGS = (
-    *("scientificname", "speciesname", "taxonname", "binomial", "latinname", "species", "taxon", "taxa", "organism"),
-    *("name", "names", "specieslist", "taxid", "taxonid", "ncbitaxid", "genus"),
+    *SPECIES_HEADINGS,
+    *("name", "names", "specieslist", "taxid", "taxonid", "ncbitaxid", *GENUS_HEADINGS),
 )
 LABEL_HEADINGS = (
     *("label", "tiplabel", "tip", "leaf", "sequence", "sequenceid", "seqid", "gene", "genes", "geneid"),
@@ -21,6 +38,11 @@ LABEL_HEADINGS = (
 )
 _HEADER_WITHIN_ROWS = 10
 _BINOMIAL = re.compile(r"[^\W\d_]{2,}[ _][^\W\d_]")
+_NOTHING = ("", "NA")
+_ITEM_MARK = re.compile(r"(?:\(?\d+[.):]|[-*\u2022\u2013]) +(?=\S)|\d+[.)](?=[A-Z][a-z]+ )")
+_SPECIES = re.compile(r"[A-Z][a-z]+[ _.][a-z]{2}")
+_PRESENCE = ("", "na", "x", "+", "true", "false", "yes", "no")
+_TREE_FILE = re.compile(r"(?is)\s*(?:#nexus|(?:\[[^\]]*\]\s*)*\([^;]*,[^;]*;)")
 _NUMBER = re.compile(r"[-+\d.,%]+")
 
 
@@ -64,12 +86,65 @@ class _Columns:
             f"{self.shown}: {cause}. Give --column a heading, or a number from 1; the first row is {a_few(first, 8)}."
         )
 
+    def _is_of_binomials(self, column: int) -> bool:
+        cells = [cell for cell in self.cells(column) if cell not in _NOTHING]
+        return 2 * sum(_BINOMIAL.match(cell) is not None for cell in cells) > len(cells)
+
+    def _epithets(self) -> int | None:
+        found = (self.headed([heading]) for heading in EPITHET_HEADINGS)
+        return next((column for column in found if column is not None and self._is_of_epithets(column)), None)
+
+    def _is_of_epithets(self, column: int) -> bool:
+        """`vulgaris subsp. maritima` is one too."""
+        cells = [cell for cell in self.cells(column) if cell not in _NOTHING]
+        return 2 * sum(cell[0].islower() or not _BINOMIAL.match(cell) for cell in cells) > len(cells)
+
+    def best(self, headings: Sequence[str]) -> int | None:
+        """The column with the first of these headings. One of genera gives way to one that has their species."""
+        column = self.headed(headings)
+        if column is not None and column == self.headed(GENUS_HEADINGS):
+            genera = self.cells(column)
+            for other in (other for other in self.filled() if other != column and self._is_of_binomials(other)):
+                if all(
+                    name.startswith(genus)
+                    for genus, name in zip(genera, self.cells(other), strict=True)
+                    if name not in _NOTHING
+                ):
+                    return other
+            return column if (epithets := self._epithets()) is None else epithets
+        if column is not None and self._is_of_epithets(column) and self.headed(GENUS_HEADINGS) is None:
+            whole = (self.headed([heading]) for heading in headings if heading in SPECIES_HEADINGS)
+            return next((other for other in whole if other is not None and self._is_of_binomials(other)), column)
+        return column
+
     def taxa(self, column: int) -> list[str]:
-        """A column of bare epithets gets its genus from the column so headed."""
-        cells, genus = self.cells(column), self.headed(["genus"])
-        if genus in (None, column) or _heading(self.header[column]) != "species" or self.share(column, _BINOMIAL) > 0.5:
-            return cells
-        return [f"{first} {second}".strip() for first, second in zip(self.cells(genus or 0), cells, strict=True)]
+        """Bare epithets get their genus. A row with no species, as GBIF has for a genus, gives its scientific name."""
+        cells, genus = self.cells(column), self.headed(GENUS_HEADINGS)
+        if genus is not None and column == self._epithets():
+            return [
+                epithet
+                if epithet.lower().startswith((f"{first} ".lower(), f"{first}_".lower()))
+                else f"{first} {'' if epithet in _NOTHING else epithet}".strip()
+                for first, epithet in zip(self.cells(genus), cells, strict=True)
+            ]
+        if column == self.headed(["species"]) and (scientific := self.headed(["scientificname"])) is not None:
+            return [
+                name if cell in _NOTHING else cell for cell, name in zip(cells, self.cells(scientific), strict=True)
+            ]
+        return cells
+
+
+def _with_row_names_headed(table: Table) -> Table:
+    """R's write.table leaves out the heading of its row names, so that the others stand a column too early."""
+    first, *others = table.rows or [Row(0, [])]
+    is_short = bool(others) and all(len(row.cells) == len(first.cells) + 1 for row in others)
+    names = [row.cells[0] for row in others]
+    are_row_names = (
+        all(names) and len(set(names)) == len(names) and (len(first.cells) > 1 or all(map(str.isdecimal, names)))
+    )
+    if is_short and are_row_names and all(first.cells) and any(map(is_heading, first.cells)):
+        return Table(table.shown, [Row(first.number, ["", *first.cells]), *others])
+    return table
 
 
 def _split_header(table: Table, column: str | int | None) -> _Columns:
@@ -77,7 +152,7 @@ def _split_header(table: Table, column: str | int | None) -> _Columns:
 
     Rows above it are a title.
     """
-    headings = {*TAXON_HEADINGS, *LABEL_HEADINGS}
+    table, headings = _with_row_names_headed(table), {*TAXON_HEADINGS, *LABEL_HEADINGS}
     if column is not None and not str(column).isdecimal():
         headings = {_heading(str(column))}
     widths = [sum(map(bool, row.cells)) for row in table.rows]
@@ -102,7 +177,7 @@ def _split_header(table: Table, column: str | int | None) -> _Columns:
 
 
 def _name_column(columns: _Columns, headings: Sequence[str]) -> int:
-    if (headed := columns.headed(headings)) is not None:
+    if (headed := columns.best(headings)) is not None:
         return headed
     filled = columns.filled()
     worded = [column for column in filled if columns.share(column, re.compile(_NUMBER.pattern + "$")) <= 0.5]
@@ -113,19 +188,61 @@ def _name_column(columns: _Columns, headings: Sequence[str]) -> int:
     raise columns.error("it is not clear which column has the names")
 
 
+def _names_in_other_format(source: Source, text: str) -> list[str] | None:
+    """The leaves of a file of trees, or the headers of a FASTA file; of GenBank's long ones, the species."""
+    if text.lstrip().startswith(">"):
+        headers = (line[1:].strip() for line in map(str.strip, text.split("\n")) if line.startswith(">"))
+        return [(" " in header and read_label(header).species) or header for header in headers]
+    if not _TREE_FILE.match(text):
+        return None
+    from treerepo.formats.trees.reader import read_trees
+
+    return [name.taxon or name.label for forest in read_trees(source) for name in forest.leaf_names()]
+
+
+def _species_in_header(table: Table) -> list[str]:
+    """Of a table of sites, with a column of counts for each species."""
+    first, *others = table.rows
+    columns = _Columns(table.shown, first.cells, others)
+    species = [column for column, cell in enumerate(first.cells) if _SPECIES.match(cell) and not is_heading(cell)]
+    are_counts = all(
+        _NUMBER.fullmatch(cell) or cell.lower() in _PRESENCE for column in species for cell in columns.cells(column)
+    )
+    # Beside a column of species, `Body mass` is none.
+    has_names = columns.headed(SPECIES_HEADINGS) is not None or any(
+        sum(species_name(cell) is not None for cell in columns.cells(column)[:100]) > min(len(others), 100) / 2
+        for column in columns.filled()[:5]
+    )
+    if others and len(species) >= max(2, len(first.cells) / 2) and are_counts and not has_names:
+        log.info("%s: the names were taken from its header.", table.shown)
+        return [
+            re.sub(r"(?<=[a-z]{2})\.(?=[a-z]{2})", " ", first.cells[column]) for column in species
+        ]  # R writes Zea.mays
+    return []
+
+
+def _unnumbered(names: list[str]) -> list[str]:
+    """Without the numbers or bullets of a typed list."""
+    marks = [_ITEM_MARK.match(name) for name in names]
+    if 2 * sum(map(bool, marks)) <= len(names):
+        return names
+    return [name[mark.end() :] if mark else name for name, mark in zip(names, marks, strict=True)]
+
+
 def read_names(path: StrPath, column: str | int | None = None, *, of_sequences: bool = False) -> list[str]:
     """The distinct names in a file, in order. `column` is a heading, or a number from 1."""
-    columns = _split_header(read_table(path), column)
+    table = read_table(path, _names_in_other_format)
+    columns = _Columns(table.shown, [], table.rows) if table.is_plain else _split_header(table, column)
     if not columns.rows:
         return []
     if column is not None:
         names = columns.taxa(columns.chosen(column))
     elif len(columns.rows) == 1 and not columns.header:
         names = columns.rows[0].cells
-    else:
+    elif not (names := _species_in_header(table)):
         headings = (*LABEL_HEADINGS, *TAXON_HEADINGS) if of_sequences else TAXON_HEADINGS
         names = columns.taxa(_name_column(columns, headings))
-    return [name for name in dict.fromkeys(names) if name]
+    return list(dict.fromkeys(_unnumbered([name for name in names if name])))
 
 
 def read_taxon_map(path: StrPath, column: str | int | None = None) -> dict[str, str]:
@@ -138,7 +255,7 @@ def read_taxon_map(path: StrPath, column: str | int | None = None) -> dict[str, 
     if len(filled) < 2:
         raise InputError(f"{table.shown}: a taxon map needs two columns, a leaf's label and its taxon.")
     label = columns.headed(LABEL_HEADINGS)
-    taxon = columns.headed(TAXON_HEADINGS) if column is None else columns.chosen(column)
+    taxon = columns.best(TAXON_HEADINGS) if column is None else columns.chosen(column)
     if label is None or label == taxon:
         # A lone `name` or `taxon` heads the labels as often as the taxa, so position decides.
         taxon = None if column is None and taxon == filled[0] and _heading(columns.header[taxon]) == "name" else taxon

@@ -1,13 +1,18 @@
 """Reads the JSON of Ensembl's REST service for a gene tree, or a list of them."""
 
-import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from treerepo.formats.streams.decoding import decode
-from treerepo.formats.streams.statements import TextError, whole_text
+from treerepo.formats.streams.statements import TextError
 from treerepo.formats.trees.newick import Job
-from treerepo.formats.trees.via_newick import Converted, converted_jobs, label_text, length_text
+from treerepo.formats.trees.via_newick import (
+    Converted,
+    converted_jobs,
+    label_text,
+    length_text,
+    nested_text,
+    parsed_json,
+)
 from treerepo.trees.annotations import as_comment
 
 
@@ -29,27 +34,15 @@ def _node_text(node: dict[str, Any]) -> str:
 
 
 def _converted(document: dict[str, Any]) -> Converted:
-    parts = ["[&R]" if document.get("rooted", 1) else "[&U]"]
-    waiting = [document["tree"]]
-    while waiting:
-        node = waiting.pop()
-        if isinstance(node, tuple):
-            parts += node
-            continue
-        parts.append("(" if node.get("children") else _node_text(node))
-        for place, child in enumerate(reversed(node.get("children", []))):
-            waiting += [(",",) if place else (")", _node_text(node)), child]
-    return Converted(1, ("".join(parts) + ";").encode(), str(document.get("id", "")))
+    mark = "[&R]" if document.get("rooted", 1) else "[&U]"
+    text = nested_text(document["tree"], lambda node: node.get("children") or [], _node_text)
+    return Converted(1, f"{mark}{text};".encode(), str(document.get("id", "")))
 
 
 def ensembl_json_jobs(blocks: Iterable[bytes]) -> Iterator[Job]:
+    documents = parsed_json(blocks)
     try:
-        documents = json.loads(decode(whole_text(blocks))[0])
         trees = [_converted(document) for document in (documents if isinstance(documents, list) else [documents])]
-    except json.JSONDecodeError as error:
-        raise TextError(f"the JSON is damaged at column {error.colno} ({error.msg})", line=error.lineno) from None
-    except RecursionError:
-        raise TextError("the JSON nests too deeply; ask Ensembl for phyloXML instead", line=1) from None
     except (KeyError, TypeError, AttributeError) as error:
         raise TextError(f"the JSON is not an Ensembl gene tree ({error!r})", line=1) from None
     yield from converted_jobs(trees)

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import Texts, sizes_of, text_buffers, texts_from_buffers, to_texts
+from treerepo.arrays import Bools, Texts, sizes_of, text_buffers, texts_from_buffers, to_texts
 from treerepo.formats.streams.decoding import decode
 from treerepo.formats.streams.statements import Statements, TextError, statements_in
 from treerepo.formats.trees.oddities import Oddity
 from treerepo.kernels.newick_parser import NewickError, parse_trees
 from treerepo.kernels.newick_writer import write_trees
 from treerepo.messages import excerpt
+from treerepo.studies import Study
 from treerepo.trees.annotations import interpreted
 from treerepo.trees.forest import Forest
 from treerepo.trees.weights import exact_weight
@@ -29,6 +30,8 @@ _STATEMENT_END = re.compile(rb";\s*(?:[\r\n(]|\Z)")
 class Batch:
     forest: Forest | None
     findings: Counter[Oddity]
+    study: Study | None = None  # what the file says of its publication
+    are_separate: bool = False  # the file's trees are not replicates, whatever their leaves
 
 
 Job = Callable[[], Batch]
@@ -39,6 +42,13 @@ def decoded(data: bytes, findings: Counter[Oddity]) -> str:
     if not was_utf8:
         findings[Oddity.NOT_UTF8] += 1
     return text
+
+
+def _decoded_all(labels: list[bytes], findings: Counter[Oddity]) -> list[str]:
+    try:
+        return list(map(bytes.decode, labels))
+    except UnicodeDecodeError:
+        return [decoded(label, findings) for label in labels]
 
 
 def _texts(buffers: Any, findings: Counter[Oddity]) -> Texts | None:
@@ -52,6 +62,12 @@ def _texts(buffers: Any, findings: Counter[Oddity]) -> Texts | None:
         raw = data.tobytes()
         return to_texts([decoded(raw[start:stop], findings) for start, stop in pairwise(offsets.tolist())])
     return texts
+
+
+def nameless_leaves(forest: Forest) -> Bools:
+    if forest.identities is None:
+        return np.array([not label for label in forest.labels], np.bool_)[forest.leaves]
+    return np.array([not (name.label or name.taxon) for name in forest.identities], np.bool_)[forest.leaves]
 
 
 @dataclass(frozen=True)
@@ -91,7 +107,7 @@ class TreeText:
         findings[Oddity.JOINED_LABEL] += columns["n_joined_labels"]
         findings[Oddity.PREFIX] += columns["n_prefixes"]
         return Forest(
-            labels=[decoded(label, findings) for label in columns["labels"]],
+            labels=_decoded_all(columns["labels"], findings),
             leaf_offsets=columns["leaf_offsets"],
             inner_offsets=columns["inner_offsets"],
             leaves=columns["leaves"],
@@ -116,8 +132,7 @@ class TreeText:
 
     def _check(self, forest: Forest, findings: Counter[Oddity]) -> None:
         if "" in forest.labels:
-            is_nameless = np.array([not (name.label or name.taxon) for name in forest.leaf_names()])
-            findings[Oddity.UNLABELLED_LEAF] += int(is_nameless[forest.leaves].sum())
+            findings[Oddity.UNLABELLED_LEAF] += int(nameless_leaves(forest).sum())
         if n_lone := int((sizes_of(forest.inner_offsets) == 0).sum()):
             if self.statements.unterminated:
                 raise self._error_at(0, "this text is not a tree; remove it, or put it in [brackets]")

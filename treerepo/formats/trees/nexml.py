@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from treerepo.formats.trees import xml_comments
 from treerepo.formats.trees.oddities import Oddity
-from treerepo.formats.trees.via_newick import Converted, label_text, length_text
+from treerepo.formats.trees.via_newick import Converted, label_text, length_text, nested_text
 from treerepo.formats.trees.xml_stream import XmlReader
+from treerepo.studies import study_from_terms
 
 
 @dataclass(slots=True)
@@ -27,6 +28,7 @@ class NexmlReader(XmlReader):
         self._edges: list[tuple[str | None, str, str, list[tuple[str, str]]]] = []
         self._facts: dict[str, list[tuple[str, str]]] = {}  # of the open tree, node or edge
         self._meta: list[tuple[str, str]] = []
+        self._terms: list[tuple[str, str]] = []  # of the whole file
         self._name, self._first_line, self._is_rooted = "", 0, False
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
@@ -59,6 +61,10 @@ class NexmlReader(XmlReader):
                 self._facts[owner].append(
                     (key if key.startswith("treerepo:") else key.rpartition(":")[2], value or text)
                 )
+            elif len(self.path) == 2:
+                self._terms.append((key, value or text))
+        elif len(self.path) == 1:
+            self.study |= study_from_terms(self._terms)
         elif name == "tree" and self._nodes:
             prefix = xml_comments.tree_prefix(self._is_rooted or None, self._facts["tree"])
             self.trees.append(
@@ -93,19 +99,13 @@ class NexmlReader(XmlReader):
 
     def _newick(self, root: _Node) -> str:
         uses = Counter(node.otu for node in self._nodes.values() if node.otu)
-        parts: list[str] = []
-        waiting: list[_Node | str] = [root]
-        n_written = 0
-        while waiting:
-            node = waiting.pop()
-            if isinstance(node, str):
-                parts.append(node)
-                continue
-            n_written += 1
-            text = self._node_text(node, uses[node.otu or ""] > 1 and node.label != self._otus.get(node.otu or ""))
-            parts.append("(" if node.children else text)
-            for place, child in enumerate(reversed(node.children)):
-                waiting += ["," if place else ")" + text, child]
-        if n_written != len(self._nodes):
+        written: list[_Node] = []
+
+        def text_of(node: _Node) -> str:
+            written.append(node)
+            return self._node_text(node, uses[node.otu or ""] > 1 and node.label != self._otus.get(node.otu or ""))
+
+        text = nested_text(root, lambda node: node.children, text_of)
+        if len(written) != len(self._nodes):
             raise self.error("some of the tree's edges form a cycle")
-        return "".join(parts) or "''"
+        return text or "''"

@@ -3,8 +3,6 @@
 from collections import Counter
 from enum import Enum
 
-from treerepo.messages import log
-
 
 class Oddity(Enum):
     NOT_UTF8 = "some text is not UTF-8 and was read as Latin-1 (Windows-1252); check names with accents"
@@ -17,7 +15,5 @@ class Oddity(Enum):
     CUT_SHORT = "the file stops inside its last tree, which was left out; the complete trees were read"
 
 
-def report(findings: Counter[Oddity], shown: str) -> None:
-    for oddity in Oddity:
-        if findings[oddity]:
-            log.warning("%s: %s.", shown, oddity.value.format(count=findings[oddity]))
+def described(findings: Counter[Oddity]) -> list[str]:
+    return [oddity.value.format(count=findings[oddity]) for oddity in Oddity if findings[oddity]]

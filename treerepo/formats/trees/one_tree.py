@@ -4,7 +4,8 @@ from contextlib import ExitStack
 from itertools import islice
 
 from treerepo.errors import InputError
-from treerepo.formats.streams.sources import StrPath, single_source, unpacked
+from treerepo.formats.streams.discovery import unpacked
+from treerepo.formats.streams.sources import StrPath, single_source
 from treerepo.formats.trees.reader import read_trees
 from treerepo.trees.forest import Forest
 

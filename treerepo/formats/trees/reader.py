@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
 from itertools import chain
 
 from treerepo.errors import NoTreesError, TreeFileError
@@ -10,9 +11,20 @@ from treerepo.formats.streams.decoding import line_and_column, text_blocks
 from treerepo.formats.streams.sources import Source
 from treerepo.formats.streams.statements import TextError
 from treerepo.formats.trees.newick import Batch, Job
-from treerepo.formats.trees.oddities import Oddity, report
+from treerepo.formats.trees.oddities import Oddity, described
 from treerepo.formats.trees.recognition import KNOWN_FORMATS, recognise
+from treerepo.messages import log
+from treerepo.studies import Study
 from treerepo.trees.forest import Forest
+
+
+@dataclass
+class FileNotes:
+    """What a file holds besides its trees, filled in as it is read."""
+
+    warnings: list[str] = field(default_factory=list)
+    study: Study = field(default_factory=dict)
+    are_separate: bool = False
 
 
 def _in_order(jobs: Iterator[Job], threads: int, is_small: bool) -> Iterator[Batch]:
@@ -39,8 +51,10 @@ def _in_order(jobs: Iterator[Job], threads: int, is_small: bool) -> Iterator[Bat
         raise fault
 
 
-def read_trees(source: Source, threads: int = 1, on_read: Callable[[int], None] | None = None) -> Iterator[Forest]:
-    """The file's trees in order, a batch at a time."""
+def read_trees(
+    source: Source, threads: int = 1, on_read: Callable[[int], None] | None = None, notes: FileNotes | None = None
+) -> Iterator[Forest]:
+    """The file's trees in order, a batch at a time. Without `notes` to put them in, warnings are logged."""
     blocks = text_blocks(source, on_read)
     head = next(blocks, b"")
     jobs_of = recognise(head)
@@ -52,6 +66,9 @@ def read_trees(source: Source, threads: int = 1, on_read: Callable[[int], None] 
     try:
         for batch in _in_order(jobs_of(chain([head], blocks)), threads, is_small=len(head) < 1 << 19):
             findings += batch.findings
+            if notes:
+                notes.study |= batch.study or {}
+                notes.are_separate |= batch.are_separate
             if batch.forest is not None:
                 n_trees += len(batch.forest)
                 yield batch.forest
@@ -65,4 +82,7 @@ def read_trees(source: Source, threads: int = 1, on_read: Callable[[int], None] 
         if findings[Oddity.CUT_SHORT]:
             raise TreeFileError(f"{source.shown}, tree 1: the file stops before its first tree is complete.")
         raise NoTreesError(f"{source.shown} holds no trees.")
-    report(findings, source.shown)
+    if notes:
+        notes.warnings = described(findings)
+    for warning in () if notes else described(findings):
+        log.warning("%s: %s.", source.shown, warning)

@@ -9,7 +9,7 @@ from treerepo.formats.trees.newick import Job
 from treerepo.kernels.newick_parser import first_word
 
 Format = Callable[[Iterable[bytes]], Iterator[Job]]
-KNOWN_FORMATS = "Newick, NEXUS, phyloXML, NeXML, OrthoXML, a RevBayes trace, or Ensembl's EMF or JSON"
+KNOWN_FORMATS = "Newick, NEXUS, phyloXML, NeXML, NexSON, OrthoXML, a RevBayes trace, or Ensembl's EMF or JSON"
 
 _XML_PROLOGUE = rb"\s*(?:<\?[^>]*>\s*|<!--(?s:.*?)-->\s*|<!DOCTYPE(?:[^>\[]|\[[^\]]*\])*+>\s*)*+<(?:\w+:)?"
 # Each with the module and name of its reader, which is imported only when a file needs it.
@@ -17,6 +17,7 @@ _FROM_THE_START = (
     (_XML_PROLOGUE + rb"(?i:phyloxml)\b", "phyloxml", "PhyloXmlReader.jobs"),
     (_XML_PROLOGUE + rb"(?i:nexml)\b", "nexml", "NexmlReader.jobs"),
     (_XML_PROLOGUE + rb"(?i:orthoxml)\b", "orthoxml", "OrthoXmlReader.jobs"),
+    (rb'(?s)\s*\{(?=.*?"nex(?::nex)?ml"\s*:\s*\{)', "nexson", "nexson_jobs"),
     (rb'(?s)\s*\[?\s*\{(?=.*"tree"\s*:\s*\{)(?=.*"taxonomy")', "ensembl_json", "ensembl_json_jobs"),
     (rb"(?:#[^\r\n]*\s+)*+\s*(?:SEQ [^\r\n]*\s+)++DATA\s+\(", "line_formats", "emf_jobs"),
     (

@@ -13,6 +13,7 @@ from treerepo.formats.streams.statements import TextError
 from treerepo.formats.trees.newick import Job
 from treerepo.formats.trees.oddities import Oddity
 from treerepo.formats.trees.via_newick import Converted, converted_jobs
+from treerepo.studies import Study
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 # Files are often saved again without their declaration being changed, so for these the bytes decide.
@@ -45,6 +46,7 @@ class XmlReader:
     def __init__(self) -> None:
         self.trees: list[Converted] = []
         self.findings: Counter[Oddity] = Counter()
+        self.study: Study = {}
         self.path: list[str] = []  # the open elements, the current one last
         self._text: list[str] = []
         self._parser = expat.ParserCreate()
@@ -99,4 +101,4 @@ class XmlReader:
     @classmethod
     def jobs(cls, blocks: Iterable[bytes]) -> Iterator[Job]:
         reader = cls()
-        return converted_jobs(reader._read(blocks), reader.findings)
+        return converted_jobs(reader._read(blocks), reader.findings, reader.study)

@@ -6,6 +6,8 @@ from treerepo.errors import RepositoryError
 from treerepo.formats.streams.output import replacing
 from treerepo.store import failures
 from treerepo.store.database import Database
+from treerepo.store.files.upgrade import upgrade_for_writing
+from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.resources import Resources
 from treerepo.store.sharing.snapshot import TABLES, copy_rows
 
@@ -14,6 +16,7 @@ def compact(path: Path, resources: Resources) -> tuple[int, int]:
     """Its size before and after."""
     if not path.exists():
         raise RepositoryError(f"{path} does not exist. Check the path.")
+    upgrade_for_writing(path)
     if Path(f"{path}.wal").exists():
         with Database.open(path, write=True, resources=resources) as original:
             original.run("CHECKPOINT")
@@ -31,6 +34,7 @@ def compact(path: Path, resources: Resources) -> tuple[int, int]:
                         # Clusters are only ever appended, so the large tables are in order already.
                         ordering = "" if order.startswith("cluster_id") else f"ORDER BY {order}"
                         copy_rows(original, f"FROM _store.{table} {ordering}", target, f"_store.{table}")
+                    refresh_view(target)
                 target.run("CHECKPOINT")
         finally:
             Path(f"{draft}.wal").unlink(missing_ok=True)

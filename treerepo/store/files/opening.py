@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from treerepo.errors import RepositoryError, UsageError
-from treerepo.formats.streams.sources import Source, find_sources
+from treerepo.formats.streams.discovery import find_sources
+from treerepo.formats.streams.sources import Source
 from treerepo.store import failures
 from treerepo.store.database import Database, is_duckdb_file
 from treerepo.store.ingest.settings import Detail, Settings
@@ -45,6 +46,10 @@ class Opened:
             self._cleanup.callback(self.workers.close)
         if self.is_sharded:
             return
+        if write:
+            from treerepo.store.files.upgrade import upgrade_for_writing
+
+            upgrade_for_writing(path)
         if write or is_duckdb_file(path):
             self._database = Database.open(path, write=write, resources=resources)
         elif path.suffix in _REPOSITORY_SUFFIXES and path.is_file():

@@ -6,8 +6,11 @@ from pathlib import Path
 
 from treerepo.errors import RepositoryError
 from treerepo.formats.streams.output import replacing
+from treerepo.messages import log
 from treerepo.store import failures, schema
-from treerepo.store.database import Database
+from treerepo.store.database import Database, is_duckdb_file
+from treerepo.store.ingest.posting import index_all_taxa
+from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.sharing.snapshot import seal
 from treerepo.store.sharing.verify import check_seal
 
@@ -25,6 +28,9 @@ def _migrate(draft: Path, shown: str, is_snapshot: bool) -> None:
                 import_module("treerepo.migrations").migrate(connection)
         except Exception as error:
             raise RepositoryError(f"{shown} could not be upgraded, and is unchanged: {error}") from error
+        with copy.transaction():
+            index_all_taxa(copy)
+            refresh_view(copy)
         if is_snapshot:
             seal(copy)
         copy.run("CHECKPOINT")
@@ -55,3 +61,17 @@ def upgrade(path: Path) -> tuple[int, int]:
         finally:
             Path(f"{draft}.wal").unlink(missing_ok=True)
     return version, schema.FORMAT_VERSION
+
+
+def upgrade_for_writing(path: Path) -> None:
+    """A repository of an old format is upgraded before its first change."""
+    if not is_duckdb_file(path):
+        return
+    with Database.open(path, write=False) as database:
+        if not database.is_old:
+            return
+        if database.is_snapshot():
+            raise failures.read_only_snapshot(str(path))
+    old, new = upgrade(path)
+    if old != new:
+        log.warning("%s was upgraded from format %d to format %d, which older releases cannot open.", path, old, new)

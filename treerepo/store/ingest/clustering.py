@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from treerepo.arrays import Bools, Int32s, Int64s, Texts, offsets_of, run_offsets, sizes_of
 from treerepo.errors import TreeFileError
 from treerepo.formats.streams.sources import Source
+from treerepo.formats.trees.reader import FileNotes
 from treerepo.kernels.shapes import leaf_sets, root_degrees
 from treerepo.messages import counted
 from treerepo.store.ingest.settings import Settings
@@ -27,7 +28,7 @@ class _Batch:
     leaf_set: Int32s  # per tree, like the rest
     n_nodes: Int32s
     marks: NDArray[np.int8]
-    forked: Bools  # the root has two children, or there are events, which need a root
+    forked: Bools
     weights: Texts | None
 
 
@@ -57,6 +58,14 @@ class Clusters:
     weights: dict[int, list[str | None]]  # of the clusters that have any
 
 
+def look_rooted(forest: Forest) -> Bools:
+    """Whether each tree's root has two children, or it has events, which need a root."""
+    forked: Bools = root_degrees(forest) == 2
+    if forest.events is not None:
+        forked[forest.tree_of("inner")[forest.events != 0]] = True
+    return forked
+
+
 class Collection:
     """Takes the files of a collection, then gives their trees back cluster by cluster."""
 
@@ -72,9 +81,9 @@ class Collection:
     def close(self) -> None:
         self._spool.close()
 
-    def add_file(self, source: Source, checksum: str, forests: Iterable[Forest]) -> None:
+    def add_file(self, source: Source, checksum: str, forests: Iterable[Forest], notes: FileNotes) -> None:
         """If reading fails, none of the file's trees are added."""
-        batches = [self._batch(forest) for forest in forests]
+        batches = [self._batch(forest, notes.are_separate) for forest in forests]
         n_trees = sum(len(batch.leaf_set) for batch in batches)
         n_burnin = self.settings.burnin_of(n_trees)
         if n_burnin >= n_trees:
@@ -85,26 +94,23 @@ class Collection:
         self._batches += batches
         self.files.append(ReadFile(source, checksum, n_trees, n_burnin))
 
-    def _batch(self, forest: Forest) -> _Batch:
+    def _batch(self, forest: Forest, are_separate: bool) -> _Batch:
         numbers = self.label_numbers
         identities = np.array([numbers.setdefault(label, len(numbers)) for label in forest.leaf_names()], np.int32)
-        forked = root_degrees(forest) == 2
-        if forest.events is not None:
-            forked[forest.tree_of("inner")[forest.events != 0]] = True
         return _Batch(
             self._spool.put(replace(forest, labels=(), identities=None, leaves=identities[forest.leaves])),
-            leaf_set=self._number_leaf_sets(forest, identities),
+            leaf_set=self._number_leaf_sets(forest, identities, are_separate),
             n_nodes=sizes_of(forest.node_offsets).astype(np.int32),
             marks=np.zeros(len(forest), np.int8) if forest.marks is None else forest.marks,
-            forked=forked,
+            forked=look_rooted(forest),
             weights=forest.weights,
         )
 
-    def _number_leaf_sets(self, forest: Forest, identities: Int32s) -> Int32s:
+    def _number_leaf_sets(self, forest: Forest, identities: Int32s, are_separate: bool) -> Int32s:
         """A tree that is to stand alone gets a number that no other has."""
         fresh = np.arange(self._n_leaf_sets, self._n_leaf_sets + len(forest), dtype=np.int32)
         self._n_leaf_sets += len(forest)
-        if self.settings.per_tree:
+        if self.settings.per_tree or are_separate:
             return fresh
         digests, distinct = leaf_sets(forest, identities)
         if distinct.all() and (digests == digests[0]).all():

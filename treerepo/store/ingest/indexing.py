@@ -1,6 +1,5 @@
 """Turns a clustered collection into the rows of every table."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -11,21 +10,16 @@ from treerepo.errors import InputError
 from treerepo.kernels.clade_index import CladeIndexer
 from treerepo.kernels.reduce import distinct_splits
 from treerepo.messages import counted, log
-from treerepo.store.ingest.clustering import Clusters, Collection, Piece
-from treerepo.store.ingest.loader import Loader
+from treerepo.store.ingest.clustering import Clusters, Collection
+from treerepo.store.ingest.rows import Rows, choose_rooting
 from treerepo.store.ingest.settings import Detail
-from treerepo.store.ingest.staging import SequenceStage
 from treerepo.store.ingest.tree_weights import votes_of
+from treerepo.trees.forest import Forest
 
 
-def choose_rooting(collection: Collection, clusters: Clusters) -> tuple[Bools, Counter[tuple[bool, str]]]:
-    """Each cluster's rooting, and how many clusters got which for what reason."""
-    if collection.settings.rooted is not None:
-        rooted = np.full(len(clusters.n_trees), collection.settings.rooted)
-        return rooted, Counter({(collection.settings.rooted, "as asked"): len(rooted)})
+def _warn_of_mixed_marks(collection: Collection, clusters: Clusters, rooted: Bools) -> None:
     yes, no = clusters.n_marked_rooted, clusters.n_marked_unrooted
-    rooted = np.where(yes == no, clusters.all_forked, yes > no)
-    if (torn := (yes > 0) & (no > 0)).any():
+    if collection.settings.rooted is None and (torn := (yes > 0) & (no > 0)).any():
         log.warning(
             "%s: %s marked [&R] and %s [&U]; %s. --rooted or --unrooted overrides that.",
             collection.name,
@@ -33,8 +27,6 @@ def choose_rooting(collection: Collection, clusters: Clusters) -> tuple[Bools, C
             f"{int(no[torn].sum()):,}",
             f"read as {'rooted' if rooted[torn][0] else 'unrooted'}" if torn.sum() == 1 else "most marks win",
         )
-    reasons = ("as marked" if marked else "by the shape of the root" for marked in (yes != no).tolist())
-    return rooted, Counter(zip(rooted.tolist(), reasons, strict=True))
 
 
 def bipartition_columns(index: bytes, first_seen: Int32s, rooted: bool) -> dict[str, np.ndarray]:
@@ -60,54 +52,48 @@ class _OpenCluster:
 
 
 class CollectionWriter:
-    def __init__(
-        self,
-        collection: Collection,
-        loader: Loader,
-        stage: SequenceStage,
-        collection_id: int,
-        first_cluster_id: int,
-    ) -> None:
-        self._collection, self._loader, self._stage = collection, loader, stage
+    def __init__(self, collection: Collection, rows: Rows, collection_id: int, first_cluster_id: int) -> None:
+        self._collection, self._rows = collection, rows
         self._collection_id, self._first_cluster_id = collection_id, first_cluster_id
-        self.clusters = collection.clusters()
-        self._rooted, self.rootings = choose_rooting(collection, self.clusters)
+        self.clusters = clusters = collection.clusters()
+        self._rooted, self.rootings = choose_rooting(
+            collection.settings, clusters.n_marked_rooted, clusters.n_marked_unrooted, clusters.all_forked
+        )
+        _warn_of_mixed_marks(collection, clusters, self._rooted)
         self._labels = list(collection.label_numbers)
         self._leaf_of_label = np.empty(len(self._labels), np.int32)
         self._file_offsets = collection.file_offsets()
         self._open: _OpenCluster | None = None
-        self._detail = Detail.EVERYTHING
 
-    def write(self, detail: Detail) -> None:
-        self._detail = detail
-        self._write_provenance()
+    def write(self) -> None:
+        files, number = self._collection.files, self._collection_id
+        self._rows.add_collections([number], [self._collection.name], [len(self.clusters.n_trees)])
+        self._rows.add_files([number] * len(files), range(1, len(files) + 1), files)
         for piece in self._collection.pieces(self.clusters):
-            self._write_piece(piece)
-            self._loader.flush_if_full()
+            is_lone = self.clusters.n_trees[self.clusters.of_tree[piece.trees]] == 1
+            for start, stop in pairwise(run_offsets(is_lone).tolist() if is_lone.any() else [0, len(is_lone)]):
+                forest = piece.forest if stop - start == len(is_lone) else piece.forest.slice(start, stop)
+                (self._write_lone if is_lone[start] else self._write_sets)(forest, piece.trees[start:stop])
+            self._rows.loader.flush_if_full()
 
-    def _write_provenance(self) -> None:
-        self._loader.add_row(
-            "_store.collection",
-            collection_id=self._collection_id,
-            name=self._collection.name,
-            n_clusters_ingested=len(self.clusters.n_trees),
-            settings=self._collection.settings.record,
+    def _places(self, trees: Int64s) -> dict[str, Int64s]:
+        source = self._file_offsets.searchsorted(trees, "right")
+        return {"source": source, "position": trees - self._file_offsets[source - 1] + 1}
+
+    def _write_lone(self, forest: Forest, trees: Int64s) -> None:
+        numbers = self.clusters.of_tree[trees]
+        self._rows.add_lone_trees(
+            forest,
+            self._labels,
+            cluster_ids=numbers + np.int32(self._first_cluster_id),
+            cluster_names=list(map(self._name, numbers.tolist())),
+            collection_ids=[self._collection_id] * len(trees),
+            rooted=self._rooted[numbers],
+            **self._places(trees),
         )
-        for number, file in enumerate(self._collection.files, start=1):
-            self._loader.add_row(
-                "_store.source",
-                collection_id=self._collection_id,
-                source=number,
-                file_name=file.source.name,
-                sha256=file.checksum,
-                n_bytes=file.source.size,
-                n_trees=file.n_trees,
-                n_burnin=file.n_burnin,
-            )
 
-    def _write_piece(self, piece: Piece) -> None:
-        forest, of_tree = piece.forest, self.clusters.of_tree[piece.trees]
-        leaves = np.empty_like(forest.leaves)
+    def _write_sets(self, forest: Forest, trees: Int64s) -> None:
+        of_tree, leaves = self.clusters.of_tree[trees], np.empty_like(forest.leaves)
         numbers, votes = np.empty(len(forest), np.int32), np.empty(len(forest), np.int64)
         runs = [0, len(forest)] if of_tree[0] == of_tree[-1] else run_offsets(of_tree).tolist()
         for start, stop in pairwise(runs):
@@ -115,28 +101,17 @@ class CollectionWriter:
             cluster = self._open or self._begin(
                 int(of_tree[start]), forest.leaves[first : forest.leaf_offsets[start + 1]]
             )
-            if len(cluster.votes) == 1:  # its labels may repeat, and so cannot number its leaves
-                leaves[first:last] = np.arange(last - first)
-            else:
-                self._leaf_of_label.take(forest.leaves[first:last], out=leaves[first:last], mode="clip")
+            self._leaf_of_label.take(forest.leaves[first:last], out=leaves[first:last], mode="clip")
             cluster.indexer.add(forest, start, stop, leaves[first:last])
             before, cluster.n_added = cluster.n_added, cluster.n_added + stop - start
             numbers[start:stop] = np.arange(before + 1, cluster.n_added + 1)
             votes[start:stop] = cluster.votes[before : cluster.n_added]
             if cluster.n_added == len(cluster.votes):
                 self._finish(cluster)
-        if self._detail == Detail.SHAPES:
-            forest = replace(forest, lengths=None, inner_labels=None, node_comments=None, edge_comments=None)
-        if self._detail >= Detail.SHAPES:
-            source = self._file_offsets.searchsorted(piece.trees, "right")
-            self._loader.add_trees(
-                replace(forest, leaves=leaves),
-                cluster_id=of_tree + self._first_cluster_id,
-                tree=numbers,
-                source=source,
-                position=piece.trees - self._file_offsets[source - 1] + 1,
-                votes=votes,
-            )
+        ids = of_tree + self._first_cluster_id
+        self._rows.add_trees(
+            replace(forest, leaves=leaves), cluster_id=ids, tree=numbers, **self._places(trees), votes=votes
+        )
 
     def _name(self, number: int) -> str:
         name = self._collection.name
@@ -145,7 +120,7 @@ class CollectionWriter:
     def _begin(self, number: int, labels: Int32s) -> _OpenCluster:
         n_trees, weights = int(self.clusters.n_trees[number]), self.clusters.weights.get(number)
         try:
-            votes, slack = votes_of(weights) if weights and n_trees > 1 else (None, 0)
+            votes, slack = votes_of(weights) if weights else (None, 0)
         except ZeroDivisionError:
             raise InputError(f"{self._name(number)}: every tree has the weight 0. Correct the [&W] marks.") from None
         self._leaf_of_label[labels] = np.arange(len(labels))
@@ -159,25 +134,30 @@ class CollectionWriter:
         self._open = None
         cluster_id, rooted = self._first_cluster_id + cluster.number, bool(self._rooted[cluster.number])
         index, first_seen = cluster.indexer.finish()
-        leaves = [self._labels[label] for label in cluster.labels.tolist()]
-        n_taxa, has_species = self._stage.add_leaves(
-            cluster_id, leaves, are_genes=self._detail == Detail.EVERYTHING and len(cluster.votes) == 1
+        names, loader = [self._labels[label] for label in cluster.labels.tolist()], self._rows.loader
+        n_taxa, has_species = self._rows.stage.add_leaves(
+            np.array([cluster_id], np.int32),
+            np.array([0, len(names)]),
+            np.arange(len(names), dtype=np.int32),
+            names,
+            are_genes=False,
         )
-        self._loader.add_row("_store.query_index", cluster_id=cluster_id, clades=index)
-        self._loader.add_row(
+        loader.add_columns("_store.query_index", cluster_id=[cluster_id], clades=[index])
+        loader.add_columns(
             "_store.cluster",
-            cluster_id=cluster_id,
-            collection_id=self._collection_id,
-            name=self._name(cluster.number),
-            rooted=rooted,
-            n_trees=len(cluster.votes),
-            n_sequences=len(cluster.labels),
-            n_taxa=n_taxa,
-            has_species=has_species,
-            total_votes=int(cluster.votes.sum()),
-            vote_slack=cluster.slack,
+            cluster_id=[cluster_id],
+            collection_id=[self._collection_id],
+            name=[self._name(cluster.number)],
+            rooted=[rooted],
+            n_trees=[len(cluster.votes)],
+            n_sequences=[len(names)],
+            n_taxa=n_taxa.tolist(),
+            has_species=has_species.tolist(),
+            total_votes=[int(cluster.votes.sum())],
+            vote_slack=[cluster.slack],
         )
-        if self._detail == Detail.EVERYTHING:
+        if self._rows.detail == Detail.EVERYTHING:
             columns = bipartition_columns(index, first_seen, rooted)
-            cluster_ids = np.full(len(columns["tree"]), cluster_id, np.int32)
-            self._loader.add_block("_store.bipartition", cluster_id=cluster_ids, **columns)
+            loader.add_block(
+                "_store.bipartition", cluster_id=np.full(len(columns["tree"]), cluster_id, np.int32), **columns
+            )

@@ -38,16 +38,11 @@ class Loader:
         self._forests: list[Forest] = []
         self._size = 0
 
-    def add_row(self, table: str, **values: str | bytes | int) -> None:
-        for name, value in values.items():
-            self._rows[table][name].append(value)
-            self._size += len(value) if isinstance(value, bytes) else 50
-
-    def add_columns(self, table: str, **columns: Sequence[str] | Sequence[int]) -> None:
+    def add_columns(self, table: str, **columns: Sequence[Any]) -> None:
         for name, values in columns.items():
             if values:
                 self._rows[table][name].extend(values)
-                self._size += 50 * len(values)
+                self._size += sum(map(len, values)) if isinstance(values[0], bytes) else 50 * len(values)
 
     def add_block(self, table: str, **columns: NDArray[Any]) -> None:
         self._blocks[table].append(columns)

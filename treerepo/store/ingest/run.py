@@ -1,62 +1,34 @@
 """Ingest: decides what to do with each collection, and loads them in one transaction or in several."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
+
+import numpy as np
 
 from treerepo.errors import InputError, NoTreesError, RepositoryError, UsageError
-from treerepo.formats.streams.sources import Source, named
+from treerepo.formats.streams.sources import Source, collection_names
 from treerepo.messages import a_few, counted, log
 from treerepo.store.database import Database, as_list
-from treerepo.store.ingest.clustering import Collection
+from treerepo.store.ingest import removal
+from treerepo.store.ingest.clustering import Collection, ReadFile, look_rooted
 from treerepo.store.ingest.indexing import CollectionWriter
 from treerepo.store.ingest.loader import Loader
-from treerepo.store.ingest.read_ahead import Fetched, fetch_ahead
+from treerepo.store.ingest.posting import post_staged
+from treerepo.store.ingest.read_ahead import Fetched, Fetcher
+from treerepo.store.ingest.report import IngestReport
+from treerepo.store.ingest.rows import Rootings, Rows, choose_rooting
 from treerepo.store.ingest.settings import Detail, Settings
 from treerepo.store.ingest.staging import SequenceStage
-from treerepo.store.reading import catalog, taxonomy
+from treerepo.store.ingest.studies import store_studies
+from treerepo.store.reading import catalog
+from treerepo.store.reading.studies import studies_of
 from treerepo.store.schema import load
+from treerepo.studies import Study
+from treerepo.trees.forest import Forest, Mark
 
 Progress = Callable[[int, int], None]
 Group = tuple[str, list[Source]]  # a collection's name and its files
-
-
-@dataclass
-class IngestReport:
-    """What one ingest did."""
-
-    n_files: int = 0
-    n_clusters: int = 0
-    n_trees: int = 0
-    n_burnin: int = 0
-    collections: list[str] = field(default_factory=list)
-    unchanged: list[str] = field(default_factory=list)
-    skipped: dict[str, str] = field(default_factory=dict)
-    _rootings: Counter[tuple[bool, str]] = field(default_factory=Counter, repr=False)
-
-    def __add__(self, other: "IngestReport") -> "IngestReport":
-        pairs = ((getattr(self, column.name), getattr(other, column.name)) for column in fields(self))
-        return IngestReport(*(a | b if type(a) is dict else a + b for a, b in pairs))
-
-    def _rooting(self) -> str:
-        return ", ".join(
-            f"{f'{count:,} ' if len(self._rootings) > 1 else ''}{'rooted' if rooted else 'unrooted'} {reason}"
-            for (rooted, reason), count in sorted(self._rootings.items())
-        )
-
-    def __str__(self) -> str:
-        parts = ["Nothing new was ingested"]
-        if self.n_trees:
-            trees, clusters = counted(self.n_trees, "tree"), counted(self.n_clusters, "cluster")
-            parts = [f"Ingested {trees} in {clusters} from {counted(self.n_files, 'file')} ({self._rooting()})"]
-        if self.n_burnin:
-            parts.append(f"{counted(self.n_burnin, 'tree')} left out as burn-in")
-        if self.unchanged:
-            parts.append(f"{a_few(self.unchanged, 3)} already in the repository, unchanged")
-        if self.skipped:
-            parts.append(f"{counted(len(self.skipped), 'file')} skipped")
-        return "; ".join(parts) + "."
 
 
 @dataclass(frozen=True)
@@ -77,7 +49,22 @@ def known_collections(database: Database, names: list[str]) -> dict[str, _Known]
 def collections_of(sources: Sequence[Source], name: str | None) -> list[Group]:
     if name is not None and not name.strip():
         raise UsageError("--name cannot be empty.")
-    return [(name, list(sources))] if name else [(source.collection, [source]) for source in named(sources)]
+    if name:
+        return [(name, list(sources))]
+    return [(its, [source]) for its, source in zip(collection_names(sources), sources, strict=True)]
+
+
+def _check_names_differ(database: Database) -> None:
+    """The clusters of `a` are a/1, a/2..., which is also what files 1.nwk, 2.nwk in a folder `a` are called."""
+    for (name,) in database.rows("SELECT name FROM _store.cluster GROUP BY name HAVING count(*) > 1 LIMIT 1"):
+        raise RepositoryError(f"Two clusters would be named {name!r}. Give one of their files another --name.")
+
+
+def concluded(report: IngestReport) -> IngestReport:
+    report._log_problems()
+    if not (report.collections or report.unchanged):
+        raise InputError("No trees were found in the paths given.")
+    return report
 
 
 @dataclass
@@ -96,10 +83,7 @@ class Ingest:
         return self.jobs or self.database.resources.threads
 
     def run(self, sources: Sequence[Source], name: str | None = None) -> IngestReport:
-        report = self.add(collections_of(sources, name))
-        if not (report.collections or report.unchanged):
-            raise InputError("No trees were found in the paths given.")
-        return report
+        return concluded(self.add(collections_of(sources, name)))
 
     def add(self, groups: Sequence[Group]) -> IngestReport:
         self._report = IngestReport()
@@ -113,7 +97,6 @@ class Ingest:
         return self._report
 
     def _commit(self, groups: Sequence[Group]) -> None:
-        self._replaced: list[int] = []
         n_before = len(self._report.collections)
         with (
             self.database.transaction(),
@@ -121,18 +104,20 @@ class Ingest:
         ):
             self._prepare(loader, [name for name, _ in groups])
             stored = {checksum for known in self._known.values() for checksum in known.checksums}
-            fetching = fetch_ahead(
-                [files for _, files in groups], stored, checksums=self.detail == Detail.EVERYTHING, threads=self.threads
-            )
-            with closing(fetching):
+            fetcher = Fetcher(stored, self.detail == Detail.EVERYTHING, takes_lone_trees=not self.settings.burnin)
+            with closing(fetcher.ahead([files for _, files in groups], self.threads)) as fetching:
                 for (collection_name, _), files in zip(groups, fetching, strict=True):
                     self._add(collection_name, files)
+            self._write_lone_trees()
             self._conclude(has_news=len(self._report.collections) > n_before)
 
     def _prepare(self, loader: Loader, names: list[str]) -> None:
-        self._loader, self._stage = loader, SequenceStage(loader, self.settings.taxa)
+        self._rows = Rows(loader, SequenceStage(loader, self.settings.taxa), self.settings, self.detail)
         self._known = known_collections(self.database, names)
         self._next_collection_id, self._next_cluster_id = catalog.next_ids(self.database)
+        self._successors: dict[int, str] = {}  # the name of each collection that is replaced
+        self._studies: dict[str, Study] = {}
+        self._lone: list[tuple[str, ReadFile, Forest, int]] = []
         self.database.run(load("stage"))
 
     def _advance(self, n_bytes: int) -> None:
@@ -144,13 +129,20 @@ class Ingest:
         if self._is_unchanged(name, [file.checksum for file in files]):
             self._advance(sum(file.source.size for file in files))
             return
+        if len(files) == 1 and (lone := files[0].lone):
+            self._claim(name, [file := ReadFile(files[0].source, files[0].checksum, 1, 0)])
+            self._add_lone_tree(name, file, *lone)
+            return
         with closing(Collection(name, self.settings)) as collection:
-            for file in files:
-                self._read(collection, file)
+            studies = [study for fetched in files if (study := self._read(collection, fetched))]
             # Files that were skipped are not part of what was stored, so only now can it be compared.
             if collection.files and not self._is_unchanged(name, [file.checksum for file in collection.files]):
-                self._claim(collection)
+                self._claim(name, collection.files)
                 self._write(collection)
+                if any(study != studies[0] for study in studies):
+                    log.warning("The files pooled as %r are from several studies, so it is given none.", name)
+                elif studies:
+                    self._studies[name] = studies[0]
 
     def _is_unchanged(self, name: str, checksums: list[str]) -> bool:
         if name in self._loaded:
@@ -162,26 +154,29 @@ class Ingest:
             return True
         return False
 
-    def _read(self, collection: Collection, file: Fetched) -> None:
+    def _read(self, collection: Collection, file: Fetched) -> Study | None:
         source = file.source
         if any(
             source.is_same_file(earlier.source) for earlier in collection.files if earlier.checksum == file.checksum
         ):
             log.info("%s was given twice, and is read once.", source.shown)
-            return
+            return None
         try:
-            collection.add_file(source, file.checksum, file.forests(self.threads, self._advance))
+            collection.add_file(source, file.checksum, file.forests(self.threads, self._advance), file.notes)
         except InputError as error:
             is_other_file = source.in_folder and isinstance(error, NoTreesError)
             if not (self.skip_bad or is_other_file):
                 raise
             self._report.skipped[source.shown] = str(error)
-            (log.info if is_other_file else log.warning)("Skipped: %s", error)
+            self._report._other_files += [source.shown] * is_other_file
+            return None
+        if file.notes.warnings:
+            self._report.warnings[source.shown] = file.notes.warnings
+        return file.notes.study
 
-    def _claim(self, collection: Collection) -> None:
+    def _claim(self, name: str, files: Sequence[ReadFile]) -> None:
         """Take the collection's name, if it is free or may be replaced."""
-        name, shown = collection.name, collection.files[0].source.shown
-        checksums = [file.checksum for file in collection.files]
+        shown, checksums = files[0].source.shown, [file.checksum for file in files]
         if name in self._loaded:
             raise RepositoryError(
                 f"{self._loaded[name][0]} and {shown} would both be named {name!r}. Give the folder above "
@@ -196,37 +191,76 @@ class Ingest:
                     f"{shown}: the repository already has a collection {name!r}, with {difference}. "
                     "--replace overwrites it; --name keeps both."
                 )
-            self._replaced.append(known.collection_id)
+            self._successors[known.collection_id] = name
         self._loaded[name] = (shown, checksums)
 
+    def _count(self, names: Sequence[str], files: Sequence[ReadFile], rootings: Rootings) -> None:
+        report, n_clusters = self._report, rootings.total()
+        self._next_collection_id += len(names)
+        self._next_cluster_id += n_clusters
+        report.collections += names
+        report.n_files += len(files)
+        report.n_clusters += n_clusters
+        report.n_trees += sum(file.n_trees - file.n_burnin for file in files)
+        report.n_burnin += sum(file.n_burnin for file in files)
+        report._rootings += rootings
+
     def _write(self, collection: Collection) -> None:
-        writer = CollectionWriter(
-            collection, self._loader, self._stage, self._next_collection_id, self._next_cluster_id
+        self._write_lone_trees()
+        writer = CollectionWriter(collection, self._rows, self._next_collection_id, self._next_cluster_id)
+        writer.write()
+        self._count([collection.name], collection.files, writer.rootings)
+
+    def _add_lone_tree(self, name: str, file: ReadFile, forest: Forest, row: int) -> None:
+        """The files that were parsed together are written together."""
+        if self._lone and self._lone[-1][2] is not forest:
+            self._write_lone_trees()
+        self._lone.append((name, file, forest, row))
+        self._advance(file.source.size)
+
+    def _write_lone_trees(self) -> None:
+        if not self._lone:
+            return
+        (names, files, (forest, *_), rows), self._lone = zip(*self._lone, strict=True), []
+        forest = forest if len(rows) == len(forest) else forest.take(np.array(rows))
+        marks, ones = np.zeros(len(rows)) if forest.marks is None else forest.marks, np.ones(len(rows), np.int64)
+        rooted, rootings = choose_rooting(
+            self.settings, marks == Mark.ROOTED, marks == Mark.UNROOTED, look_rooted(forest)
         )
-        writer.write(self.detail)
-        self._next_collection_id += 1
-        self._next_cluster_id += len(writer.clusters.n_trees)
-        report = self._report
-        report.collections.append(collection.name)
-        report.n_files += len(collection.files)
-        report.n_clusters += len(writer.clusters.n_trees)
-        report.n_trees += int(writer.clusters.n_trees.sum())
-        report.n_burnin += sum(file.n_burnin for file in collection.files)
-        report._rootings += writer.rootings
+        ids = range(self._next_collection_id, self._next_collection_id + len(rows))
+        self._rows.add_collections(ids, names, ones.tolist())
+        self._rows.add_files(ids, ones.tolist(), files)
+        self._rows.add_lone_trees(
+            forest,
+            forest.identities or forest.labels,
+            cluster_ids=np.arange(len(rows), dtype=np.int32) + np.int32(self._next_cluster_id),
+            cluster_names=list(names),
+            collection_ids=ids,
+            rooted=rooted,
+            source=ones,
+            position=ones,
+        )
+        self._rows.loader.flush_if_full()
+        self._count(names, files, rootings)
 
     def _conclude(self, *, has_news: bool) -> None:
-        self._stages.append((self._stage.n_staged, self._stage.n_unassigned, self._stage.unassigned_examples))
+        stage, loader = self._rows.stage, self._rows.loader
+        self._stages.append((stage.n_staged, stage.n_unassigned, stage.unassigned_examples))
         n_unassigned, rules, examples = self._unassigned()
         if 0 < n_unassigned == sum(n_staged for n_staged, _, _ in self._stages):
             raise UsageError(f"No label gets a taxon from {rules}. The labels look like {examples}.")
-        self._loader.flush()
-        self._loader.wait()
-        self.database.run(load("post"))
+        loader.flush()
+        loader.wait()
+        post_staged(self.database, in_background=self.threads > 1)
+        if self._successors:  # what was attached to a collection stays when its trees are replaced
+            for number, study in studies_of(self.database, list(self._successors)).items():
+                self._studies[self._successors[number]] = study | self._studies.get(self._successors[number], {})
+            removal.delete_collections(self.database, list(self._successors))
+        if self._studies:
+            stored = known_collections(self.database, list(self._studies))
+            store_studies(self.database, {stored[name].collection_id: its for name, its in self._studies.items()})
         if has_news:
-            taxonomy.link_taxa(self.database)
-            if self._replaced:
-                catalog.delete_collections(self.database, self._replaced)
-            catalog.check_names_differ(self.database)
+            _check_names_differ(self.database)
 
     def _unassigned(self) -> tuple[int, str, str]:
         """How many labels the user's rules missed, the rules' flags, and some of the labels."""

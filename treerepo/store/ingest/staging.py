@@ -1,74 +1,98 @@
-"""Gives each leaf its taxon, and stages both for sql/post.sql to number and index."""
+"""Gives each leaf its taxon, and stages both for posting.py to number and index."""
 
-from functools import lru_cache
+from array import array
+from collections.abc import Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, sizes_of
 from treerepo.store.ingest.loader import Loader
-from treerepo.taxa.labels import LeafName, TaxonRules, match_key, sequence_key, stated_taxon, taxon_name
-from treerepo.taxa.nomenclature import bare_key, genus_key
+from treerepo.taxa.labels import LeafName, TaxonRules, are_plain, sequence_key, stated_taxon, taxon_name
 
 # Forgetting a label only means staging it twice.
 _REMEMBERED_LABELS = 1 << 18
 
 
-@lru_cache(maxsize=1 << 14)
-def _taxon_keys(taxon: str) -> tuple[str, str, str]:
-    return match_key(taxon) or taxon, bare_key(taxon), genus_key(taxon)
-
-
 class SequenceStage:
+    """A leaf of which nothing more is known may be given as its label alone."""
+
     def __init__(self, loader: Loader, rules: TaxonRules) -> None:
         self._loader, self._rules = loader, rules
-        self._staged: dict[LeafName, tuple[int, str, bool]] = {}
         self.n_staged = 0
         self.n_unassigned = 0
         self.unassigned_examples: list[str] = []
+        self._forget()
 
-    def add_leaves(self, cluster_id: int, leaves: list[LeafName], *, are_genes: bool) -> tuple[int, bool]:
-        """Returns the number of their taxa, and whether each was given one. Genes can be looked up by their ids."""
-        if len(self._staged) > _REMEMBERED_LABELS:
-            self._staged.clear()
-        found: list[Any] = list(map(self._staged.get, leaves))
-        if None in found:
-            self._stage([leaf for leaf in dict.fromkeys(leaves) if leaf not in self._staged])
-            found = list(map(self._staged.__getitem__, leaves))
-        staged_ids, taxa, are_given = zip(*found, strict=True)
+    def _forget(self) -> None:
+        self._first_id = self.n_staged
+        self._ids: dict[LeafName | str, int] = {}
+        self._taxon_numbers = {"": 0}
+        self._taxa, self._are_given = array("i"), bytearray()  # of each staged leaf from the first id on
+
+    def add_leaves(
+        self, cluster_ids: Int32s, offsets: Int64s, leaves: Int32s, names: Sequence[LeafName | str], *, are_genes: bool
+    ) -> tuple[Int64s, Bools]:
+        """Each cluster has a run of `leaves`, which number `names`. Those are distinct, and all in use.
+
+        Returns each one's number of taxa, and whether every leaf was given one. Genes can be looked up by their ids.
+        """
+        if len(self._ids) > _REMEMBERED_LABELS:
+            self._forget()
+        ids = np.fromiter(map(self._ids.get, names, repeat(-1)), np.int32, len(names))
+        if len(new := np.flatnonzero(ids < 0)):
+            ids[new] = self.n_staged + np.arange(len(new))
+            self._stage([names[place] for place in new.tolist()])
+        sizes, staged = sizes_of(offsets), ids[leaves]
+        cluster = np.repeat(np.arange(len(sizes)), sizes)
         self._loader.add_block(
             "staged_leaf",
-            cluster_id=np.full(len(leaves), cluster_id, np.int32),
-            leaf=np.arange(len(leaves), dtype=np.int32),
-            staged_id=np.array(staged_ids, np.int32),
+            cluster_id=cluster_ids[cluster],
+            leaf=(np.arange(len(leaves)) - offsets[cluster]).astype(np.int32),
+            staged_id=staged,
             is_gene=np.full(len(leaves), are_genes),
         )
-        return len(set(taxa) - {""}), all(are_given)
+        taxa = np.frombuffer(self._taxa, np.int32)[staged - self._first_id]
+        pairs = np.sort(cluster << 32 | taxa)
+        is_new_taxon = (np.diff(pairs, prepend=-1) > 0) & (pairs & 0xFFFFFFFF > 0)
+        are_given = np.frombuffer(self._are_given, np.bool_)[staged - self._first_id]
+        return sizes_of(offsets_of(is_new_taxon)[offsets]), np.logical_and.reduceat(are_given, offsets[:-1])
 
-    def _given_taxon(self, leaf: LeafName) -> str | None:
-        taxon = self._rules.assigned(leaf.label) if self._rules else None
-        if taxon is None and self._rules and not leaf.taxon:
+    def _given_taxon(self, label: str, stated: str) -> str | None:
+        taxon = self._rules.assigned(label) if self._rules else None
+        if taxon is None and self._rules and not stated:
             self.n_unassigned += 1
             if len(self.unassigned_examples) < 3:
-                self.unassigned_examples.append(leaf.label)
-        return taxon or stated_taxon(leaf)
+                self.unassigned_examples.append(label)
+        return taxon or stated_taxon(label, stated)
 
-    def _stage(self, leaves: list[LeafName]) -> None:
-        given = [self._given_taxon(leaf) for leaf in leaves]
-        taxa = [taxon or taxon_name(leaf.label) for taxon, leaf in zip(given, leaves, strict=True)]
-        staged_ids = range(self.n_staged, self.n_staged + len(leaves))
-        self.n_staged += len(leaves)
-        self._staged.update(zip(leaves, zip(staged_ids, taxa, map(bool, given), strict=True), strict=True))
-        labels, _, genes, aliases = zip(*leaves, strict=True)
-        keys, bare_keys, genus_keys = zip(*map(_taxon_keys, taxa), strict=True)
+    def _stage(self, names: list[Any]) -> None:
+        staged_ids = range(self.n_staged, self.n_staged + len(names))
+        self.n_staged += len(names)
+        self._ids.update(zip(names, staged_ids, strict=True))
+        labels: Sequence[str] = names
+        stated: Sequence[str] = [""] * len(names)
+        genes = aliases = stated
+        if not isinstance(names[0], str):
+            labels, stated, genes, aliases = zip(*names, strict=True)
+        given: Sequence[str | None] = stated
+        if self._rules or any(stated) or not are_plain(labels):
+            given = list(map(self._given_taxon, labels, stated))
+            taxa = [taxon or taxon_name(label) for taxon, label in zip(given, labels, strict=True)]
+            keys = list(map(sequence_key, labels))
+        else:
+            taxa = [label.replace("_", " ") for label in labels]
+            keys = [sequence_key(label) if " " in label else "" for label in labels]
+        numbers = self._taxon_numbers
+        self._taxa.extend([numbers.setdefault(taxon, len(numbers)) for taxon in taxa])
+        self._are_given.extend(map(bool, given))
         self._loader.add_columns(
             "staged_sequence",
             staged_id=staged_ids,
             label=labels,
-            match_key=[sequence_key(label) for label in labels],
+            match_key=keys,
             gene=genes,
             aliases=aliases,
             taxon=taxa,
-            taxon_key=keys,
-            bare_key=bare_keys,
-            genus_key=genus_keys,
         )

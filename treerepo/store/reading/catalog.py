@@ -1,4 +1,4 @@
-"""What a repository holds: counting, naming and removing clusters."""
+"""What a repository holds: counting and naming clusters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -8,7 +8,7 @@ import pyarrow as pa
 from treerepo.arrays import to_texts
 from treerepo.errors import RepositoryError
 from treerepo.messages import a_few, counted, excerpt
-from treerepo.store.database import Database, as_list
+from treerepo.store.database import Database, among, as_list
 from treerepo.store.reading.shards import Shards, on_all
 from treerepo.store.schema import load
 
@@ -34,7 +34,8 @@ def info(database: Database) -> dict[str, int | str]:
 
 def _distinct_names(database: Database) -> tuple[pa.Table, pa.Table]:
     return database.table("SELECT name FROM _store.taxon"), database.table(
-        "SELECT DISTINCT label FROM _store.sequence WHERE label != ''"
+        "SELECT DISTINCT _store.label_of(label, name) FROM _store.sequence JOIN _store.taxon USING (taxon_id) "
+        "WHERE label IS DISTINCT FROM ''"
     )
 
 
@@ -80,6 +81,17 @@ def next_ids(database: Database) -> tuple[int, int]:
     return ids[0] + 1, ids[1] + 1
 
 
+def _advice(database: Database, name: str) -> str:
+    sql = """
+        SELECT name FROM (SELECT name FROM _store.cluster UNION SELECT name FROM _store.collection)
+        WHERE ends_with('/' || lower(name), '/' || lower($name)) OR starts_with(lower($name), lower(name) || '.')
+            OR (length($name) > 3 AND damerau_levenshtein(left(lower(name), 200), left(lower($name), 200)) = 1)
+        ORDER BY lower(name) != lower($name), name LIMIT 3
+    """
+    meant = " or ".join(excerpt(similar) for (similar,) in database.rows(sql, name=name))
+    return f"Did you mean {meant}?" if meant else "`treerepo list` shows what it has."
+
+
 def select(database: Database, names: Sequence[str]) -> list[Cluster]:
     """The clusters that names, collection names or globs give, each once; with no names, all of them."""
     chosen: dict[int, Cluster] = {}
@@ -87,7 +99,7 @@ def select(database: Database, names: Sequence[str]) -> list[Cluster]:
         rows = database.rows(load("select_clusters"), name=name)
         if not rows:
             raise RepositoryError(
-                f"{database.shown} has no cluster or collection {excerpt(name)}. `treerepo list` shows what it has."
+                f"{database.shown} has no cluster or collection {excerpt(name)}. {_advice(database, name)}"
             )
         chosen |= {row[0]: Cluster(*row) for row in rows}
     if not names:
@@ -111,35 +123,9 @@ def select_one(database: Database, name: str | None) -> Cluster:
 
 def labels_and_taxa(database: Database, clusters: Sequence[Cluster]) -> list[tuple[str, str]]:
     """The distinct leaves of these clusters, in order of appearance."""
-    sql = """
-        SELECT label, name FROM _store.leaf JOIN _store.taxon USING (taxon_id)
-        WHERE cluster_id IN (SELECT unnest(from_json($ids, '["INTEGER"]')))
+    sql = f"""
+        SELECT _store.label_of(label, name), name FROM _store.leaf JOIN _store.taxon USING (taxon_id)
+        WHERE {among("cluster_id")}
         GROUP BY ALL ORDER BY min((cluster_id, leaf))
     """
     return database.rows(sql, ids=as_list([cluster.cluster_id for cluster in clusters]))
-
-
-def _delete(database: Database, column: str, ids: Sequence[int]) -> None:
-    database.run(
-        f"""CREATE TEMP TABLE doomed AS SELECT cluster_id FROM _store.cluster
-        WHERE {column} IN (SELECT unnest(from_json($ids, '["INTEGER"]')))""",
-        ids=as_list(ids),
-    )
-    database.run(load("remove"))
-
-
-def delete_collections(database: Database, collection_ids: Sequence[int]) -> None:
-    _delete(database, "collection_id", collection_ids)
-
-
-def remove(database: Database, names: Sequence[str]) -> list[str]:
-    with database.transaction():
-        clusters = select(database, names)
-        _delete(database, "cluster_id", [cluster.cluster_id for cluster in clusters])
-    return [cluster.name for cluster in clusters]
-
-
-def check_names_differ(database: Database) -> None:
-    """The clusters of `a` are a/1, a/2..., which is also what files 1.nwk, 2.nwk in a folder `a` are called."""
-    for (name,) in database.rows("SELECT name FROM _store.cluster GROUP BY name HAVING count(*) > 1 LIMIT 1"):
-        raise RepositoryError(f"Two clusters would be named {name!r}. Give one of their files another --name.")

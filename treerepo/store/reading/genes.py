@@ -2,30 +2,41 @@
 
 from collections.abc import Sequence
 
-from treerepo.store.database import Database, as_list
+from treerepo.store.database import Database, among, as_list
+from treerepo.store.reading import lookup
 from treerepo.store.reading.catalog import CLUSTER_COLUMNS, Cluster
 from treerepo.taxa.labels import sequence_key
 
 
-def _clusters(database: Database, ids_sql: str, texts: Sequence[str]) -> list[Cluster]:
+def _clusters(database: Database, ids_sql: str, **lists: str) -> list[Cluster]:
     sql = f"SELECT {CLUSTER_COLUMNS} FROM _store.cluster WHERE cluster_id IN ({ids_sql}) ORDER BY cluster_id"
-    return [Cluster(*row) for row in database.rows(sql, texts=as_list(texts))]
+    return [Cluster(*row) for row in database.rows(sql, **lists)]
 
 
 def clusters_with_genes(database: Database, genes: Sequence[str]) -> list[Cluster]:
-    """One-tree clusters that probably have one of these ids: digests can collide."""
+    """One-tree clusters that probably have one of these ids; or if there are none, any with such a label."""
     sql = """SELECT cluster_id FROM _store.gene_index
         WHERE digest IN (SELECT _store.digest(unnest(from_json($texts, '["VARCHAR"]'))))"""
-    return _clusters(database, sql, genes)
-
-
-def clusters_with_labels(database: Database, labels: Sequence[str]) -> list[Cluster]:
-    sql = """SELECT cluster_id FROM _store.posting JOIN _store.sequence USING (sequence_id)
-        WHERE match_key IN (SELECT unnest(from_json($texts, '["VARCHAR"]')))"""
-    return _clusters(database, sql, [sequence_key(label) for label in labels])
+    keys = [sequence_key(gene) for gene in genes]
+    indexed = _clusters(database, sql, texts=as_list(genes))
+    # A label that is its taxon's name is not in the gene index.
+    sequences = (lookup.sequences_named_as_taxa if indexed else lookup.sequences_by_key)(database, keys)
+    if not sequences:
+        return indexed
+    ids = as_list([sequence.sequence_id for sequence in sequences])
+    labelled = _clusters(database, f"SELECT cluster_id FROM _store.posting WHERE {among('sequence_id')}", ids=ids)
+    lone = {*indexed, *(cluster for cluster in labelled if cluster.n_trees == 1)}
+    return sorted(lone, key=lambda cluster: cluster.cluster_id) or labelled
 
 
 def clusters_with_taxa(database: Database, taxa: Sequence[str]) -> list[Cluster]:
-    sql = """SELECT cluster_id FROM _store.posting JOIN _store.taxon USING (taxon_id)
-        WHERE name IN (SELECT unnest(from_json($texts, '["VARCHAR"]')))"""
-    return _clusters(database, sql, taxa)
+    sql = f"""SELECT cluster_id FROM _store.posting JOIN _store.taxon USING (taxon_id)
+        WHERE {among("name", "names", "VARCHAR")}"""
+    return _clusters(database, sql, names=as_list(taxa))
+
+
+def labelled_by_species(database: Database, clusters: Sequence[Cluster]) -> set[int]:
+    """The ids of those whose every label carries a species, and some of them more than that."""
+    database.ensure_views()
+    sql = """SELECT DISTINCT cluster_id FROM _store.leaf_species(from_json($ids, '["INTEGER"]')) WHERE is_gene_tree"""
+    return {number for (number,) in database.rows(sql, ids=as_list([cluster.cluster_id for cluster in clusters]))}

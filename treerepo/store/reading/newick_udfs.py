@@ -1,6 +1,6 @@
 """The vectorised functions behind sql/session.sql."""
 
-from fractions import Fraction
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,17 +9,15 @@ import numpy as np
 import pyarrow as pa
 from duckdb.func import ARROW
 
-from treerepo.arrays import from_lists, offsets_of, run_offsets, sizes_of, text_buffers, to_numpy, to_texts, whole
+from treerepo.arrays import from_lists, offsets_of, run_offsets, sizes_of, to_numpy, to_texts, whole
 from treerepo.formats.trees.newick import to_newick
-from treerepo.kernels.reduce import reduced_consensus
+from treerepo.store.reading.consensus import consensus_trees, exact_threshold
 from treerepo.store.tree_rows import from_columns
-from treerepo.trees.forest import Forest
 
 _TREE = """STRUCT(
     leaves INTEGER[], lo INTEGER[], hi INTEGER[], lengths DOUBLE[],
     inner_labels VARCHAR[], node_comments VARCHAR[], edge_comments VARCHAR[]
 )"""
-_FOREST_COLUMNS = ("leaf_offsets", "inner_offsets", "leaves", "lo", "hi", "lengths", "supports")
 
 
 def _newick(cluster_ids: pa.ChunkedArray, labels: pa.ChunkedArray, trees: pa.ChunkedArray) -> pa.Array:
@@ -39,19 +37,17 @@ def _consensus_newick(
     for start, stop in pairwise(run_offsets(cutoffs).tolist()):
         if not 0.5 <= cutoffs[start] <= 1:
             raise ValueError("the threshold must be from 0.5 to 1")
-        cutoff = Fraction(str(cutoffs[start])).limit_denominator(10**18)
         offsets, leaves = from_lists(wanted[start:stop])
-        found = reduced_consensus(
-            *text_buffers(clades[start:stop]),
+        trees = consensus_trees(
+            "The repository",
+            clades[start:stop],
             offsets,
             to_numpy(leaves.field("leaf"), np.int32),
             np.arange(len(leaves), dtype=np.int32),
-            to_numpy(rooted[start:stop], np.bool_).view(np.uint8),
-            cutoff.numerator,
-            cutoff.denominator,
+            to_numpy(rooted[start:stop], np.bool_),
+            exact_threshold(cutoffs[start]),
         )
-        columns: dict[str, Any] = {name: found[name] for name in _FOREST_COLUMNS}
-        texts += to_newick(Forest(leaves.field("label").to_pylist(), **columns))
+        texts += to_newick(replace(trees, labels=leaves.field("label").to_pylist()))
     return to_texts(texts)
 
 

@@ -62,10 +62,17 @@ def _chosen(group: Sequence[Cluster]) -> str:
     return f"{in_range} AND cluster_id IN ({','.join(str(int(cluster.cluster_id)) for cluster in group)})"
 
 
+def _selected(name: str) -> str:
+    if name == "lengths":
+        return "_store.lengths_of(lengths, length_digits, length_divisor) AS lengths"
+    return f"t.{column_name(name)}"
+
+
 def leaves_of(database: Database, group: Sequence[Cluster]) -> tuple[list[LeafName], Int64s]:
     """The leaves of clusters given in order of id, and where each cluster's start."""
     rows = database.table(
-        f"""SELECT label, coalesce(name, ''), coalesce(gene, ''), coalesce(aliases, ''), cluster_id
+        f"""SELECT _store.label_of(label, name), coalesce(name, ''), coalesce(gene, ''), coalesce(aliases, ''),
+            cluster_id
         FROM (FROM _store.leaf WHERE {_chosen(group)}) LEFT JOIN _store.taxon USING (taxon_id)
         ORDER BY cluster_id, leaf"""
     )
@@ -82,7 +89,7 @@ def stored_trees(
     for group in _groups(sorted(clusters, key=lambda cluster: cluster.cluster_id), as_written):
         names, offsets = leaves_of(database, group)
         labels, ids = [name.label for name in names], np.array([cluster.cluster_id for cluster in group])
-        listed = ", ".join(["cluster_id", "tree", "votes", *(f"t.{column_name(name)}" for name in columns)])
+        listed = ", ".join(["cluster_id", "tree", "votes", *map(_selected, columns)])
         sql = f"SELECT {listed} FROM _store.tree AS t WHERE {_chosen(group)}"
         if as_written and len({cluster.collection_id for cluster in group}) < len(group):
             sql = f"""SELECT {listed} FROM _store.tree AS t JOIN _store.cluster USING (cluster_id)
@@ -100,8 +107,10 @@ def stored_trees(
 
 def stored_tree(database: Database, cluster: Cluster, number: int) -> Forest:
     names, offsets = leaves_of(database, [cluster])
-    listed = ", ".join(["cluster_id", "tree", "votes", *map(column_name, LEVELS)])
-    rows = database.table(f"SELECT {listed} FROM _store.tree WHERE {_chosen([cluster])} AND tree = $tree", tree=number)
+    listed = ", ".join(["cluster_id", "tree", "votes", *map(_selected, LEVELS)])
+    rows = database.table(
+        f"SELECT {listed} FROM _store.tree AS t WHERE {_chosen([cluster])} AND tree = $tree", tree=number
+    )
     if len(rows) != 1:
         raise failures.damaged(database.shown, "some clusters do not have the trees that they count")
     labels, ids = [name.label for name in names], np.array([cluster.cluster_id])

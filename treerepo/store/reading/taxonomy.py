@@ -1,16 +1,18 @@
-"""Loads NCBI's taxonomy, links the repository's taxa to it, and looks names up in it."""
+"""Looks names up in the taxonomy, and finds the taxa that are linked to its nodes."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from treerepo.arrays import Int32s, Int64s, offsets_of, positions_in, to_arrow, to_numpy
-from treerepo.errors import InputError
-from treerepo.store.database import Database, as_list
+from treerepo.arrays import to_numpy
+from treerepo.store.database import Database, among, as_list
 from treerepo.store.schema import load
+
+# sql/schema/tables.sql says what each relation means. A name is read with one of these sets or the other.
+_BY_FIRST_WORDS = "relation NOT IN ('species', 'genus')"
+_BY_SPECIES = "relation != 'member'"
+_LISTED_NODES = 5000
 
 
 class TaxonomyNode(NamedTuple):
@@ -22,68 +24,8 @@ class TaxonomyNode(NamedTuple):
     hi: int
 
 
-def _intervals(parent: Int64s) -> tuple[Int32s, Int32s] | None:
-    """Each node's place in preorder and the place after its last descendant, a level at a time; None for a cycle."""
-    by_parent = np.argsort(parent, kind="stable")
-    starts = offsets_of(np.bincount(parent + 1, minlength=len(parent) + 1))
-    levels = [by_parent[: starts[1]]]
-    while len(levels[-1]):
-        levels.append(by_parent[positions_in(starts, levels[-1] + 1)])
-    if sum(map(len, levels)) != len(parent):
-        return None
-    size, lo = np.ones(len(parent), np.int64), np.zeros(len(parent), np.int64)
-    for level in reversed(levels[1:]):
-        np.add.at(size, parent[level], size[level])
-    before = offsets_of(size[by_parent])
-    after_siblings = np.empty(len(parent), np.int64)
-    after_siblings[by_parent] = before[:-1] - before[starts[parent[by_parent] + 1]]
-    for depth, level in enumerate(levels):
-        lo[level] = after_siblings[level] + (lo[parent[level]] + 1 if depth else 0)
-    return lo.astype(np.int32), (lo + size).astype(np.int32)
-
-
-def _placed(nodes: pa.Table, shown: str) -> pa.Table:
-    """Without repeated rows. A node whose parent is itself or absent is a root."""
-    ids, first_rows = np.unique(to_numpy(nodes["tax_id"], np.int32), return_index=True)
-    parent_ids = to_numpy(nodes["parent_id"], np.int32)[first_rows]
-    parent = np.minimum(np.searchsorted(ids, parent_ids), len(ids) - 1)
-    is_root = (ids[parent] != parent_ids) | (ids == parent_ids)
-    if (intervals := _intervals(np.where(is_root, -1, parent))) is None:
-        raise InputError(f"{shown}: some nodes in nodes.dmp are their own ancestors. Download the dump again.")
-    columns = [to_arrow(column) for column in (ids, np.where(is_root, 0, parent_ids), *intervals)]
-    return pa.table([*columns, nodes["rank"].take(to_arrow(first_rows))], ["tax_id", "parent_id", "lo", "hi", "rank"])
-
-
-def load_taxonomy(database: Database, path: Path) -> dict[str, int]:
-    """Replaces any earlier one."""
-    from treerepo.formats.tables.taxdump import read_taxdump
-
-    tables = read_taxdump(path)
-    tables["nodes"] = _placed(tables["nodes"], str(path))
-    with database.transaction():
-        for name in list(tables):
-            columns = ", ".join(
-                f"{f.name} {'VARCHAR' if f.type == pa.string() else 'INTEGER'}" for f in tables[name].schema
-            )
-            database.run(f"CREATE TEMP TABLE dump_{name} ({columns})")
-            database.append(f"dump_{name}", tables.pop(name))
-        database.run(load("load_taxonomy"))
-        database.run("DROP TABLE dump_nodes; DROP TABLE dump_names; DROP TABLE dump_merged")
-        link_taxa(database)
-    counts: dict[str, int] = database.table(
-        """SELECT (SELECT count(*) FROM _store.taxonomy_node) AS n_nodes, (SELECT count(*) FROM _store.taxon) AS n_taxa,
-        count(DISTINCT taxon_id) AS n_linked FROM _store.taxon_link"""
-    ).to_pylist()[0]
-    return counts
-
-
 def is_loaded(database: Database) -> bool:
     return bool(database.rows("SELECT 1 FROM _store.taxonomy_node LIMIT 1"))
-
-
-def link_taxa(database: Database) -> None:
-    if is_loaded(database):
-        database.run(load("link_taxa"))
 
 
 def nodes_by_key(database: Database, keys: Sequence[str]) -> dict[str, list[TaxonomyNode]]:
@@ -93,13 +35,20 @@ def nodes_by_key(database: Database, keys: Sequence[str]) -> dict[str, list[Taxo
     return found
 
 
-def linked_taxa(database: Database, nodes: Sequence[TaxonomyNode]) -> dict[int, list[tuple[int, str]]]:
+def linked_taxa(database: Database, nodes: Sequence[TaxonomyNode], *, exact: bool) -> dict[int, list[tuple[int, str]]]:
     """The (taxon_id, relation) at or under each node. One that is under it is a 'member'."""
     if not nodes:
         return {}
-    sql = "SELECT lo, taxon_id, relation FROM _store.taxon_link WHERE lo >= $lo AND lo < $hi ORDER BY lo, taxon_id"
-    links = database.table(sql, lo=min(node.lo for node in nodes), hi=max(node.hi for node in nodes))
+    sql = f"""SELECT lo, taxon_id, relation FROM _store.taxon_link
+        WHERE lo >= $lo AND lo < $hi AND {_BY_FIRST_WORDS if exact else _BY_SPECIES} AND {{wanted}}
+        ORDER BY lo, taxon_id"""
+    parameters = {"lo": min(node.lo for node in nodes), "hi": max(node.hi for node in nodes)}
     # DuckDB would join thousands of ranges by a nested loop.
+    if sum(node.hi - node.lo for node in nodes) <= _LISTED_NODES:
+        places = as_list([place for node in nodes for place in range(node.lo, node.hi)])
+        links = database.table(sql.format(wanted=among("lo")), ids=places, **parameters)
+    else:
+        links = database.table(sql.format(wanted="true"), **parameters)
     bounds = np.searchsorted(to_numpy(links["lo"], np.int32), [(node.lo, node.lo + 1, node.hi) for node in nodes])
     taxa, relations = to_numpy(links["taxon_id"], np.int32).tolist(), links["relation"].to_pylist()
     return {
@@ -110,6 +59,13 @@ def linked_taxa(database: Database, nodes: Sequence[TaxonomyNode]) -> dict[int, 
         ]
         for node, (first, under, last) in zip(nodes, bounds.tolist(), strict=True)
     }
+
+
+def nodes_of_taxa(database: Database, taxon_ids: Sequence[int]) -> dict[tuple[int, bool], int]:
+    """The node that each taxon is, under (taxon_id, False), and that of its species, under (taxon_id, True)."""
+    sql = f"""SELECT taxon_id, relation = 'species', tax_id FROM _store.taxon_link
+        WHERE relation IN ('same', 'synonym', 'species') AND {among("taxon_id")}"""
+    return {(taxon, of_species): node for taxon, of_species, node in database.rows(sql, ids=as_list(taxon_ids))}
 
 
 def lineages(database: Database, tax_ids: Sequence[int]) -> dict[int, list[str]]:

@@ -1,7 +1,7 @@
 """Runs a user's own SQL, which may only read."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
@@ -16,6 +16,8 @@ from treerepo.store.schema import load
 
 Parameters: TypeAlias = Sequence[Any] | Mapping[str, Any] | None
 
+_SQL_TYPES = {pa.int64(): "BIGINT", pa.float64(): "DOUBLE", pa.bool_(): "BOOLEAN", pa.string(): "VARCHAR"}
+_SQL_TYPES[pa.list_(pa.string())] = "VARCHAR[]"
 _EXPLAIN = re.compile(r"(?i)\s*explain\s+(?:analy[sz]e\b|\([\w\s,]*\))?")
 
 
@@ -27,14 +29,34 @@ def check_reads_only(cursor: duckdb.DuckDBPyConnection, query: str) -> None:
         raise TreeRepoError("SQL here is read-only: give a SELECT statement.")
 
 
+def add_table_function(
+    database: Database, name: str, function: Callable[[list[Any], str], list[dict[str, Any]]], rows: pa.Schema
+) -> None:
+    """A function of a list of names and of options as JSON, which gives a list of rows to unnest."""
+    with database.lock, database.explaining():
+        if name not in database.functions:
+            connection = database.connection
+            columns = ", ".join(f'"{column.name}" {_SQL_TYPES[column.type]}' for column in rows)
+            types: list[Any] = [connection.sqltype(kind) for kind in ("VARCHAR[]", "VARCHAR", f"STRUCT({columns})[]")]
+            connection.create_function(name, function, types[:2], types[2], side_effects=True)
+            database.functions.add(name)
+
+
 def session(database: Database) -> duckdb.DuckDBPyConnection:
     """A connection with the macros that need Python."""
     with database.lock, database.explaining():
         database.ensure_views()
-        if not database.has_newick_udfs:
+        if "_newick" not in database.functions:
             newick_udfs.register(database.connection)
-            database.has_newick_udfs = True
+            database.functions.add("_newick")
         return database.cursor().execute(load("session"))
+
+
+@contextmanager
+def read_only(database: Database) -> Iterator[duckdb.DuckDBPyConnection]:
+    """For a piece of a user's SQL inside a statement of ours."""
+    with database.cursor() as cursor:
+        yield cursor.execute("BEGIN TRANSACTION READ ONLY")
 
 
 @contextmanager

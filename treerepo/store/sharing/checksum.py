@@ -36,7 +36,9 @@ def content_checksum(database: Database) -> str:
     """SHA-256 over every value of every table in stored order, whatever blocks and compression hold them."""
     digests: dict[str, Any] = defaultdict(hashlib.sha256)
     for table in stored_tables(database):
-        rows = '_store."' + table.replace('"', '""') + ("\" WHERE key != 'checksum'" if table == "metadata" else '"')
+        rows = (
+            'repo._store."' + table.replace('"', '""') + ("\" WHERE key != 'checksum'" if table == "metadata" else '"')
+        )
         for batch in database.stream(f"FROM {rows}", 2048):
             for name, column in zip(batch.schema.names, batch.columns, strict=True):
                 _absorb(digests, f"{table}.{name}", column)

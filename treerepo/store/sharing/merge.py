@@ -10,7 +10,10 @@ from typing import Any
 from treerepo.errors import RepositoryError, UsageError
 from treerepo.messages import a_few, counted
 from treerepo.store.database import Database, as_list, is_duckdb_file
-from treerepo.store.reading import catalog, taxonomy
+from treerepo.store.ingest.posting import post_staged
+from treerepo.store.ingest.studies import refresh_view, store_studies
+from treerepo.store.reading import catalog
+from treerepo.store.reading.studies import studies_of
 from treerepo.store.schema import load
 from treerepo.store.sharing.snapshot import copy_rows
 from treerepo.store.sharing.verify import verify
@@ -48,17 +51,18 @@ def _collections(database: Database) -> dict[str, _Held]:
     }
 
 
-def _settle_names(target: Database, other: Database, report: MergeReport) -> dict[int, str]:
-    """The name that each collection to be copied gets."""
+def _settle_names(target: Database, other: Database, report: MergeReport) -> tuple[dict[int, str], dict[int, int]]:
+    """The name that each collection to be copied gets, and our id for each that we have already."""
     ours, theirs, tag = _collections(target), _collections(other), Path(other.shown).stem
     taken = {name + suffix for name, held in ours.items() for suffix in ("", *held.suffixes)}
-    chosen = {}
+    chosen, same = {}, {}
     for name, incoming in theirs.items():
         for attempt in count():
             candidate = name if attempt == 0 else f"{name}@{tag}" if attempt == 1 else f"{name}@{tag}-{attempt}"
             held = ours.get(candidate)
             if held and held.content == incoming.content and set(incoming.suffixes) <= set(held.suffixes):
                 report.unchanged.append(candidate)
+                same[incoming.collection_id] = held.collection_id
                 break
             wanted = {candidate + suffix for suffix in incoming.suffixes}
             if not held and taken.isdisjoint(wanted) and (attempt == 0 or candidate not in theirs):
@@ -69,7 +73,15 @@ def _settle_names(target: Database, other: Database, report: MergeReport) -> dic
                 if attempt:
                     report.renamed[candidate] = name
                 break
-    return chosen
+    return chosen, same
+
+
+def _adopt_studies(target: Database, other: Database, same: dict[int, int]) -> None:
+    """Of a collection that both have, the facts that only the other knows."""
+    ours = studies_of(target, list(same.values()))
+    joined = {same[n]: theirs | ours.get(same[n], {}) for n, theirs in studies_of(other, list(same)).items()}
+    if news := {number: study for number, study in joined.items() if study != ours.get(number)}:
+        store_studies(target, news)
 
 
 def _copy(target: Database, other: Database, names: dict[int, str]) -> None:
@@ -81,8 +93,8 @@ def _copy(target: Database, other: Database, names: dict[int, str]) -> None:
         table, sql = statement.split("\n", 1)
         parameters = {"ids": as_list(list(names)), "names": as_list(list(names.values())), "origin": origin}
         copy_rows(other, prelude + sql, target, table, collection_id=collection_id, cluster_id=cluster_id, **parameters)
-    target.run(load("post"))
-    taxonomy.link_taxa(target)
+    post_staged(target, in_background=False)
+    refresh_view(target)
 
 
 def merge(target: Database, others: Sequence[Path]) -> MergeReport:
@@ -98,6 +110,8 @@ def merge(target: Database, others: Sequence[Path]) -> MergeReport:
             with Database.open(path, write=False, resources=target.resources.divided(2)) as other:
                 if problems := verify(other):
                     raise RepositoryError(f"{path} does not verify, so nothing was merged. {problems[0]}")
-                if names := _settle_names(target, other, report):
+                names, same = _settle_names(target, other, report)
+                if names:
                     _copy(target, other, names)
+                _adopt_studies(target, other, same)
     return report

@@ -9,6 +9,8 @@ import pyarrow as pa
 from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.streams.output import replacing
 from treerepo.store.database import Database, as_list, is_duckdb_file
+from treerepo.store.ingest.posting import index_all_taxa
+from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.reading import catalog
 from treerepo.store.sharing.checksum import content_checksum
 
@@ -24,8 +26,10 @@ def _used(column: str, table: str) -> str:
 TABLES = {
     "collection": (_used("collection_id", "cluster"), "collection_id"),
     "source": (_used("collection_id", "cluster"), "collection_id, source"),
+    "study": (_used("collection_id", "cluster"), "collection_id"),
     "cluster": (CHOSEN, "cluster_id"),
     "taxon": (_used("taxon_id", "leaf"), "taxon_id"),
+    "taxon_key": (_used("taxon_id", "leaf"), "match_key, taxon_id, kinds"),
     "sequence": (_used("sequence_id", "leaf"), "sequence_id"),
     "leaf": (CHOSEN, "cluster_id, leaf"),
     "posting": (CHOSEN, "sequence_id, cluster_id, leaf"),
@@ -35,7 +39,7 @@ TABLES = {
     "query_index": (CHOSEN, "cluster_id"),
     "taxonomy_node": ("true", "tax_id"),
     "taxonomy_name": ("true", "match_key, tax_id, standing"),
-    "taxon_link": (_used("taxon_id", "leaf"), "taxon_id, tax_id"),
+    "taxon_link": (_used("taxon_id", "leaf"), "lo, taxon_id, relation"),
 }
 _COPIED_BYTES = 32 << 20
 
@@ -98,6 +102,9 @@ def write_snapshot(
                         copy_rows(source, sql, target, f"_store.{table}", **({"ids": ids} if "$ids" in chosen else {}))
                         if progress:
                             progress(done + 1, len(TABLES))
+                    if source.is_old:
+                        index_all_taxa(target)
+                    refresh_view(target)
                     for key, value in metadata.items():
                         if value:
                             target.run("INSERT INTO _store.metadata VALUES ($key, $value)", key=key, value=value)

@@ -10,9 +10,11 @@ import pyarrow as pa
 
 from treerepo.arrays import run_offsets, to_numpy
 from treerepo.errors import DamagedError
-from treerepo.kernels.clade_index import CladeIndexer
+from treerepo.kernels.clade_index import CladeIndexer, is_packed
+from treerepo.store import schema
 from treerepo.store.database import Database
 from treerepo.store.ingest.indexing import bipartition_columns
+from treerepo.store.ingest.studies import OTHER_FIELD
 from treerepo.store.ingest.tree_weights import votes_of
 from treerepo.store.reading import catalog
 from treerepo.store.reading.catalog import Cluster
@@ -21,9 +23,11 @@ from treerepo.store.schema import load
 from treerepo.store.sharing.checksum import content_checksum, first_bad_byte
 
 # Shapes only: DuckDB does not print stored SQL the same way from one version, or one opening, to the next.
-_DEFINITIONS = """
+_DEFINITIONS = f"""
     SELECT schema_name || '.' || table_name, list((column_name, data_type) ORDER BY column_index)::VARCHAR
-    FROM duckdb_columns() WHERE database_name = 'repo' AND NOT internal GROUP BY 1
+    FROM duckdb_columns() WHERE database_name = 'repo' AND NOT internal
+        AND (schema_name, table_name, comment) IS DISTINCT FROM ('main', 'study', '{OTHER_FIELD}')
+    GROUP BY 1
     UNION ALL SELECT schema_name || '.' || function_name, parameters::VARCHAR
     FROM duckdb_functions() WHERE database_name = 'repo'
     UNION ALL SELECT 'the view ' || schema_name || '.' || view_name, '' FROM duckdb_views()
@@ -33,16 +37,17 @@ _CLUSTERS_AT_ONCE = 2000
 
 
 @cache
-def _expected_definitions() -> dict[str, str]:
-    with Database.in_memory("a new repository") as fresh:
-        fresh.ensure_views()
+def _expected_definitions(version: int) -> dict[str, str]:
+    with Database(None, write=True) as fresh:
+        current = "".join(map(load, schema.TABLES + schema.VIEWS))
+        fresh.run(load("schema/stamp") + (schema.released(version) if version in schema.OLD_FORMATS else current))
         return dict(fresh.rows(_DEFINITIONS))
 
 
 def _check_definitions(database: Database) -> Iterator[str]:
     """A user may add views of their own to a repository, but not to a snapshot."""
     database.ensure_views()
-    expected, found = _expected_definitions(), dict(database.rows(_DEFINITIONS))
+    expected, found = _expected_definitions(database.format_version()), dict(database.rows(_DEFINITIONS))
     is_closed = database.is_snapshot()
     for name in sorted(expected.keys() | {name for name in found if is_closed or "_store." in name}):
         if found.get(name) != expected.get(name):
@@ -95,7 +100,7 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
             "count(weight) > 0 AND count(*) > 1"
         )
     )
-    splits = database.table(f"FROM _store.bipartition {where} ORDER BY cluster_id, bipartition").combine_chunks()
+    splits = database.table(f"FROM repo._store.bipartition {where} ORDER BY cluster_id, bipartition").combine_chunks()
     split_clusters = to_numpy(splits["cluster_id"], np.int32)
     pieces = _pieces(stored_trees(database, clusters, (*SHAPE, "lengths", "supports")))
     for cluster, its_pieces in groupby(pieces, lambda piece: piece[0]):
@@ -109,7 +114,7 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
             leaves = batch.forest.leaves[batch.forest.leaf_offsets[start] : batch.forest.leaf_offsets[stop]]
             indexer.add(batch.forest, start, stop, leaves - np.int32(batch.first_labels[batch.cluster[start]]))
             stored_votes.append(batch.votes[start:stop])
-        index, first_seen = indexer.finish()
+        index, first_seen = indexer.finish(is_packed(indexes.get(cluster.cluster_id) or b""))
         if (
             slack != slacks[cluster.cluster_id]
             or (np.concatenate(stored_votes) != (1 if votes is None else votes)).any()
@@ -118,7 +123,12 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
         if index != indexes.get(cluster.cluster_id):
             yield f"Cluster {cluster.name!r}: its query index does not match its trees."
         first, last = np.searchsorted(split_clusters, [cluster.cluster_id, cluster.cluster_id + 1])
-        if not _same(splits[first:last], bipartition_columns(index, first_seen, cluster.rooted)):
+        are_stored = cluster.n_trees > 1 or database.is_old
+        if not (
+            _same(splits[first:last], bipartition_columns(index, first_seen, cluster.rooted))
+            if are_stored
+            else first == last
+        ):
             yield f"Cluster {cluster.name!r}: its bipartitions do not match its trees."
 
 

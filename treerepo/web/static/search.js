@@ -2,6 +2,8 @@ import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element,
 
 const EXTENSIONS = { newick: "nwk", nexus: "nex", csv: "csv" };
 const tenths = value => value === null ? "" : value.toFixed(1);
+const aFew = names => names.length > 8 ? `${names.slice(0, 8).join(", ")} and ${names.length - 8} more` : names.join(", ");
+const shortCitation = hit => hit.citation?.match(/^.*?\((\d{4}|n\.d\.)\)/)?.[0] ?? hit.citation ?? hit.study ?? "";
 let shownList = null;
 let wasPicked = false;
 
@@ -32,7 +34,7 @@ function showNames(matches) {
     change({ names: matches.map(other => other === match ? meant : other.name).join("\n"), offset: "" });
   };
   const outcome = match => [
-    match.taxa.length > 8 ? `${match.taxa.slice(0, 8).join(", ")} and ${match.taxa.length - 8} more` : match.taxa.join(", "),
+    aFew(match.taxa),
     ...match.suggestions.map(suggestion => button(`Use ${suggestion}`, accept(match, suggestion))),
     element("span", { className: "faint" }, ` ${match.note}`),
   ];
@@ -57,8 +59,11 @@ async function showHit(hit, search) {
   const made = hit.n_trees === 1 ? "One tree" : `The consensus of ${counted(hit.n_trees, "tree")}`;
   show("hit",
     element("h2", {}, `${hit.rank}. ${hit.cluster}`),
+    (hit.citation || hit.study || hit.doi) && element("p", {}, hit.citation ?? "", hit.study ? ` Study ${hit.study}. ` : " ",
+      hit.doi && element("a", { href: `https://doi.org/${hit.doi.split("/").map(encodeURIComponent).join("/")}` }, `doi:${hit.doi}`)),
     element("p", { className: "faint" }, `${made}, pruned to ${counted(hit.overlap_taxa, "taxon", "taxa")}. A number on a branch is its support in percent. `,
       element("a", { href: `#clusters?${new URLSearchParams({ name: hit.cluster })}` }, "Where it came from")),
+    hit.missing_taxa?.length && element("p", { className: "faint" }, `It lacks ${aFew(hit.missing_taxa)}.`),
     hit.dropped_taxa.length && element("p", {}, `Left out, because their copies disagree: ${hit.dropped_taxa.join(", ")}.`),
     element("div", { className: "row" }, "Download",
       download("Newick", search, "newick", hit.cluster, hit.rank),
@@ -96,6 +101,7 @@ export async function showSearch({ names = "", overlap = 3, balance = 0.5, one =
   show("hits", table([
     ["#", hit => hit.rank, true],
     ["Cluster", hit => button(hit.cluster, pick(hit), "link")],
+    ...answer.hits.some(shortCitation) ? [["Study", shortCitation]] : [],
     ["Score", hit => tenths(hit.score), true],
     ["Taxa", hit => hit.overlap_taxa, true],
     ["Support", hit => tenths(hit.mean_support), true],

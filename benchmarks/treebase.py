@@ -1,0 +1,70 @@
+"""The main job on all of TreeBASE: against TreeSwift's parser, and against Python's own start."""
+
+import json
+import statistics
+import sys
+import tarfile
+from functools import partial
+from pathlib import Path
+
+import treerepo
+from benchmarks.measure import CORPUS, TREEREPO, in_turns, library, median_seconds, report, run
+
+_TREESWIFT = """
+import contextlib, pathlib, treeswift
+for path in pathlib.Path("trees").glob("*/*"):
+    with contextlib.suppress(RuntimeError):
+        treeswift.read_tree_newick(str(path))
+"""
+
+
+def _ingest(folder: Path, path: Path) -> None:
+    if not (folder / "trees").exists():
+        with tarfile.open(CORPUS / "treebase/trees.tar.xz") as archive:
+            archive.extractall(folder, filter="data")
+    path.unlink(missing_ok=True)
+    ours = run([*TREEREPO, "ingest", path, "trees", "--skip-bad"], folder)
+    theirs = run([sys.executable, "-c", _TREESWIFT], folder)
+    ratio, size = theirs.seconds / ours.seconds, path.stat().st_size / 1e6
+    report(
+        "TreeBASE: ingest", f"{ours.seconds:.1f} s; TreeSwift {theirs.seconds:.1f} s: {ratio:.1f}x", "2x", ratio >= 2
+    )
+    report("its peak memory", f"{ours.megabytes:.0f} MB", "under 1,500 MB", ours.megabytes < 1500)
+    report("its file", f"{size:.0f} MB", "at most 250 MB", size <= 250)
+    annotate = run([*TREEREPO, "annotate", path, CORPUS / "treebase/studies.csv.xz"])
+    report("`annotate`", f"{annotate.seconds:.1f} s; the file is then {path.stat().st_size / 1e6:.0f} MB")
+
+
+def _queries(folder: Path, path: Path) -> None:
+    lists = [json.loads(line) for line in (CORPUS / "treebase/lists.jsonl").read_text().splitlines()]
+    with treerepo.open(path) as repo:
+        shares = [repo.query(its["names"], limit=10).total_hits / its["n_trees"] for its in lists]
+
+        def milliseconds(*, one_per_taxon: bool = False, misspelt: bool = False) -> float:
+            asked = ([*its["names"], *[its["names"][0] + "x"] * misspelt] for its in lists)
+            queries = (partial(repo.query, names, limit=10, one_per_taxon=one_per_taxon) for names in asked)
+            return 1000 * statistics.median(median_seconds(query, 3) for query in queries)
+
+        plain, misspelt, one = milliseconds(), milliseconds(misspelt=True), milliseconds(one_per_taxon=True)
+    found = statistics.mean(min(share, 1) for share in shares)
+    report("60 lists of 15 species: trees found", f"{found:.1%}, the least {min(shares):.0%}", "97%", found >= 0.97)
+    report("the best ten, repository open", f"{plain:.0f} ms", "at most 50 ms", plain <= 50)
+    report("the same with a misspelt name added", f"{misspelt:.0f} ms", "at most 50 ms", misspelt <= 50)
+    report("the same with `--one-per-taxon`", f"{one:.0f} ms: {one / plain:.2f}x", "at most 2x", one <= 2 * plain)
+    remaining = iter(lists)
+    ours, imports = in_turns(
+        len(lists),
+        lambda: run([*TREEREPO, "query", path, *next(remaining)["names"], "--limit", 10], folder),
+        lambda: run([sys.executable, "-c", "import duckdb, numpy, pyarrow, typer"]),
+    )
+    ratio = ours.seconds / imports.seconds
+    figure = f"{ours.seconds:.2f} s; the imports alone {imports.seconds:.2f} s: {ratio:.2f}x"
+    report("the same as a whole process", figure, "at most 2x", ratio <= 2)
+
+
+def run_in(folder: Path) -> None:
+    if not CORPUS.is_dir():
+        return
+    library("treeswift")
+    _ingest(folder, folder / "treebase.duckdb")
+    _queries(folder, folder / "treebase.duckdb")

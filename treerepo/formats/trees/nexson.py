@@ -1,0 +1,92 @@
+"""Reads NexSON, the Open Tree of Life's JSON form of NeXML, with its elements by id (1.2) or in lists (1.0, 0.0)."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, TypeAlias
+
+from treerepo.formats.streams.statements import TextError
+from treerepo.formats.trees.newick import Batch, Job
+from treerepo.formats.trees.via_newick import (
+    Converted,
+    converted_jobs,
+    label_text,
+    length_text,
+    nested_text,
+    parsed_json,
+)
+from treerepo.studies import study_from_terms
+from treerepo.trees.annotations import as_comment
+
+Element: TypeAlias = dict[str, Any]
+_SUPPORTS = {"ot:posteriorSupport": "posterior", "ot:bootstrapSupport": "bootstrap", "ot:otherSupport": "other_support"}
+
+
+def _listed(items: Any) -> list[Element]:
+    return items if isinstance(items, list) else [items] if items else []
+
+
+def _terms(element: Element) -> dict[str, Any]:
+    """Its `^` keys, or in version 0.0 its meta elements."""
+    terms = {meta.get("@property") or meta.get("@rel", ""): meta for meta in _listed(element.get("meta"))}
+    terms |= {key[1:]: value for key, value in element.items() if key[0] == "^"}
+    return {key: v.get("$", v.get("@href")) if isinstance(v, dict) else v for key, v in terms.items()}
+
+
+def _children(parent: Element, kind: str) -> dict[str, Element]:
+    """By id, in their stated order."""
+    if (by_id := parent.get(f"{kind}ById")) is None:
+        return {child["@id"]: child for child in _listed(parent.get(kind))}
+    return {key: by_id[key] for key in [*parent.get(f"^ot:{kind}ElementOrder", []), *by_id] if key in by_id}
+
+
+def _converted(name: str, tree: Element, otus: dict[str, Element]) -> Converted:
+    nodes = _children(tree, "node")
+    edges = [edge for its in tree.get("edgeBySourceId", {}).values() for edge in its.values()] + _listed(
+        tree.get("edge")
+    )
+    above = {edge["@target"]: edge for edge in edges}
+    below = defaultdict(list)
+    for edge in edges:
+        below[edge["@source"]].append(edge["@target"])
+    roots, written = {*nodes, *below} - set(above), list[str]()
+
+    def text_of(key: str) -> str:
+        written.append(key)
+        node, edge = nodes.get(key, {}), above.get(key, {})
+        otu = otus[node["@otu"]] if "@otu" in node else {}
+        terms = _terms(otu)
+        label = terms.get("ot:originalLabel") or otu.get("@label") or node.get("@label") or ""
+        facts = [(_SUPPORTS[term], str(value)) for term, value in _terms(edge).items() if term in _SUPPORTS]
+        if key not in below:
+            facts = [("taxon", terms.get("ot:ottTaxonName") or ""), ("ott_id", str(terms.get("ot:ottId") or ""))]
+        length = edge.get("@length")
+        return label_text(str(label)) + as_comment(facts) + length_text(None if length is None else str(length), 1)
+
+    if len(roots) != 1 or len(above) < len(edges):
+        raise TextError(f"the edges of the tree {name!r} do not join its nodes under one root", line=1)
+    text = nested_text(roots.pop(), lambda key: below.get(key, []), text_of) or "''"
+    if len(written) <= len(edges):
+        raise TextError(f"some edges of the tree {name!r} form a cycle", line=1)
+    terms = _terms(tree)
+    mark = "[&U]" if terms.get("ot:unrootedTree") in (True, "true") else "[&R]" * bool(terms.get("ot:specifiedRoot"))
+    return Converted(1, f"{mark}{text};".encode(errors="replace"), tree.get("@label") or name)
+
+
+def nexson_jobs(blocks: Iterable[bytes]) -> Iterator[Job]:
+    document = parsed_json(blocks)
+    try:
+        document = document.get("data", document)  # as Open Tree's API wraps it
+        root = document.get("nexml") or document["nex:nexml"]
+        otus = {key: _children(group, "otu") for key, group in _children(root, "otus").items()}
+        trees = [
+            _converted(name, tree, otus[group["@otus"]])
+            for group in _children(root, "trees").values()
+            for name, tree in _children(group, "tree").items()
+        ]
+        study = study_from_terms((key, str(value)) for key, value in _terms(root).items() if value)
+    except (KeyError, TypeError, AttributeError, IndexError) as error:
+        raise TextError(f"the JSON is not a NexSON study ({error!r})", line=1) from None
+    # Each of a study's trees is a result of its own, and no replicate of another.
+    yield partial(Batch, None, Counter(), study, are_separate=True)
+    yield from converted_jobs(trees)

@@ -1,0 +1,113 @@
+"""The rows that an ingest writes for files, collections and clusters of one tree, many at a time."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treerepo.arrays import Bools, Int32s, Int64s, sizes_of
+from treerepo.kernels.clade_index import index_each
+from treerepo.store.ingest.clustering import ReadFile
+from treerepo.store.ingest.loader import Loader
+from treerepo.store.ingest.settings import Detail, Settings
+from treerepo.store.ingest.staging import SequenceStage
+from treerepo.taxa.labels import LeafName
+from treerepo.trees.forest import Forest
+
+Rootings: TypeAlias = Counter[tuple[bool, str]]
+
+
+def choose_rooting(settings: Settings, yes: NDArray[Any], no: NDArray[Any], forked: Bools) -> tuple[Bools, Rootings]:
+    """Each cluster's rooting from its trees' marks for and against, and how many got which for what reason."""
+    if settings.rooted is not None:
+        return np.full(len(yes), settings.rooted), Counter({(settings.rooted, "as asked"): len(yes)})
+    rooted = np.where(yes == no, forked, yes > no)
+    reasons = ("as marked" if marked else "by the shape of the root" for marked in (yes != no).tolist())
+    return rooted, Counter(zip(rooted.tolist(), reasons, strict=True))
+
+
+def _in_use(names: Sequence[LeafName | str], leaves: Int32s) -> tuple[Sequence[LeafName | str], Int32s]:
+    """The names that the leaves have, in order of appearance, and the leaves numbered by those."""
+    newest = np.maximum.accumulate(leaves)
+    if newest[-1] == len(names) - 1 and np.count_nonzero(newest[1:] != newest[:-1]) == len(names) - 1:
+        return names, leaves
+    used, first, which = np.unique(leaves, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return [names[name] for name in used[order].tolist()], np.argsort(order).astype(np.int32)[which]
+
+
+@dataclass(frozen=True)
+class Rows:
+    loader: Loader
+    stage: SequenceStage
+    settings: Settings
+    detail: Detail
+
+    def add_collections(self, ids: Sequence[int], names: Sequence[str], n_clusters: Sequence[int]) -> None:
+        records = [self.settings.record] * len(ids)
+        self.loader.add_columns(
+            "_store.collection", collection_id=ids, name=names, n_clusters_ingested=n_clusters, settings=records
+        )
+
+    def add_files(self, collection_ids: Sequence[int], numbers: Sequence[int], files: Sequence[ReadFile]) -> None:
+        self.loader.add_columns(
+            "_store.source",
+            collection_id=collection_ids,
+            source=numbers,
+            file_name=[file.source.name for file in files],
+            sha256=[file.checksum for file in files],
+            n_bytes=[file.source.size for file in files],
+            n_trees=[file.n_trees for file in files],
+            n_burnin=[file.n_burnin for file in files],
+        )
+
+    def add_trees(self, forest: Forest, **columns: NDArray[Any]) -> None:
+        if self.detail == Detail.SHAPES:
+            forest = replace(forest, lengths=None, inner_labels=None, node_comments=None, edge_comments=None)
+        if self.detail >= Detail.SHAPES:
+            self.loader.add_trees(replace(forest, labels=(), identities=None), **columns)
+
+    def add_lone_trees(
+        self,
+        forest: Forest,
+        names: Sequence[LeafName | str],
+        *,
+        cluster_ids: Int32s,
+        cluster_names: list[str],
+        collection_ids: Sequence[int],
+        rooted: Bools,
+        source: Int64s,
+        position: Int64s,
+    ) -> None:
+        """Each tree as a cluster of its own. The forest's leaves number `names`."""
+        names, leaves = _in_use(names, forest.leaves)
+        n_taxa, has_species = self.stage.add_leaves(
+            cluster_ids, forest.leaf_offsets, leaves, names, are_genes=self.detail == Detail.EVERYTHING
+        )
+        ids, sizes, ones = cluster_ids.tolist(), sizes_of(forest.leaf_offsets), np.ones(len(forest), np.int64)
+        self.loader.add_columns("_store.query_index", cluster_id=ids, clades=index_each(forest))
+        self.loader.add_columns(
+            "_store.cluster",
+            cluster_id=ids,
+            collection_id=collection_ids,
+            name=cluster_names,
+            rooted=rooted.tolist(),
+            n_trees=ones.tolist(),
+            n_sequences=sizes.tolist(),
+            n_taxa=n_taxa.tolist(),
+            has_species=has_species.tolist(),
+            total_votes=ones.tolist(),
+            vote_slack=[0] * len(ids),
+        )
+        in_order = (np.arange(len(leaves)) - np.repeat(forest.leaf_offsets[:-1], sizes)).astype(np.int32)
+        self.add_trees(
+            replace(forest, leaves=in_order),
+            cluster_id=cluster_ids,
+            tree=ones,
+            source=source,
+            position=position,
+            votes=ones,
+        )

@@ -1,0 +1,79 @@
+"""The clusters that have some wanted sequences, and their consensus trees on those."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from treerepo.arrays import Int32s, Int64s, offsets_of, positions_in, run_offsets, sizes_of, to_numpy
+from treerepo.store import failures
+from treerepo.store.database import Database, among, as_list
+from treerepo.store.reading.consensus import consensus_trees
+from treerepo.trees.forest import Forest
+
+_CLUSTERS_AT_ONCE = 2048
+_FACTS = {"collection_id": "i4", "rooted": "?", "n_trees": "i4", "n_sequences": "i4", "n_taxa": "i4"}
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    """Clusters in order of id, each with a run of `leaves` and of the query's numbers for their sequences."""
+
+    cluster_ids: Int32s
+    n_taxa: Int64s
+    offsets: Int64s
+    leaves: Int32s
+    sequences: Int32s
+
+    def __len__(self) -> int:
+        return len(self.cluster_ids)
+
+    def take(self, rows: Int64s) -> "Overlaps":
+        places, offsets = positions_in(self.offsets, rows), offsets_of(sizes_of(self.offsets)[rows])
+        return Overlaps(self.cluster_ids[rows], self.n_taxa[rows], offsets, self.leaves[places], self.sequences[places])
+
+
+def overlaps(database: Database, sequence_ids: dict[int, int], slots: Int32s) -> Overlaps:
+    """`sequence_ids` has this file's id for each sequence of the query that it has, and `slots` each one's taxon."""
+    ids, numbers = np.array(list(sequence_ids.values()), np.int32), np.array(list(sequence_ids), np.int32)
+    sql = f"SELECT cluster_id, leaf, sequence_id FROM _store.posting WHERE {among('sequence_id')}"
+    clusters, leaves, found = (to_numpy(column, np.int32) for column in database.table(sql, ids=as_list(ids.tolist())))
+    by_id = np.argsort(ids)
+    sequences = numbers[by_id[np.searchsorted(ids, found, sorter=by_id)]]
+    pairs = clusters.astype(np.int64) << 32 | slots[sequences]
+    order = np.argsort(pairs)
+    offsets = run_offsets(clusters[order])
+    n_taxa = sizes_of(np.searchsorted(run_offsets(pairs[order]), offsets))
+    return Overlaps(clusters[order[offsets[:-1]]], n_taxa, offsets, leaves[order], sequences[order])
+
+
+def _rows_of(database: Database, columns: str, table: str, cluster_ids: Int32s) -> tuple[pa.Table, Int64s]:
+    """A row per cluster in any order, and the row of each id. The ids rise."""
+    sql = f"SELECT cluster_id, {columns} FROM _store.{table} WHERE {among('cluster_id')}"
+    rows = database.table(sql, ids=as_list(cluster_ids.tolist()))
+    order = np.argsort(found := to_numpy(rows[0], np.int32))
+    if not np.array_equal(found[order], cluster_ids):
+        raise failures.damaged(database.shown, f"some postings have no {table.replace('_', ' ')}")
+    return rows, order
+
+
+def cluster_facts(database: Database, cluster_ids: Int32s) -> dict[str, NDArray[Any]]:
+    rows, order = _rows_of(database, ", ".join(["name", *_FACTS]), "cluster", cluster_ids)
+    facts = {name: to_numpy(rows[name], kind)[order] for name, kind in _FACTS.items()}
+    return facts | {"cluster_id": cluster_ids, "cluster": np.array(rows["name"].to_pylist(), object)[order]}
+
+
+def reduced_trees(database: Database, found: Overlaps, rooted: NDArray[np.bool_], threshold: Fraction) -> Forest:
+    """Their leaves are the query's numbers for its sequences."""
+    parts = []
+    for start in range(0, max(len(found), 1), _CLUSTERS_AT_ONCE):
+        indexes, order = _rows_of(database, "clades", "query_index", found.cluster_ids[start:][:_CLUSTERS_AT_ONCE])
+        part = found.take(rows := start + np.argsort(order))
+        trees = consensus_trees(
+            database.shown, indexes["clades"], part.offsets, part.leaves, part.sequences, rooted[rows], threshold
+        )
+        parts.append(trees.take(order))
+    return Forest.concatenate(parts)

@@ -1,0 +1,61 @@
+"""The keys that a stored taxon is found by."""
+
+from collections.abc import Sequence
+from enum import IntFlag
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from treerepo.arrays import Int64s, Texts, text_buffers, texts_from_buffers, to_texts
+from treerepo.kernels.plain_names import plain_keys
+from treerepo.taxa.labels import match_key
+from treerepo.taxa.nomenclature import bare_key, first_word_key
+from treerepo.taxa.species import WATCHED_FRAGMENTS, WATCHED_WORDS, read_label
+
+
+class Kind(IntFlag):
+    """What a key is of its taxon. The numbers are stored."""
+
+    NAME = 1
+    BARE = 2  # its name without the author citation
+    FIRST_WORD = 4  # its genus under --exact-names
+    SPECIES = 8
+    GENUS = 16
+
+
+def keys_by_the_rules(names: Sequence[str]) -> tuple[list[str], list[int], list[int]]:
+    """The keys, name after name; the kinds of each; and how many keys each name has."""
+    name_kind, bare_kind, first_word_kind, species_kind, genus_kind = map(int, Kind)
+    keys: list[str] = []
+    kinds: list[int] = []
+    counts: list[int] = []
+    for name in names:
+        genus, species, _ = read_label(name)
+        key, bare, first_word = match_key(name) or name, bare_key(name), first_word_key(name)
+        found = {key: name_kind}
+        if species:
+            found[species.lower()] = species_kind | (name_kind if species.lower() == key else 0)
+        if genus:
+            found[genus.lower()] = genus_kind | (name_kind if genus.lower() == key else 0)
+        if first_word:
+            found[first_word] = found.get(first_word, 0) | first_word_kind
+        if bare:
+            found[bare] = found.get(bare, 0) | bare_kind
+        keys += found
+        kinds += found.values()
+        counts.append(len(found))
+    return keys, kinds, counts
+
+
+def keys_of(names: Texts) -> tuple[Texts, NDArray[np.int8], Int64s]:
+    """Columns: a key, its kinds, and the row of the name that has it."""
+    offsets, text = text_buffers(names)
+    plain, kinds, rows, left = plain_keys(offsets, text, WATCHED_WORDS, WATCHED_FRAGMENTS)
+    bounds = zip(offsets[left].tolist(), offsets[left + 1].tolist(), strict=True)
+    keys, other_kinds, counts = keys_by_the_rules([str(text.data[start:stop], "utf-8") for start, stop in bounds])
+    return (
+        pa.concat_arrays([texts_from_buffers(*plain), to_texts(keys)]),
+        np.concatenate([kinds, np.array(other_kinds, np.int8)]),
+        np.concatenate([rows, np.repeat(left, np.array(counts, np.int64))]),
+    )
