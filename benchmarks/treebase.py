@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import treerepo
-from benchmarks.measure import CORPUS, TREEREPO, in_turns, library, median_seconds, report, run
+from benchmarks.measure import CORPUS, TREEREPO, Run, in_turns, library, median_seconds, report, run
 
 _TREESWIFT = """
 import contextlib, pathlib, treeswift
@@ -22,9 +22,12 @@ def _ingest(folder: Path, path: Path) -> None:
     if not (folder / "trees").exists():
         with tarfile.open(CORPUS / "treebase/trees.tar.xz") as archive:
             archive.extractall(folder, filter="data")
-    path.unlink(missing_ok=True)
-    ours = run([*TREEREPO, "ingest", path, "trees", "--skip-bad"], folder)
-    theirs = run([sys.executable, "-c", _TREESWIFT], folder)
+
+    def ingest() -> Run:
+        path.unlink(missing_ok=True)
+        return run([*TREEREPO, "ingest", path, "trees", "--skip-bad"], folder)
+
+    ours, theirs = in_turns(3, ingest, lambda: run([sys.executable, "-c", _TREESWIFT], folder))
     ratio, size = theirs.seconds / ours.seconds, path.stat().st_size / 1e6
     report(
         "TreeBASE: ingest", f"{ours.seconds:.1f} s; TreeSwift {theirs.seconds:.1f} s: {ratio:.1f}x", "2x", ratio >= 2

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
-from treerepo.kernels.rows import encoded
+from treerepo.kernels.rows import encoded, join_rows
 
 Int32s: TypeAlias = NDArray[np.int32]
 Int64s: TypeAlias = NDArray[np.int64]
@@ -129,6 +129,15 @@ def texts_from_buffers(offsets: Int64s, data: NDArray[np.uint8] | bytes) -> Text
 
 def to_texts(strings: Sequence[str | None]) -> Texts:
     return texts_from_buffers(*encoded(strings))
+
+
+def take_texts(texts: pa.Array, rows: NDArray[Any]) -> Texts:
+    """Like `take`, which imports all of pyarrow.compute. An empty string stays one."""
+    offsets, data = text_buffers(texts)
+    sizes = offsets_of(sizes_of(offsets)[rows])
+    picked = join_rows(offsets, data, rows.astype(np.int32)[np.newaxis]) if len(data) else b""
+    buffers = [_validity(is_valid(texts)[rows]), pa.py_buffer(sizes), pa.py_buffer(picked)]
+    return pa.Array.from_buffers(pa.large_string(), len(rows), buffers)
 
 
 def to_blobs(blobs: Sequence[bytes]) -> pa.Array:

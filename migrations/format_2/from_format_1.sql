@@ -24,7 +24,7 @@ CREATE TABLE _store.sequence (sequence_id INTEGER NOT NULL, taxon_id INTEGER NOT
 INSERT INTO _store.sequence
 SELECT
     sequence_id, taxon_id, nullif(label, replace(name, ' ', '_')) AS stored_label,
-    CASE WHEN stored_label IS NOT NULL THEN match_key END
+    CASE WHEN replace(label, '_', ' ') IS DISTINCT FROM name THEN match_key END
 FROM _store.old_sequence
 LEFT JOIN _store.taxon USING (taxon_id)
 ORDER BY sequence_id;

@@ -12,12 +12,12 @@ WITH new_collection AS (
     )
 ),
 new_cluster AS (
-    SELECT cluster_id AS old_id, n_trees = 1 AS is_gene, ($cluster_id + row_number() OVER (ORDER BY cluster_id) - 1)::INTEGER AS new_id
+    SELECT cluster_id AS old_id, ($cluster_id + row_number() OVER (ORDER BY cluster_id) - 1)::INTEGER AS new_id
     FROM _store.cluster
     SEMI JOIN new_collection USING (collection_id)
 ),
 new_leaf AS (
-    SELECT *, row_number() OVER (ORDER BY cluster_id, leaf)::INTEGER AS staged_id
+    SELECT *, (row_number() OVER (ORDER BY cluster_id, leaf) - 1)::INTEGER AS staged_id
     FROM _store.leaf
     JOIN new_cluster ON old_id = cluster_id
 )
@@ -43,8 +43,6 @@ SELECT t.* REPLACE (new_id AS cluster_id) FROM _store.tree AS t JOIN new_cluster
 SELECT b.* REPLACE (new_id AS cluster_id) FROM _store.bipartition AS b JOIN new_cluster ON old_id = cluster_id ORDER BY 1, 2
 -- into _store.query_index
 SELECT new_id AS cluster_id, clades FROM _store.query_index JOIN new_cluster ON old_id = cluster_id ORDER BY 1
--- into staged_leaf
-SELECT new_id AS cluster_id, leaf, staged_id, is_gene FROM new_leaf
 -- into staged_sequence
 SELECT staged_id, _store.label_of(l.label, name) AS label, s.match_key, gene, aliases, name AS taxon
 FROM new_leaf AS l

@@ -12,7 +12,10 @@ CREATE TEMP MACRO tree_newick(cluster_name, tree_number) AS (
             labels AS _labels
         FROM _store.whole_tree AS t
         JOIN _store.cluster AS c USING (cluster_id)
-        JOIN (SELECT cluster_id, list(label ORDER BY leaf) AS labels FROM _store.named_leaf GROUP BY ALL) USING (cluster_id)
+        JOIN (
+            SELECT name, list(label ORDER BY leaf) AS labels
+            FROM _store.named_leaf JOIN _store.cluster USING (cluster_id) GROUP BY name
+        ) AS named ON named.name = c.name
     )
     WHERE _name = cluster_name AND _tree = tree_number
 );

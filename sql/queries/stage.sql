@@ -6,4 +6,3 @@ CREATE TEMP TABLE staged_sequence (
     aliases VARCHAR,
     taxon VARCHAR
 );
-CREATE TEMP TABLE staged_leaf (cluster_id INTEGER, leaf INTEGER, staged_id INTEGER, is_gene BOOLEAN);

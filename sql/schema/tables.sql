@@ -61,7 +61,7 @@ CREATE TABLE _store.sequence (
     sequence_id INTEGER NOT NULL,
     taxon_id INTEGER NOT NULL,
     label VARCHAR,
-    match_key VARCHAR -- NULL with the label
+    match_key VARCHAR -- NULL where it is the key of its taxon's name
 );
 
 -- A cluster numbers its leaves from 0 in the order of its first tree.

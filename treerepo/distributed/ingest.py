@@ -115,7 +115,7 @@ def _runs(groups: Sequence[Group], least: int) -> list[list[Group]]:
 def _portable(sources: Sequence[Source], name: str | None) -> list[Group]:
     if piped := next((source for source in sources if source.is_copy), None):
         raise UsageError(f"Workers cannot read {piped.shown}. Save or unpack it where they can reach it.")
-    return collections_of([source._replace(path=source.path.absolute(), archive=None) for source in sources], name)
+    return collections_of([source._replace(location=source.path.absolute(), archive=None) for source in sources], name)
 
 
 @contextmanager

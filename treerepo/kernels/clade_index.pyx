@@ -112,18 +112,29 @@ cdef class CladeIndexer:
     cdef TreeSets having, measuring
 
     def __cinit__(self, int32_t n_leaves, int32_t n_trees, votes, uint64_t slack):
-        cdef int32_t leaf
         if votes is not None and len(votes) != n_trees:
             raise ValueError("there must be votes for every tree")
-        self.n_leaves, self.n_trees, self.slack = n_leaves, n_trees, slack
-        self.votes, self.weighted = votes, votes is not None
+        self.n_trees, self.slack, self.votes, self.weighted = n_trees, slack, votes, votes is not None
         self.clades, self.having, self.measuring = KeyTable(), TreeSets(), TreeSets()
         self.nodes, self.children, self.stack = Buffer(), Buffer(), Buffer()
         self.leaf_keys, self.first_seen = Buffer(), Buffer()
+        self.begin(n_leaves)
+
+    cdef int begin(self, int32_t n_leaves) except -1 nogil:
+        """Forget any earlier cluster, and keep its memory."""
+        cdef int32_t leaf
+        self.n_leaves, self.trees_added = n_leaves, 0
+        self.any_length = self.any_gap = self.any_support = False
+        self.nodes.size = self.children.size = self.stack.size = self.first_seen.size = 0
+        self.having.nodes.size = self.having.tree_ends.size = self.having.trees.size = 0
+        self.measuring.nodes.size = self.measuring.tree_ends.size = self.measuring.trees.size = 0
+        self.clades.clear()
         self.stack.extend(sizeof(Subtree) * n_leaves)
-        for leaf in range(n_leaves):
+        for leaf in range(self.leaf_keys.size // 16, n_leaves):
             (<uint128*>self.leaf_keys.extend(16))[0] = random_key(leaf)
+        for leaf in range(n_leaves):
             self.add_node()
+        return 0
 
     cdef inline int add_node(self) except -1 nogil:
         (<Node*>self.nodes.extend(sizeof(Node)))[0] = Node(NAN, NAN, self.children.size // 4, -1, -1)
@@ -264,20 +275,21 @@ cdef class CladeIndexer:
 def index_each(forest):
     """The index of each tree as a cluster of its own. Its numbers are as they were written, and so pack well."""
     cdef Trees trees = Trees(forest)
-    cdef Buffer out = Buffer(), in_order = Buffer()
-    cdef CladeIndexer indexer
+    cdef Buffer out = Buffer(), offsets = offsets_buffer(), in_order = Buffer()
+    cdef CladeIndexer indexer = CladeIndexer(0, 1, None, 0)
     cdef Tree tree
     cdef int64_t number
-    indexes = []
-    for number in range(trees.count):
-        tree, out.size = trees.at(number), 0
-        while in_order.size < 4 * <int64_t>tree.n_leaves:
-            in_order.add_int32(in_order.size // 4)
-        indexer = CladeIndexer(tree.n_leaves, 1, None, 0)
-        indexer.add_tree(tree, <int32_t*>in_order.data)
-        indexer.write(out, True)
-        indexes.append(out.data[: out.size])
-    return indexes
+    with nogil:
+        for number in range(trees.count):
+            tree = trees.at(number)
+            while in_order.size < 4 * <int64_t>tree.n_leaves:
+                in_order.add_int32(in_order.size // 4)
+            indexer.begin(tree.n_leaves)
+            indexer.add_tree(tree, <int32_t*>in_order.data)
+            indexer.write(out, True)
+            offsets.add_int64(out.size)
+    cdef int64_t* bounds = <int64_t*>offsets.data
+    return [out.data[bounds[number] : bounds[number + 1]] for number in range(trees.count)]
 
 
 def is_packed(bytes index):

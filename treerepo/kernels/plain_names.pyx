@@ -45,14 +45,15 @@ cdef inline uint128 digest(const uint8_t* text, int64_t size) noexcept nogil:
 cdef bint may_be_cited(const uint8_t* name, int32_t size) noexcept nogil:
     """It has a sign of a citation or a number, and after its first word no number but years."""
     cdef int32_t at, digits = 0
-    cdef bint has_sign = False, is_past_first = False
+    cdef bint is_year, has_sign = False, is_past_first = False
     for at in range(size + 1):
         if at < size and is_digit(name[at]):
             digits += 1
             continue
-        if digits and digits != 4 and is_past_first:
+        is_year = digits == 4 and (memcmp(name + at - 4, b"20", 2) == 0 or name[at - 4] == c'1' and name[at - 3] >= c'7')
+        if digits and is_past_first and (not is_year or is_lower(name[at - 5] | 32)):
             return False
-        has_sign |= digits == 4 or (at < size and name[at] in b".(&")
+        has_sign |= is_year or (at < size and name[at] in b".(&")
         is_past_first |= 0 < at < size and name[at] == c' ' and name[at - 1] != c' '
         digits = 0
     return has_sign

@@ -16,6 +16,7 @@ from treerepo.formats.streams.sources import (
     shown_path,
     single_source,
     temporary_file,
+    unreadable,
 )
 from treerepo.messages import log
 
@@ -30,9 +31,12 @@ def _folder_sources(folder: Path, below: str, visited: set[str]) -> Iterator[Sou
     folders = [entry.name for entry in entries if entry.is_dir() and os.path.realpath(entry.path) not in visited]
     for entry in entries:
         if entry.is_file() or (entry.is_symlink() and not Path(entry.path).exists()):
-            with reading(shown := shown_path(path := folder / entry.name)):
+            shown = shown_path(entry.path.removeprefix("./"))
+            try:
                 size = entry.stat().st_size
-            yield Source(path, shown, shown_path(below + entry.name), size, in_folder=True)
+            except OSError as error:
+                raise unreadable(shown, error) from error
+            yield Source(entry.path, shown, shown_path(below + entry.name), size, in_folder=True)
     for name in folders:
         yield from _folder_sources(folder / name, f"{below}{name}/", visited)
 
@@ -85,7 +89,7 @@ def _decompressed_copy(source: Source, cleanup: ExitStack) -> Source:
         raise InputError(
             f"{source.shown} cannot be unpacked: {error.strerror}. Free some space, or set TMPDIR to another folder."
         ) from error
-    return source._replace(path=path, size=path.stat().st_size, is_copy=True)
+    return source._replace(location=path, size=path.stat().st_size, is_copy=True)
 
 
 def _untarred(source: Source, cleanup: ExitStack) -> list[Source]:

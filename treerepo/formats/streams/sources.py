@@ -30,7 +30,7 @@ _TREE_SUFFIXES = {
 
 
 class Source(NamedTuple):
-    path: Path  # can be read more than once
+    location: StrPath  # can be read more than once
     shown: str  # for messages
     name: str  # the file's name, or its path below the folder that was given
     size: int  # only this much is read, so that a file still being written matches its checksum
@@ -39,6 +39,11 @@ class Source(NamedTuple):
     archive: "ZipFile | None" = None
     is_copy: bool = False  # of a pipe or a compressed tar archive, in a temporary file
     offset: int = 0  # where it starts, if it is inside a tar archive at `path`
+
+    @property
+    def path(self) -> Path:
+        """Made when it is asked for, which takes as long as reading a small file."""
+        return Path(self.location)
 
     @property
     def packed_share(self) -> float:
@@ -55,13 +60,13 @@ class Source(NamedTuple):
     def head(self, size: int) -> bytes:
         """Its first bytes, with the fewest calls: a folder may have a million files."""
         try:
-            descriptor = os.open(self.path, os.O_RDONLY)
+            descriptor = os.open(self.location, os.O_RDONLY)
             try:
                 return os.pread(descriptor, min(size, self.size), self.offset)
             finally:
                 os.close(descriptor)
         except OSError as error:
-            raise _unreadable(self.shown, error) from error
+            raise unreadable(self.shown, error) from error
 
     def is_same_file(self, other: "Source") -> bool:
         return (
@@ -96,7 +101,7 @@ def _sha256(path: Path, size: int, _modified: int, offset: int = 0) -> str:
     return digest.hexdigest()
 
 
-def _unreadable(shown: str, error: OSError) -> InputError:
+def unreadable(shown: str, error: OSError) -> InputError:
     return InputError(f"{shown}: {error.strerror or error}. Check the path and its permissions.")
 
 
@@ -105,7 +110,7 @@ def reading(shown: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise _unreadable(shown, error) from error
+        raise unreadable(shown, error) from error
 
 
 def _without(name: str, suffixes: set[str]) -> str:

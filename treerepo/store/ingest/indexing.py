@@ -136,11 +136,9 @@ class CollectionWriter:
         index, first_seen = cluster.indexer.finish()
         names, loader = [self._labels[label] for label in cluster.labels.tolist()], self._rows.loader
         n_taxa, has_species = self._rows.stage.add_leaves(
-            np.array([cluster_id], np.int32),
             np.array([0, len(names)]),
             np.arange(len(names), dtype=np.int32),
             names,
-            are_genes=False,
         )
         loader.add_columns("_store.query_index", cluster_id=[cluster_id], clades=[index])
         loader.add_columns(

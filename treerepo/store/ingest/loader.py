@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.arrays import to_arrow, to_blobs, to_texts
-from treerepo.store.database import Database
+from treerepo.store.database import ROW_GROUP_SIZE, Database
 from treerepo.store.tree_rows import to_columns
 from treerepo.trees.forest import Forest
 
@@ -54,7 +54,8 @@ class Loader:
         self.add_block("_store.tree", **columns)
 
     def flush_if_full(self) -> None:
-        if self._size >= BATCH_BYTES:
+        # DuckDB writes a longer run of large rows at once, and again if its last row group is not full.
+        if self._size >= BATCH_BYTES or len(self._rows.get("_store.cluster", {}).get("name", ())) > ROW_GROUP_SIZE // 2:
             self.flush()
 
     def flush(self) -> None:

@@ -34,9 +34,11 @@ def _in_use(names: Sequence[LeafName | str], leaves: Int32s) -> tuple[Sequence[L
     newest = np.maximum.accumulate(leaves)
     if newest[-1] == len(names) - 1 and np.count_nonzero(newest[1:] != newest[:-1]) == len(names) - 1:
         return names, leaves
-    used, first, which = np.unique(leaves, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return [names[name] for name in used[order].tolist()], np.argsort(order).astype(np.int32)[which]
+    number = np.empty(len(names), np.int32)
+    number[leaves[::-1]] = np.arange(len(leaves), dtype=np.int32)[::-1]
+    used = leaves[number[leaves] == np.arange(len(leaves))]
+    number[used] = np.arange(len(used))
+    return [names[name] for name in used.tolist()], number[leaves]
 
 
 @dataclass(frozen=True)
@@ -84,9 +86,7 @@ class Rows:
     ) -> None:
         """Each tree as a cluster of its own. The forest's leaves number `names`."""
         names, leaves = _in_use(names, forest.leaves)
-        n_taxa, has_species = self.stage.add_leaves(
-            cluster_ids, forest.leaf_offsets, leaves, names, are_genes=self.detail == Detail.EVERYTHING
-        )
+        n_taxa, has_species = self.stage.add_leaves(forest.leaf_offsets, leaves, names)
         ids, sizes, ones = cluster_ids.tolist(), sizes_of(forest.leaf_offsets), np.ones(len(forest), np.int64)
         self.loader.add_columns("_store.query_index", cluster_id=ids, clades=index_each(forest))
         self.loader.add_columns(

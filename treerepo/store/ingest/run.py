@@ -115,6 +115,7 @@ class Ingest:
         self._rows = Rows(loader, SequenceStage(loader, self.settings.taxa), self.settings, self.detail)
         self._known = known_collections(self.database, names)
         self._next_collection_id, self._next_cluster_id = catalog.next_ids(self.database)
+        self._first_cluster_id = self._next_cluster_id
         self._successors: dict[int, str] = {}  # the name of each collection that is replaced
         self._studies: dict[str, Study] = {}
         self._lone: list[tuple[str, ReadFile, Forest, int]] = []
@@ -251,7 +252,10 @@ class Ingest:
             raise UsageError(f"No label gets a taxon from {rules}. The labels look like {examples}.")
         loader.flush()
         loader.wait()
-        post_staged(self.database, in_background=self.threads > 1)
+        with_genes = self.detail == Detail.EVERYTHING
+        post_staged(
+            self.database, self._first_cluster_id, stage.leaves, in_background=self.threads > 1, with_genes=with_genes
+        )
         if self._successors:  # what was attached to a collection stays when its trees are replaced
             for number, study in studies_of(self.database, list(self._successors)).items():
                 self._studies[self._successors[number]] = study | self._studies.get(self._successors[number], {})

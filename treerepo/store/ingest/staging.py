@@ -23,7 +23,13 @@ class SequenceStage:
         self.n_staged = 0
         self.n_unassigned = 0
         self.unassigned_examples: list[str] = []
+        self._leaves = array("i")
         self._forget()
+
+    @property
+    def leaves(self) -> Int32s:
+        """The staged id of each leaf, cluster after cluster."""
+        return np.frombuffer(self._leaves, np.int32)
 
     def _forget(self) -> None:
         self._first_id = self.n_staged
@@ -31,12 +37,10 @@ class SequenceStage:
         self._taxon_numbers = {"": 0}
         self._taxa, self._are_given = array("i"), bytearray()  # of each staged leaf from the first id on
 
-    def add_leaves(
-        self, cluster_ids: Int32s, offsets: Int64s, leaves: Int32s, names: Sequence[LeafName | str], *, are_genes: bool
-    ) -> tuple[Int64s, Bools]:
+    def add_leaves(self, offsets: Int64s, leaves: Int32s, names: Sequence[LeafName | str]) -> tuple[Int64s, Bools]:
         """Each cluster has a run of `leaves`, which number `names`. Those are distinct, and all in use.
 
-        Returns each one's number of taxa, and whether every leaf was given one. Genes can be looked up by their ids.
+        Returns each one's number of taxa, and whether every leaf was given one.
         """
         if len(self._ids) > _REMEMBERED_LABELS:
             self._forget()
@@ -46,13 +50,7 @@ class SequenceStage:
             self._stage([names[place] for place in new.tolist()])
         sizes, staged = sizes_of(offsets), ids[leaves]
         cluster = np.repeat(np.arange(len(sizes)), sizes)
-        self._loader.add_block(
-            "staged_leaf",
-            cluster_id=cluster_ids[cluster],
-            leaf=(np.arange(len(leaves)) - offsets[cluster]).astype(np.int32),
-            staged_id=staged,
-            is_gene=np.full(len(leaves), are_genes),
-        )
+        self._leaves.frombytes(staged.tobytes())
         taxa = np.frombuffer(self._taxa, np.int32)[staged - self._first_id]
         pairs = np.sort(cluster << 32 | taxa)
         is_new_taxon = (np.diff(pairs, prepend=-1) > 0) & (pairs & 0xFFFFFFFF > 0)
@@ -83,7 +81,7 @@ class SequenceStage:
             keys = list(map(sequence_key, labels))
         else:
             taxa = [label.replace("_", " ") for label in labels]
-            keys = [sequence_key(label) if " " in label else "" for label in labels]
+            keys = [""] * len(labels)
         numbers = self._taxon_numbers
         self._taxa.extend([numbers.setdefault(taxon, len(numbers)) for taxon in taxa])
         self._are_given.extend(map(bool, given))

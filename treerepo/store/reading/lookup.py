@@ -43,7 +43,7 @@ def sequences_of(database: Database, taxon_ids: Sequence[int]) -> list[StoredSeq
 def sequences_named_as_taxa(database: Database, keys: Sequence[str]) -> list[StoredSequence]:
     """Those with one of these keys whose label is their taxon's name, and so has no key of its own."""
     named = [taxon for (_, kind), taxa in taxa_by_key(database, keys).items() if kind is Kind.NAME for taxon in taxa]
-    return _sequences(database, f"label IS NULL AND {among('taxon_id')}", ids=as_list(named)) if named else []
+    return _sequences(database, f"match_key IS NULL AND {among('taxon_id')}", ids=as_list(named)) if named else []
 
 
 def sequences_by_key(database: Database, keys: Sequence[str]) -> list[StoredSequence]:

@@ -7,6 +7,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from treerepo.errors import RepositoryError, UsageError
 from treerepo.messages import a_few, counted
 from treerepo.store.database import Database, as_list, is_duckdb_file
@@ -93,7 +95,8 @@ def _copy(target: Database, other: Database, names: dict[int, str]) -> None:
         table, sql = statement.split("\n", 1)
         parameters = {"ids": as_list(list(names)), "names": as_list(list(names.values())), "origin": origin}
         copy_rows(other, prelude + sql, target, table, collection_id=collection_id, cluster_id=cluster_id, **parameters)
-    post_staged(target, in_background=False)
+    [(n_leaves,)] = target.rows("SELECT sum(n_sequences) FROM _store.cluster WHERE cluster_id >= $id", id=cluster_id)
+    post_staged(target, cluster_id, np.arange(n_leaves, dtype=np.int32), in_background=False)
     refresh_view(target)
 
 
