@@ -43,7 +43,7 @@ def agreement(
     Ctrl-C stops the search and gives the best so far.
     """
     kept = chosen_taxa(repo, taxa, taxa_file, column)
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         result = repository.agreement(
             cluster,
             gamma=gamma,

@@ -36,7 +36,7 @@ def consensus(
 
     An internal label is the percentage of trees that have the split. A length is the mean over those trees.
     """
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         tree = repository.consensus(
             cluster,
             method=method,

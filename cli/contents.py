@@ -12,7 +12,7 @@ from .output import chosen_format, destination, printable, write_arrow, write_js
 
 def info(repo: ReadRepo, table_format: Format = None, out: Out = None) -> None:
     """Count the collections, clusters, trees, taxa and sequences."""
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         facts = repository.info()
     style = chosen_format(table_format, out)
     with destination(out) as file:
@@ -28,7 +28,7 @@ def info(repo: ReadRepo, table_format: Format = None, out: Out = None) -> None:
 
 def list_clusters(repo: ReadRepo, table_format: Format = None, out: Out = None) -> None:
     """List the clusters, in order of ingest."""
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         write_arrow(repository.clusters(), table_format, out)
 
 

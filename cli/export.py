@@ -42,7 +42,7 @@ def export(
     kept = chosen_taxa(repo, taxa, taxa_file, column)
     if tree_format == "parquet" and is_stdout(out) and sys.stdout.isatty():
         raise UsageError("Parquet is not text. Give --out FILE.")
-    with reading(repo, out) as repository, destination(None) as text:
+    with reading(repo) as repository, destination(None) as text:
         target = out if out and not is_stdout(out) else sys.stdout.buffer if tree_format == "parquet" else text
         n_trees = repository.export(
             target, clusters or (), format=tree_format, taxa=kept, outgroup=outgroup or None, exact_names=exact_names

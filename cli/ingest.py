@@ -8,7 +8,7 @@ import typer
 from treerepo.errors import TreeFileError, TreeRepoError, UsageError
 from treerepo.messages import log
 
-from .options import Column, Rooted, Scheduler, WriteRepo, changing, creating
+from .options import Column, Rooted, Scheduler, WriteRepo, changing, creating, output_file
 from .output import chosen_format, destination, write_table
 from .progress import progress_bar
 
@@ -43,7 +43,10 @@ def ingest(
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite a collection of the same name.")] = False,
     skip_bad: Annotated[bool, typer.Option("--skip-bad", help="List damaged files and load the rest.")] = False,
     problems: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a table of every file that was skipped or warned of.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", callback=output_file, help="Write a table of every file that was skipped or warned of."
+        ),
     ] = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Threads to parse with. Default: one per core.")] = None,
     commit_every: Annotated[

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import text_buffers, to_numpy, to_texts
+from treerepo.arrays import numpy_type, text_buffers, to_numpy, to_texts
 from treerepo.kernels.rows import join_rows
 
 # Text with none of this is written as it is, in CSV and in TSV.
@@ -34,7 +34,7 @@ def coded_text(batch: pa.RecordBatch, spell: Callable[[Any], str], around: Seque
         if column.type == pa.bool_():
             texts, codes = [spell(False), spell(True)], to_numpy(column, np.bool_)
         elif not pa.types.is_dictionary(column.type):
-            values, codes = np.unique(to_numpy(column, column.type.to_pandas_dtype()), return_inverse=True)
+            values, codes = np.unique(to_numpy(column, numpy_type(column.type)), return_inverse=True)
             texts = [spell(_number(value)) for value in values.tolist()]
         else:
             texts, codes = column.dictionary.to_pylist(), to_numpy(column.indices, np.int32)

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from treerepo.errors import TreeRepoError, UsageError
+from treerepo.formats.streams.in_use import one_command
 from treerepo.messages import log
 
 from . import (
@@ -86,15 +87,21 @@ def _options(
     memory_limit: Annotated[
         str | None, typer.Option(metavar="SIZE", help="Such as 2GB; works anywhere on the line.")
     ] = None,
+    wait: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="For a locked repository; an hour by default. Works anywhere on the line."
+        ),
+    ] = None,
 ) -> None:
-    limits.update({"threads": threads, "memory_limit": memory_limit})
+    limits.update({"threads": threads, "memory_limit": memory_limit, "wait": wait})
 
 
 def _limits_first(words: list[str]) -> list[str]:
     """Typer takes the program's own options only before the command."""
     own, others, remaining = [], [], iter(words)
     for word in remaining:
-        if word.split("=")[0] in ("--threads", "--memory-limit"):
+        if word.split("=")[0] in ("--threads", "--memory-limit", "--wait"):
             own += [word] if "=" in word else [word, next(remaining, "")]
         elif word != "--debug":
             others.append(word)
@@ -122,7 +129,8 @@ def run(arguments: list[str]) -> int:
     log.setLevel(logging.INFO)
     try:
         _check_short_o(options)
-        app(_limits_first(options) + arguments[len(options) :], prog_name="treerepo")
+        with one_command():
+            app(_limits_first(options) + arguments[len(options) :], prog_name="treerepo")
     except SystemExit as stop:
         return int(stop.code or 0)
     except Exception as error:

@@ -49,7 +49,7 @@ def names(
 ) -> None:
     """Show how a query would read a list of names, without searching."""
     wanted = gather_names(repo, listed, file, column, of_sequences=by == "S")
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         matches = repository.names(wanted, by="taxon" if by == "T" else "sequence", exact_names=exact_names)
     style = chosen_format(table_format, out)
     header = ["name", "status", "taxa", "suggestions", "note", "n_labels", "examples"]

@@ -9,6 +9,8 @@ from typing import Annotated, TypedDict
 import typer
 
 import treerepo
+from treerepo.formats.streams.in_use import protect_inputs_from
+from treerepo.formats.streams.output import check_is_no_repository, is_stream
 
 from .progress import progress_bar
 
@@ -20,6 +22,15 @@ class TableFormat(StrEnum):
     json = "json"
 
 
+def output_file(path: Path | None) -> Path | None:
+    """The callback of every option that names a file to write, so that a wrong one is refused before any work."""
+    if path and str(path) != "-":
+        check_is_no_repository(path)
+        if not is_stream(path):
+            protect_inputs_from(path)
+    return path
+
+
 ReadRepo = Annotated[
     str,
     typer.Argument(metavar="REPO", help="A repository, a tree file, a folder of them, or - for standard input."),
@@ -29,7 +40,9 @@ Format = Annotated[
     TableFormat | None,
     typer.Option("--format", help="Default: table on a terminal, tsv in a pipe.", case_sensitive=False),
 ]
-Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write here, not to standard output.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", callback=output_file, help="Write here, not to standard output.")
+]
 Rooted = Annotated[
     bool | None, typer.Option("--rooted/--unrooted", help="Read the trees this way, whatever the file says.")
 ]
@@ -57,17 +70,16 @@ Scheduler = Annotated[
 class Limits(TypedDict, total=False):
     threads: int | None
     memory_limit: str | None
+    wait: float | None
 
 
 limits = Limits()  # of the whole process, set before any command runs
 
 
 @contextmanager
-def reading(repo: str, *outputs: Path | None, scheduler: str | None = None) -> Iterator["treerepo.Repository"]:
-    """Open for a command that only reads, and whose output files must not take the input's place."""
+def reading(repo: str, scheduler: str | None = None) -> Iterator["treerepo.Repository"]:
+    """Open for a command that only reads."""
     with treerepo.open(repo, scheduler=scheduler, **limits) as repository, progress_bar("Working") as progress:
-        for output in outputs:
-            repository._opened.check_is_not_input(output)
         repository._opened.progress = progress
         yield repository
 
@@ -75,13 +87,15 @@ def reading(repo: str, *outputs: Path | None, scheduler: str | None = None) -> I
 @contextmanager
 def creating(repo: Path, scheduler: str | None = None) -> Iterator["treerepo.Repository"]:
     """Open for a command that adds. A file made for it is removed again if it fails."""
+    from treerepo.store.files.writing import discard_if_empty
+
     is_new = not repo.exists()
     with treerepo.open(repo, write=True, scheduler=scheduler, **limits) as repository:
         try:
             yield repository
         except BaseException:
-            if is_new:
-                repository._opened.discard_if_empty()
+            if is_new and not repository._opened.is_sharded:
+                discard_if_empty(repository._opened.for_writing())
             raise
 
 

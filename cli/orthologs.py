@@ -48,7 +48,7 @@ def _pairs_command(kind: Literal["orthologs", "paralogs"], summary: str) -> Call
         if not (every or genes or file or species):
             raise UsageError("Give genes, --species or --all.")
         asked = gather_names(repo, genes, file, column, of_sequences=True) if genes or file else None
-        with reading(repo, out) as repository:
+        with reading(repo) as repository:
             find = repository.orthologs if kind == "orthologs" else repository.paralogs
             pairs = find(
                 asked,
@@ -84,7 +84,7 @@ def relation(
     out: Out = None,
 ) -> None:
     """Say how two genes are related."""
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         found = repository.relation(
             gene_a, gene_b, events=events, species_tree=species_tree, rule=rule, exact_names=exact_names
         )
@@ -103,7 +103,7 @@ def duplications(
     out: Out = None,
 ) -> None:
     """List the duplications of gene trees. Confidence is the share of a node's species that two children have."""
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         write_arrow(
             repository.duplications(clusters or (), events=events, species_tree=species_tree, exact_names=exact_names),
             table_format,
@@ -124,7 +124,7 @@ def single_copy(
 ) -> None:
     """List the groups of orthologs that have exactly one gene of each species."""
     wanted = gather_names(repo, species, file, column)
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         write_arrow(
             repository.single_copy(wanted, events=events, species_tree=species_tree, exact_names=exact_names),
             table_format,

@@ -16,7 +16,7 @@ from treerepo.formats.tables.delimited import SPELLING, as_json, delimited, plai
 from .options import TableFormat
 
 _PAGE_ROWS = 50_000
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def printable(text: str) -> str:

@@ -13,7 +13,7 @@ import treerepo
 from treerepo.errors import InputError, UsageError
 from treerepo.messages import a_few, counted, log
 
-from .options import Format, MaxTime, Out, TableFormat, creating
+from .options import Format, MaxTime, Out, TableFormat, creating, output_file
 from .output import chosen_format, destination, printable, write_table
 from .progress import progress_bar
 
@@ -92,12 +92,16 @@ def perfect(
         int, typer.Option(metavar="N", help="The table's columns before the states, names included.")
     ] = 1,
     gaps: Annotated[Literal["missing", "state"], typer.Option(help="What - is.")] = "missing",
-    states: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the tree's ancestral states here.")] = None,
+    states: Annotated[
+        Path | None, typer.Option(metavar="FILE", callback=output_file, help="Write the tree's ancestral states here.")
+    ] = None,
     supports: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write how many minimal trees have each split.")
+        Path | None,
+        typer.Option(metavar="FILE", callback=output_file, help="Write how many minimal trees have each split."),
     ] = None,
     dot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write their sum-product graph, for Graphviz.")
+        Path | None,
+        typer.Option(metavar="FILE", callback=output_file, help="Write their sum-product graph, for Graphviz."),
     ] = None,
     into: Annotated[
         Path | None, typer.Option(metavar="REPO", help="Store the minimal trees, or --tree, as a cluster.")

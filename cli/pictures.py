@@ -9,7 +9,7 @@ from treerepo.errors import InputError, UsageError
 from treerepo.messages import counted, log
 
 from .export import Outgroup, chosen_taxa
-from .options import Column, ExactNames, OneCluster, ReadRepo, reading
+from .options import Column, ExactNames, OneCluster, ReadRepo, output_file, reading
 
 if TYPE_CHECKING:
     from treerepo import Hit, Repository
@@ -34,7 +34,9 @@ def _hit(repository: "Repository", names: list[str], cluster: str | None, rank: 
 
 def draw(
     repo: ReadRepo,
-    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The figure: .svg, .pdf or .png.")],
+    out: Annotated[
+        Path, typer.Option("--out", metavar="FILE", callback=output_file, help="The figure: .svg, .pdf or .png.")
+    ],
     cluster: OneCluster = None,
     tree: Annotated[int | None, typer.Option(metavar="N", help="The cluster's Nth tree, not its consensus.")] = None,
     taxa: Annotated[
@@ -68,7 +70,7 @@ def draw(
     names = chosen_taxa(repo, taxa, taxa_file, column)
     if hit and (names is None or agreement is not None):
         raise UsageError("--hit picks among the hits of a list. Give -f or --taxon, and no --agreement.")
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         repository.draw(
             repository.agreement(cluster, gamma=agreement, taxa=names, exact_names=exact_names)
             if agreement is not None

@@ -10,7 +10,7 @@ from treerepo.messages import a_few, counted, log
 from treerepo.studies import short_citation
 
 from .names import NameFile, Names, gather_names
-from .options import Column, ExactNames, Format, Out, ReadRepo, Scheduler, TableFormat, Threshold, reading
+from .options import Column, ExactNames, Format, Out, ReadRepo, Scheduler, TableFormat, Threshold, output_file, reading
 from .output import chosen_format, destination, printable, write_aligned, write_json, write_table
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def query(
     by: Annotated[Literal["T", "S"], typer.Option("-q", help="The names are of taxa (T) or sequences (S).")] = "T",
     overlap: Annotated[Literal["T", "S"], typer.Option("-o", help="-k counts taxa (T) or sequences (S).")] = "T",
     tree_file: Annotated[
-        Path | None, typer.Option("-t", metavar="TREEFILE", help="Also write the trees as NEXUS.")
+        Path | None, typer.Option("-t", metavar="TREEFILE", callback=output_file, help="Also write the trees as NEXUS.")
     ] = None,
     labels: Annotated[
         Literal["T", "S", "TS"] | None,
@@ -75,7 +75,9 @@ def query(
     ] = None,
     table_file: Annotated[
         Path | None,
-        typer.Option("-s", metavar="TABLEFILE", help="Also write SearchTree's table of statistics."),
+        typer.Option(
+            "-s", metavar="TABLEFILE", callback=output_file, help="Also write SearchTree's table of statistics."
+        ),
     ] = None,
     alpha: Annotated[float, typer.Option(help="The weight of support against coverage; 0 ranks by coverage.")] = 1.0,
     score: Annotated[Literal["normalized", "additive"], typer.Option(help="How to combine the two.")] = "normalized",
@@ -99,7 +101,8 @@ def query(
         str | None, typer.Option(metavar="CONDITION", help='Only studies that meet this SQL, such as "year >= 2015".')
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Also write a page to send to a colleague.")
+        Path | None,
+        typer.Option(metavar="FILE.html", callback=output_file, help="Also write a page to send to a colleague."),
     ] = None,
     also: Annotated[
         list[str] | None, typer.Option(metavar="REPO", help="Search this one too, in one ranking; repeat it for more.")
@@ -117,9 +120,8 @@ def query(
     from treerepo.search.result import HIT_FIELDS
 
     wanted = gather_names(repo, names, file, column, of_sequences=by == "S")
-    outputs = (out, tree_file, table_file, report)
-    with reading(repo, *outputs, scheduler=scheduler) as repository, ExitStack() as cleanup:
-        others = [cleanup.enter_context(reading(other, *outputs)) for other in also or ()]
+    with reading(repo, scheduler=scheduler) as repository, ExitStack() as cleanup:
+        others = [cleanup.enter_context(reading(other)) for other in also or ()]
         result = repository.query(
             wanted,
             min_overlap=min_overlap,

@@ -21,7 +21,7 @@ def snapshot(
     citation: Annotated[str | None, typer.Option(help="How to cite them.")] = None,
 ) -> None:
     """Write a compact, checksummed, read-only copy to give to another lab."""
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         checksum = repository.snapshot(out, clusters or (), title=title, licence=licence, citation=citation)
     log.info("Wrote %s (%.1f MB), with the checksum %s.", out, out.stat().st_size / 1e6, checksum)
 
@@ -37,9 +37,10 @@ def verify(repo: ReadRepo) -> None:
             sealed = f", and its checksum is {printable(facts['checksum'])}" if "checksum" in facts else ""
             file.write(f"{repo} is sound: {counted(facts['n_trees'], 'tree')} checked{sealed}.\n")
     if problems:
-        raise treerepo.RepositoryError(
-            f"{repo} is damaged: {counted(len(problems), 'problem')}. Get a fresh copy, or ingest those trees again."
-        )
+        from treerepo.store.sharing.verify import MENDING
+
+        remedy = f"{MENDING} {repo}" if MENDING in problems[-1] else "Get a fresh copy, or ingest those trees again."
+        raise treerepo.RepositoryError(f"{repo} is damaged: {counted(len(problems), 'problem')}. {remedy}")
 
 
 def merge(
@@ -53,11 +54,18 @@ def merge(
 
 
 def compact(repo: WriteRepo) -> None:
-    """Rewrite a repository in order, which restores its speed and size after many small changes."""
+    """Rewrite a repository in order, which restores its speed and size after many small changes.
+
+    It also mends a file in which the first release left part of a write.
+    """
     before, after = treerepo.compact(repo, **limits)
     log.info("%s was %.1f MB, and is %.1f MB.", repo, before / 1e6, after / 1e6)
 
 
 def upgrade(repo: WriteRepo) -> None:
     """Bring a repository or snapshot to the current format, on a copy that then takes its place."""
-    log.info("%s %s.", repo, "was upgraded" if treerepo.upgrade(repo) else "already has the current format")
+    log.info(
+        "%s %s.",
+        repo,
+        "was upgraded" if treerepo.upgrade(repo, wait=limits["wait"]) else "already has the current format",
+    )

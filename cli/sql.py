@@ -21,5 +21,5 @@ def sql(
     out: Out = None,
 ) -> None:
     """Run read-only SQL. `SHOW TABLES` lists the views."""
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         write_arrow(repository.sql(sys.stdin.read() if query == "-" else query, parameters), table_format, out)

@@ -12,7 +12,7 @@ from treerepo.errors import UsageError
 from treerepo.messages import counted, log
 
 from .export import chosen_taxa
-from .options import Clusters, Column, ExactNames, Format, Out, ReadRepo, Rooted, Seed, reading
+from .options import Clusters, Column, ExactNames, Format, Out, ReadRepo, Rooted, Seed, output_file, reading
 from .output import chosen_format, destination, is_stdout, write_arrow, write_table
 
 ListedTaxa = Annotated[list[str] | None, typer.Option("--taxon", metavar="NAME", help="Use the hits for these taxa.")]
@@ -55,7 +55,7 @@ def mrp(
     ] = None,
     merge: Annotated[bool, typer.Option("--merge", help="Write equal columns once, with a weight.")] = False,
     weights: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the weights here, for RAxML's -a.")
+        Path | None, typer.Option(metavar="FILE", callback=output_file, help="Write the weights here, for RAxML's -a.")
     ] = None,
     min_support: Annotated[float | None, typer.Option(metavar="PERCENT", help="Leave out clades with less.")] = None,
     consensus: Annotated[
@@ -63,7 +63,7 @@ def mrp(
     ] = False,
     by_taxon: Annotated[bool, typer.Option("--by-taxon", help="A row per taxon, not per sequence.")] = False,
     columns: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write each column's tree and clade here.")
+        Path | None, typer.Option(metavar="FILE", callback=output_file, help="Write each column's tree and clade here.")
     ] = None,
     taxa: ListedTaxa = None,
     taxa_file: ListFile = None,
@@ -110,7 +110,8 @@ def supertree(
     rooted: Rooted = None,
     seed: Seed = 0,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write each edge's support and conflict here.")
+        Path | None,
+        typer.Option(metavar="FILE", callback=output_file, help="Write each edge's support and conflict here."),
     ] = None,
     out: Out = None,
 ) -> None:
@@ -119,7 +120,7 @@ def supertree(
     An internal label is the percentage that support the edge, of the sources that support or contradict it.
     """
     names = chosen_taxa(repo, taxa, taxa_file, column)
-    with reading(repo, out, report) as repository:
+    with reading(repo) as repository:
         sources = _sources(repository, clusters, names, min_overlap, exact_names)
         tree = repository.supertree(sources, solver=solver, rooted=rooted, replicates=replicates, seed=seed)
     if report:
@@ -150,7 +151,7 @@ def distance(
     out: Out = None,
 ) -> None:
     """Give Robinson-Foulds distances: the splits that only one of two trees has, on the taxa that they share."""
-    with reading(repo, out) as repository:
+    with reading(repo) as repository:
         found = repository.distance(clusters or (), against=against, normalize=normalize, rooted=rooted)
     log.info("The trees were compared as %s.", "rooted" if found.rooted else "unrooted")
     if not matrix:

@@ -143,3 +143,11 @@ def take_texts(texts: pa.Array, rows: NDArray[Any]) -> Texts:
 def to_blobs(blobs: Sequence[bytes]) -> pa.Array:
     buffers = [None, pa.py_buffer(offsets_of([len(blob) for blob in blobs])), pa.py_buffer(b"".join(blobs))]
     return pa.Array.from_buffers(pa.large_binary(), len(blobs), buffers)
+
+
+def numpy_type(kind: pa.DataType) -> type[Any]:
+    """Of numbers or booleans. Arrow's own answer imports pandas before version 26."""
+    if pa.types.is_boolean(kind):
+        return np.bool_
+    letter = "f" if pa.types.is_floating(kind) else "u" if pa.types.is_unsigned_integer(kind) else "i"
+    return np.dtype(f"{letter}{kind.bit_width // 8}").type

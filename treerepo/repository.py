@@ -22,6 +22,7 @@ from treerepo.names.resolution import NameMatch, resolve, taxa_named, tidy_names
 from treerepo.search.options import QueryOptions
 from treerepo.search.query import query
 from treerepo.search.result import QueryResult
+from treerepo.store import schema
 from treerepo.store.files.opening import Opened
 from treerepo.store.reading import catalog
 from treerepo.store.resources import Resources
@@ -45,9 +46,10 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         threads: int | None = None,
         memory_limit: str | int | None = None,
         scheduler: str | None = None,
+        wait: float | None = None,
     ) -> None:
         self._opened = Opened(
-            Path(path), write=write, resources=Resources.of(threads, memory_limit), scheduler=scheduler
+            Path(path), write=write, resources=Resources.of(threads, memory_limit, wait), scheduler=scheduler
         )
 
     def close(self) -> None:
@@ -239,8 +241,9 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         """A read-only SQLAlchemy engine, for as long as the repository is open."""
         from treerepo.search.in_sql import with_search
         from treerepo.store.reading.engine import engine_of
+        from treerepo.store.reading.user_sql import session
 
-        return engine_of(with_search(self._opened.with_trees()))
+        return engine_of(self._opened.with_trees(), lambda database: session(with_search(database)))
 
     def tables(self) -> "sqlalchemy.MetaData":
         """The documented views, as SQLAlchemy tables."""
@@ -302,19 +305,20 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         return merge(self._opened.for_writing(), [Path(other) for other in listed(others)])
 
 
-def upgrade(path: StrPath) -> bool:
+def upgrade(path: StrPath, *, wait: float | None = None) -> bool:
     """Bring a repository or snapshot to the current format. Returns whether it needed that."""
-    from treerepo.store.files.upgrade import upgrade as upgrade_file
+    from treerepo.store.files import rewriting
 
-    old, new = upgrade_file(Path(path))
-    return old != new
+    return rewriting.upgrade(Path(path), Resources.of(None, None, wait)) != schema.FORMAT_VERSION
 
 
-def compact(path: StrPath, *, threads: int | None = None, memory_limit: str | int | None = None) -> tuple[int, int]:
+def compact(
+    path: StrPath, *, threads: int | None = None, memory_limit: str | int | None = None, wait: float | None = None
+) -> tuple[int, int]:
     """Rewrite a repository in order, without the space of removed trees. Returns its bytes before and after."""
-    from treerepo.store.files.compact import compact as compact_file
+    from treerepo.store.files import rewriting
 
-    return compact_file(Path(path), Resources.of(threads, memory_limit))
+    return rewriting.compact(Path(path), Resources.of(threads, memory_limit, wait))
 
 
 def open(
@@ -324,10 +328,12 @@ def open(
     threads: int | None = None,
     memory_limit: str | int | None = None,
     scheduler: str | None = None,
+    wait: float | None = None,
 ) -> Repository:
     """Open a repository; with `write`, create it if need be.
 
     Without `write`, `path` may also be a tree file, a folder of them, or "-" for standard input.
     With the address of a Dask `scheduler`, ingests and queries run on its workers, and `path` is a folder of shards.
+    `wait` is how many seconds to wait for another process's lock, by default an hour.
     """
-    return Repository(path, write=write, threads=threads, memory_limit=memory_limit, scheduler=scheduler)
+    return Repository(path, write=write, threads=threads, memory_limit=memory_limit, scheduler=scheduler, wait=wait)

@@ -15,5 +15,3 @@ FROM (
 )
 WHERE id != ''
 ORDER BY ALL;
-
-DROP TABLE staged_with_taxon;

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -120,3 +121,10 @@ def test_workers_search_ordinary_repositories_too(cli, address, whole):
     cli("ingest", "b.duckdb", LOCI / "ndhF.nwk", LOCI / "phyB.nwk", LOCI / "rbcL.nwk")
     with treerepo.open("a.duckdb", scheduler=address) as repo:
         assert placeless(repo.query(CROPS, also="b.duckdb")) == placeless(whole.query(CROPS))
+
+
+def test_a_scheduler_that_dies_while_workers_are_awaited(cli):
+    with LocalCluster(n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address="127.0.0.1:0") as empty:
+        threading.Timer(1.5, empty.close).start()
+        outcome = cli("ingest", "shards", LOCI, "--scheduler", empty.scheduler_address)
+    assert outcome.status == 1 and "went away" in outcome.err and "Traceback" not in outcome.err

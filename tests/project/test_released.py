@@ -57,7 +57,7 @@ def test_a_released_file_gives_the_same_answers_once_upgraded(cli, old):
     assert treerepo.upgrade(old)
     check_answers(old)
     assert "is sound" in cli("verify", old).out
-    assert cli("names", old, "Poa annua", "--format", "json").json[0]["examples"][:2] == ["Poa_annua", "Poa_annua_AB12"]
+    assert {"Poa annua", "Poa annua AB12"} <= set(cli("names", old, "Poa annua", "--format", "json").json[0]["taxa"])
 
 
 def test_the_same_inputs_give_the_released_answers(cli, write):

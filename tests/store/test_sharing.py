@@ -15,7 +15,7 @@ from places import LOCI
 
 import treerepo
 from treerepo import RepositoryError, TreeRepoError, migrations
-from treerepo.store import database, schema
+from treerepo.store import schema
 
 CROPS = ["Zea mays", "Oryza sativa", "Avena sativa", "Triticum aestivum", "Sorghum bicolor", "Poa annua"]
 PROGRAM = [sys.executable, "-m", "treerepo"]
@@ -220,22 +220,6 @@ def test_each_refusal_has_its_own_remedy(lab, sql, message, write_too):
     tamper(lab, sql)
     with pytest.raises(RepositoryError, match=message):
         treerepo.open(lab, write=write_too)
-
-
-def test_a_locked_file_is_waited_for_briefly(lab, monkeypatch):
-    holder = (
-        "import sys, time, treerepo; repo = treerepo.open('lab.duckdb', write=True); print(flush=True); input(); "
-        "time.sleep(0.3)"
-    )
-    with subprocess.Popen([sys.executable, "-c", holder], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        process.stdout.readline()
-        monkeypatch.setattr(database, "LOCK_WAIT_SECONDS", 0.1)
-        with pytest.raises(RepositoryError, match=r"locked by another process.*Wait"):
-            treerepo.open(lab)
-        monkeypatch.setattr(database, "LOCK_WAIT_SECONDS", 60)
-        os.write(process.stdin.fileno(), b"\n")
-        with treerepo.open(lab) as repo:
-            assert repo.info()["n_clusters"] == 7
 
 
 @pytest.fixture

@@ -5,10 +5,12 @@ import os
 import random
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import dendropy
@@ -242,3 +244,25 @@ def test_twenty_clients_at_once_all_get_the_right_answers(url, direct):
 
     with ThreadPoolExecutor(20) as pool:
         assert min(pool.map(client, range(20))) > 0
+
+
+@pytest.mark.parametrize("length", ["1e308", "1e-323", "1e299", "1e-299"])
+def test_a_figure_of_extreme_lengths(api, length):
+    answer = api.post("/figure", json={"newick": "((A:L,B:L):L,C:L);".replace("L", length)})
+    assert answer.status_code == 200 and not re.search(r"\b(nan|inf)\b", answer.text)
+
+
+@pytest.mark.parametrize(
+    "sent", [b"", b"GET /api", b"POST /api/list HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n"]
+)
+def test_idle_connections_keep_nobody_out(api, url, sent):
+    idle = []
+    for _ in range(shapes.MOST_CONNECTIONS + 5):
+        idle.append(socket.create_connection(("127.0.0.1", httpx.URL(url).port), timeout=30))
+        idle[-1].sendall(sent)
+        time.sleep(0.002)
+    assert api.get("/info").status_code == 200
+    with suppress(ConnectionResetError):
+        assert idle[0].recv(1) == b""
+    for connection in idle:
+        connection.close()

@@ -8,6 +8,7 @@ import numpy as np
 from treerepo.display.scene import ACCENT, FAINT, INK, Scene, Square, Text
 from treerepo.errors import InputError
 from treerepo.kernels.shapes import parents
+from treerepo.messages import log
 from treerepo.taxa.labels import LeafName, match_key, taxon_name
 from treerepo.taxa.nomenclature import first_word_key
 from treerepo.trees.forest import Event, Forest
@@ -62,6 +63,9 @@ def _usable_lengths(tree: Forest) -> list[float] | None:
     if tree.lengths is None or not np.isfinite(tree.lengths[:-1]).all() or not (tree.lengths[:-1] > 0).any():
         return None
     lengths: list[float] = np.maximum(tree.lengths, 0).tolist()
+    if not 1e-300 < max(lengths[:-1]) < 1e300:
+        log.warning("The branch lengths are too large or too small to be drawn to scale.")
+        return None
     return lengths
 
 

@@ -3,7 +3,6 @@
 import fcntl
 import logging
 import secrets
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -13,16 +12,18 @@ from zipfile import ZipFile
 import numpy as np
 
 from treerepo.distributed.workers import RemoteShards, Workers
-from treerepo.errors import RepositoryError, UsageError
+from treerepo.errors import UsageError
 from treerepo.formats.streams.sources import Source
 from treerepo.messages import log
 from treerepo.store.database import Database
-from treerepo.store.files.upgrade import upgrade_for_writing
+from treerepo.store.files.writing import open_for_writing
 from treerepo.store.ingest.report import IngestReport
 from treerepo.store.ingest.run import Group, Ingest, Progress, collections_of, concluded, known_collections
 from treerepo.store.ingest.settings import Settings
+from treerepo.store.locks import took, wait_turn
 from treerepo.store.reading.shards import Shard, is_shard_folder, missing_shard, on_all, read_manifest, write_manifest
 from treerepo.store.resources import Resources
+from treerepo.store.sharing.copying import copy_file
 
 # A lost worker costs the shard that it was building, so none is given more input than this.
 _SHARD_INPUT_BYTES = 8 << 30
@@ -78,14 +79,14 @@ def _build(prefix: Path, old: Path | None, groups: Sequence[Group], options: Opt
             return _Built(None, IngestReport(unchanged=[name for name, _ in groups]), [])
         path.parent.mkdir(parents=True, exist_ok=True)
         if old:
-            shutil.copyfile(old, path)
+            with Database.open(old, write=False, resources=options.resources) as original:
+                copy_file(original, path)
         log.addHandler(notes)
         cleanup.callback(log.removeHandler, notes)
         cleanup.callback(log.setLevel, log.level)
         log.setLevel(logging.INFO)
         try:
-            upgrade_for_writing(path)
-            with Database.open(path, write=True, resources=options.resources) as database:
+            with open_for_writing(path, options.resources) as database:
                 report = Ingest(database, options.settings, options.replace, options.skip_bad, options.jobs).add(groups)
                 database.run("CHECKPOINT")
         except BaseException:
@@ -119,16 +120,13 @@ def _portable(sources: Sequence[Source], name: str | None) -> list[Group]:
 
 
 @contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
+def _alone_in(folder: Path, wait: float) -> Iterator[None]:
     is_unused = folder.is_dir() and all(path.name.startswith(("shard-", ".")) for path in folder.iterdir())
     if folder.exists() and not (is_shard_folder(folder) or is_unused):
         raise UsageError(f"With --scheduler, REPO is a folder of shards, and {folder} is not. Name a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / ".lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise RepositoryError(f"Another ingest is writing to {folder}. Wait for it to end.") from None
+        wait_turn(lambda: took(fcntl.flock, lock.fileno(), fcntl.LOCK_EX), lambda: "", str(folder), wait)
         yield
 
 
@@ -149,7 +147,7 @@ def ingest_shards(
 ) -> IngestReport:
     """New collections go to new shards, and one that is already held goes to its own."""
     groups, folder = _portable(sources, name), folder.absolute()
-    with _alone_in(folder):
+    with _alone_in(folder, options.resources.wait):
         shards = read_manifest(folder) if is_shard_folder(folder) else []
         held = on_all(RemoteShards(workers, shards, options.resources), _collection_names, [name for name, _ in groups])
         home = {name: shard for shard, names in zip(shards, held, strict=True) for name in names}

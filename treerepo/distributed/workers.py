@@ -1,11 +1,13 @@
 """Runs a task on each shard through a Dask scheduler, which places the tasks and retries those of a lost worker."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from treerepo.errors import RepositoryError, TreeRepoError, UsageError
+from treerepo.messages import log
 from treerepo.store.database import Database
 from treerepo.store.reading.shards import Result, Shard, missing_shard
 from treerepo.store.resources import Resources
@@ -20,9 +22,8 @@ class Workers:
         except ImportError:
             raise UsageError("--scheduler needs Dask. Install treerepo with its `dask` extra.") from None
         self._address = address
-        where = {"scheduler_file" if address.endswith(".json") and Path(address).is_file() else "address": address}
         try:
-            self._client: Any = Client(**where, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            self._client: Any = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise TreeRepoError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from error
 
@@ -31,15 +32,20 @@ class Workers:
 
     def n_threads(self) -> int:
         """Waits for the first worker, since a batch system may not have started one yet."""
-        from treerepo.messages import log
-
-        if not self._client.nthreads():
-            log.info("Waiting for a worker to join %s.", self._address)
         try:
-            self._client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
-        except TimeoutError:
-            raise TreeRepoError(f"The scheduler at {self._address} has no workers. Start some.") from None
-        return max(1, sum(self._client.nthreads().values()))
+            if not self._client.nthreads():
+                log.info("Waiting for a worker to join %s.", self._address)
+            deadline = time.monotonic() + _SECONDS_FOR_A_WORKER
+            while not (n_threads := sum(self._client.nthreads().values())) and time.monotonic() < deadline:
+                time.sleep(0.1)
+        except Exception as error:  # Dask has several, by how far its client has got in shutting down
+            raise self._gone() from error
+        if not n_threads:
+            raise TreeRepoError(f"The scheduler at {self._address} has no workers. Start some.")
+        return int(n_threads)
+
+    def _gone(self) -> TreeRepoError:
+        return TreeRepoError(f"The scheduler at {self._address} went away. Start it again.")
 
     def run(
         self,
@@ -70,7 +76,7 @@ class Workers:
         except KilledWorker as error:
             raise TreeRepoError("Several workers died on one shard. Give them more memory.") from error
         except CancelledError as error:
-            raise TreeRepoError(f"The scheduler at {self._address} went away. Start it again.") from error
+            raise self._gone() from error
         finally:
             for future in futures:
                 future.release()

@@ -21,5 +21,5 @@ def _ranked_hits(database: Database, names: list[str | None], options: str) -> l
 
 
 def with_search(database: Database) -> Database:
-    user_sql.add_table_function(database, "_ranked_hits", partial(_ranked_hits, database), HIT_SCHEMA)
+    user_sql.add_table_function(database, "_ranked_hits", partial(_ranked_hits, database.companion()), HIT_SCHEMA)
     return database

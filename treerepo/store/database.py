@@ -1,12 +1,9 @@
-"""Opening and creating repository files."""
+"""An open repository: its statements and transactions."""
 
+import copy
 import json
 import os
-import secrets
-import shutil
-import tempfile
-import threading
-import time
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,25 +13,14 @@ import duckdb
 import pyarrow as pa
 
 from treerepo.errors import RepositoryError
+from treerepo.formats.streams.sources import is_duckdb_file, shown_path
 from treerepo.messages import log
 from treerepo.store import failures, schema
+from treerepo.store.file_names import log_of
+from treerepo.store.instance import Instance, instance_for
 from treerepo.store.resources import UNLIMITED, Resources
 
-# DuckDB 2 would otherwise write a format that DuckDB 1 cannot open.
-STORAGE_VERSION = "v1.4.0"
-# Small row groups let a lookup skip more, and keep fewer trees in memory while loading.
-ROW_GROUP_SIZE = 8192
-# A block is the least that DuckDB reads, and a query reads one per hit.
-BLOCK_SIZE = 65536
 HEADER_BYTES = 3 * 4096
-LOCK_WAIT_SECONDS = 3.0
-# Up to this many keys of a join are pushed into the other side's scan, to skip row groups or use an index.
-_PUSHED_KEYS = 20_000
-
-
-def literal(text: object) -> str:
-    """For ATTACH, which takes no parameters."""
-    return "'" + str(text).replace("'", "''") + "'"
 
 
 def as_list(values: Sequence[int] | Sequence[str]) -> str:
@@ -45,24 +31,6 @@ def as_list(values: Sequence[int] | Sequence[str]) -> str:
 def among(column: str, parameter: str = "ids", kind: str = "INTEGER") -> str:
     """The condition that a column's value is in such a list."""
     return f"""{column} IN (SELECT unnest(from_json(${parameter}, '["{kind}"]')))"""
-
-
-def is_duckdb_file(path: Path) -> bool:
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return file.read(12)[8:] == b"DUCK"
-    except OSError as error:
-        raise RepositoryError(f"{path}: {error.strerror}. Check its permissions.") from error
-
-
-def _spill_folder() -> str:
-    """DuckDB makes it only if it has to spill. With nowhere to write, it must not."""
-    try:
-        return str(Path(tempfile.gettempdir(), f"treerepo-{secrets.token_hex(8)}"))
-    except OSError:
-        return ""
 
 
 class _Loan:
@@ -76,171 +44,71 @@ class _Loan:
 
 
 class Database:
-    """A private DuckDB instance with one repository attached, or an empty one in memory."""
+    """One user's connection to a repository, a draft of one, or an empty one in memory."""
 
     def __init__(
-        self, path: Path | None, *, write: bool, shown: str | None = None, resources: Resources = UNLIMITED
+        self,
+        path: Path | None,
+        *,
+        write: bool,
+        shown: str | None = None,
+        resources: Resources = UNLIMITED,
+        shared: Instance | None = None,
+        any_format: bool = False,
     ) -> None:
         self.path, self.write, self.resources = path, write, resources
-        self.shown = shown or str(path)
-        self.lock = threading.RLock()
-        self.functions: set[str] = set()  # written in Python, and added when SQL first needs them
-        self.is_old = False
-        self._search_path = "USE repo"
-        self._missing_files: Sequence[str] = ()
-        self._spill = _spill_folder()
-        self.connection = duckdb.connect(
-            config={
-                "temp_directory": self._spill,
-                "autoinstall_known_extensions": False,
-                "autoload_known_extensions": False,
-                "allow_community_extensions": False,
-                "index_scan_max_count": _PUSHED_KEYS,
-                **resources.duckdb_settings(writing=write and path is not None),
-            }
-        )
+        self.shown = shown or shown_path(path)
+        self.instance, self._any_format = shared or Instance(path and path.resolve()), any_format
+        self._root: duckdb.DuckDBPyConnection | None = None
+        self._own: duckdb.DuckDBPyConnection | None = None
+        self._is_closed = self._in_transaction = False
+        self._user = object()
+        self._leave = weakref.finalize(self, self.instance.leave, self._user)
         try:
-            with self.explaining():
-                self.connection.execute(
-                    "SET enable_progress_bar = false; SET python_enable_replacements = false;"
-                    f"SET dynamic_or_filter_threshold = {_PUSHED_KEYS}"
-                )
-                self._attach()
+            with self.explaining(), self.instance.in_use():
+                self.instance.users[self._user] = write
+                self.instance.limit(resources)
+                self._connection()
         except BaseException:
             self.close()
             raise
 
-    def _attach(self) -> None:
-        target = literal(":memory:" if self.path is None else self.path.absolute())
-        options = f"STORAGE_VERSION '{STORAGE_VERSION}', ROW_GROUP_SIZE {ROW_GROUP_SIZE}" if self.write else "READ_ONLY"
-        if self.path and not self.path.exists():
-            options += f", BLOCK_SIZE {BLOCK_SIZE}"
-        deadline = time.monotonic() + LOCK_WAIT_SECONDS
-        while True:
-            try:
-                self.connection.execute(f"ATTACH {target} AS repo (TYPE duckdb, {options}); USE repo")
-                return
-            except duckdb.Error as error:
-                if not failures.is_locked(error) or time.monotonic() > deadline:
-                    raise
-            time.sleep(0.05)
-
-    def _create_schema(self, files: Sequence[str] = schema.TABLES + schema.VIEWS) -> None:
-        with self.transaction():
-            for name in ("schema/stamp", *files):
-                self.run(schema.load(name))
-            self.run(f"INSERT INTO _store.format_version VALUES ('{schema.FORMAT_VERSION}')")
-
-    def format_version(self) -> int:
-        with self.explaining():
-            try:
-                stamps = self.connection.execute("SELECT version_num FROM _store.format_version").fetchall()
-            except (duckdb.CatalogException, duckdb.BinderException):
-                raise failures.not_a_repository(self.shown) from None
-        if len(stamps) != 1 or not str(stamps[0][0]).isdecimal():
-            raise failures.damaged(self.shown, "its format version is unreadable")
-        return int(stamps[0][0])
-
-    def _check_length(self, path: Path) -> None:
-        [(size,)] = self.rows(
-            "SELECT total_blocks * block_size FROM pragma_database_size() WHERE database_name = 'repo'"
-        )
-        if path.stat().st_size < HEADER_BYTES + size and self.is_snapshot():
-            raise failures.damaged(self.shown, "it is cut short")
-
-    def is_snapshot(self) -> bool:
-        return bool(self.rows("SELECT 1 FROM _store.metadata LIMIT 1"))
-
-    def _lock_down(self) -> None:
-        """Whatever SQL the file holds can then reach no other file, address or extension."""
-        self.run("SET enable_external_access = false; SET lock_configuration = true")
+    @classmethod
+    def open(cls, path: Path, *, write: bool, any_format: bool = False, resources: Resources = UNLIMITED) -> "Database":
+        """A file that exists. To write, see `files.writing`, which first checks that it is ours to change."""
+        if not is_duckdb_file(path):
+            raise failures.not_a_repository(shown_path(path)) if path.exists() else failures.gone(shown_path(path))
+        return cls(path, write=write, resources=resources, shared=instance_for(path), any_format=any_format)
 
     @classmethod
     def in_memory(cls, shown: str, resources: Resources = UNLIMITED) -> "Database":
         """Without the views and macros, which take longer to make than most commands take to run."""
         database = cls(None, write=True, shown=shown, resources=resources)
-        database._create_schema(schema.TABLES)
-        database._lock_down()
-        database._missing_files = schema.VIEWS
+        database.create_schema(schema.TABLES)
+        database.instance.lock_down()
+        database.instance.missing_files = schema.VIEWS
         return database
 
-    def _see_as_current(self, version: int) -> None:
-        """Views in memory stand in for the file's own."""
-        self.is_old, self._search_path = True, "USE memory"
-        self.run(f"{self._search_path}; {schema.load(schema.OLD_FORMATS[version])} {schema.load('schema/spelling')}")
-        self._missing_files = schema.VIEWS
-
-    def ensure_views(self) -> None:
-        with self.lock:
-            for name in self._missing_files:
+    def create_schema(self, files: Sequence[str] = schema.TABLES + schema.VIEWS) -> None:
+        with self.transaction():
+            for name in ("schema/stamp", *files):
                 self.run(schema.load(name))
-            if self._missing_files and self.is_old and self.rows(schema.load("owners_objects")):
-                self._search_path = "SET search_path = 'memory.main,repo.main'"
-            self._missing_files = ()
+            self.run(f"INSERT INTO _store.format_version VALUES ('{schema.FORMAT_VERSION}')")
 
-    @classmethod
-    def open(cls, path: Path, *, write: bool, any_format: bool = False, resources: Resources = UNLIMITED) -> "Database":
-        if write and (not path.exists() or (path.is_file() and path.stat().st_size == 0)):
-            cls._create_file(path)
-        elif write:
-            # Opening for writing can change a file, so first see that it is ours to change.
-            with cls.open(path, write=False, any_format=any_format) as reader:
-                if not any_format and reader.is_snapshot():
-                    raise failures.read_only_snapshot(str(path))
-        if not is_duckdb_file(path):
-            raise failures.not_a_repository(str(path))
-        database = cls(path, write=write, resources=resources)
-        try:
-            database._lock_down()
-            version = database.format_version()
-            if not any_format:
-                if version in schema.OLD_FORMATS and not write:
-                    database._see_as_current(version)
-                else:
-                    failures.check_version(database.shown, version)
-                database._check_length(path)
-        except BaseException:
-            database.close()
-            raise
-        return database
-
-    @classmethod
-    def create(cls, path: Path, shown: str, resources: Resources = UNLIMITED) -> "Database":
-        """A new file that nobody else knows of yet."""
-        path.touch()  # for a plain error if the folder is missing or read-only
-        path.unlink()
-        database = cls(path, write=True, shown=shown, resources=resources)
-        try:
-            database._create_schema()
-        except BaseException:
-            database.close()
-            Path(f"{path}.wal").unlink(missing_ok=True)
-            raise
-        return database
-
-    @classmethod
-    def _create_file(cls, path: Path) -> None:
-        """Build it aside and link it in, so that nobody sees half a schema or loses a race's winner."""
-        draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
-        try:
-            with cls.create(draft, str(path)) as database:
-                database.run("CHECKPOINT")
-            if not path.exists():
-                # A log left by an earlier file of this name would be replayed into the new one.
-                Path(f"{path}.wal").unlink(missing_ok=True)
-            with suppress(OSError):
-                os.link(draft, path)
-            if not path.exists() or path.stat().st_size == 0:
-                draft.replace(path)
-        except OSError as error:
-            raise RepositoryError(f"{path} cannot be created: {error.strerror}. Check the folder.") from error
-        finally:
-            with suppress(OSError):
-                draft.unlink()
+    def companion(self) -> "Database":
+        """For a function that DuckDB keeps: it works while anyone has the file open, and does not keep it open."""
+        other = copy.copy(self)
+        other._root = other._own = None
+        other.write = other._in_transaction = False
+        return other
 
     def close(self) -> None:
-        self.connection.close()
-        shutil.rmtree(self._spill, ignore_errors=True)
+        self._is_closed = True
+        self._leave.detach()
+        with self.instance.lock:
+            if self._own:
+                self._own.close()
+            self.instance.leave(self._user, wait=True)
 
     def __enter__(self) -> "Database":
         return self
@@ -248,33 +116,112 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _connection(self) -> duckdb.DuckDBPyConnection:
+        if self._is_closed or (self._in_transaction and self._root is not self.instance.root):
+            raise failures.closed(self.shown)
+        root = self.instance.attached(self.shown, self.resources)
+        if self._own is None or root is not self._root:
+            self._root, self._own = root, root.cursor().execute(self.instance.search_path)
+            if not (self.instance.is_private or self._any_format):
+                try:
+                    self._check_file(self._own)
+                except BaseException:
+                    self._root = None
+                    raise
+        return self._own
+
+    def _check_file(self, connection: duckdb.DuckDBPyConnection) -> None:
+        version, instance = self.format_version(), self.instance
+        if instance.is_writable or version not in schema.OLD_FORMATS:
+            failures.check_version(self.shown, version)
+        elif not instance.is_old:
+            instance.see_as_current(connection, version)
+        connection.execute(instance.search_path)
+        if self.is_snapshot():
+            if self.write:
+                raise failures.read_only_snapshot(self.shown)
+            if self.file_status().st_size < self.stated_size():
+                raise failures.damaged(self.shown, "it is cut short")
+
+    @contextmanager
+    def connected(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        with self.explaining(), self.instance.in_use():
+            yield self._connection()
+
+    @property
+    def is_old(self) -> bool:
+        with self.connected():
+            return self.instance.is_old
+
+    def format_version(self) -> int:
+        with self.connected() as connection:
+            try:
+                stamps = connection.execute("SELECT version_num FROM repo._store.format_version").fetchall()
+            except (duckdb.CatalogException, duckdb.BinderException):
+                raise failures.not_a_repository(self.shown) from None
+        if len(stamps) != 1 or not str(stamps[0][0]).isdecimal():
+            raise failures.damaged(self.shown, "its format version is unreadable")
+        return int(stamps[0][0])
+
+    def is_snapshot(self) -> bool:
+        return bool(self.rows("SELECT 1 FROM _store.metadata LIMIT 1"))
+
+    def stated_size(self) -> int:
+        sql = "SELECT total_blocks * block_size FROM pragma_database_size() WHERE database_name = 'repo'"
+        return HEADER_BYTES + int(self.rows(sql)[0][0])
+
+    def _descriptor(self) -> int:
+        with self.connected():
+            assert self.instance.file is not None
+            return self.instance.file.descriptor
+
+    def file_status(self) -> os.stat_result:
+        return os.fstat(self._descriptor())
+
+    def file_bytes(self, offset: int, size: int) -> bytes:
+        """The only way to read the file itself, since closing another handle would end the lock."""
+        return os.pread(self._descriptor(), size, offset)
+
+    def ensure_views(self) -> None:
+        instance = self.instance
+        with self.connected():
+            for name in instance.missing_files:
+                self.run(schema.load(name))
+            if instance.missing_files and instance.is_old and self.rows(schema.load("owners_objects")):
+                instance.search_path = "SET search_path = 'memory.main,repo.main'"
+            instance.missing_files = ()
+
     @contextmanager
     def explaining(self) -> Iterator[None]:
         try:
             yield
         except duckdb.Error as error:
             raise failures.explained(self.shown, error) from error
+        except UnicodeDecodeError as error:  # DuckDB's message has a path that is not UTF-8
+            raise failures.explained(self.shown, duckdb.Error(bytes(error.object).decode(errors="replace"))) from error
         except RuntimeError as error:
             if "interrupted" in str(error):  # how DuckDB passes on Ctrl-C
                 raise KeyboardInterrupt from None
             raise
 
     def run(self, sql: str, **parameters: Any) -> None:
-        with self.lock, self.explaining():
-            self.connection.execute(sql, parameters or None)
+        with self.connected() as connection:
+            connection.execute(sql, parameters or None)
 
     def rows(self, sql: str, **parameters: Any) -> list[tuple[Any, ...]]:
-        with self.lock, self.explaining():
-            return self.connection.execute(sql, parameters or None).fetchall()
+        with self.connected() as connection:
+            return connection.execute(sql, parameters or None).fetchall()
 
     def table(self, sql: str, **parameters: Any) -> pa.Table:
-        with self.lock, self.explaining():
-            return self.connection.execute(sql, parameters or None).to_arrow_table()
+        with self.connected() as connection:
+            return connection.execute(sql, parameters or None).to_arrow_table()
 
     def cursor(self) -> duckdb.DuckDBPyConnection:
         """A connection of its own, for a result that is read while other statements run."""
-        with self.lock, self.explaining():
-            return self.connection.cursor().execute(self._search_path)
+        with self.instance.writing, self.connected():
+            assert self._root is not None
+            self.instance.cursors.add(cursor := self._root.cursor())
+            return cursor.execute(self.instance.search_path)
 
     def stream(self, sql: str, rows_per_batch: int = 8192, **parameters: Any) -> Iterator[pa.RecordBatch]:
         with self.cursor() as cursor, self.explaining():
@@ -284,28 +231,51 @@ class Database:
                 raise duckdb.Error(str(error)) from error
 
     def append(self, table_name: str, rows: pa.Table, order: str = "") -> None:
-        with self.lock, self.explaining():
+        with self.connected() as connection:
             loan = _Loan(rows)
-            self.connection.register("incoming", loan)
-            self.connection.execute(f"INSERT INTO {table_name} BY NAME FROM incoming {order}")
-            self.connection.unregister("incoming")
+            connection.register("incoming", loan)
+            connection.execute(f"INSERT INTO {table_name} BY NAME FROM incoming {order}")
+            connection.unregister("incoming")
             del loan.rows
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
-        self.run("BEGIN")
-        try:
-            yield
-            self._commit()
-        except BaseException:
-            with suppress(duckdb.Error):  # a failed commit has already rolled back
-                self.connection.execute("ROLLBACK")
-            raise
+    def transaction(self, *, is_large: bool = False) -> Iterator[None]:
+        """All or nothing. A large one is faster past the log, which an unfinished result could force it into."""
+        instance = self.instance
+        with instance.writing:
+            with self.explaining(), instance.in_use():
+                if instance.is_replaced():
+                    instance.detach()
+                connection = self._connection()
+                if not instance.is_private:
+                    instance.choose_log(skip=is_large and not instance.cursors)
+                connection.execute("BEGIN")
+            self._in_transaction = True
+            try:
+                yield
+                self._commit()
+            except BaseException:
+                with instance.lock, suppress(duckdb.Error):  # a failed commit has already rolled back
+                    connection.execute("ROLLBACK")
+                raise
+            finally:
+                self._in_transaction = False
 
     def _commit(self) -> None:
+        instance, is_logged = self.instance, False
         try:
             self.run("COMMIT")
-        except RepositoryError as error:
-            if "COMMIT succeeded" not in str(error.__cause__):
+            is_logged = not instance.skips_log
+            # A log is found by the file's name, so one that has several must not keep any.
+            if instance.file and is_logged and self.file_status().st_nlink > 1:
+                self.run("CHECKPOINT")
+        except BaseException as error:
+            if not instance.path or instance.is_private:
                 raise
-            log.warning("%s The change itself is safe in %s.wal, which must stay beside the file.", error, self.shown)
+            with instance.lock:
+                instance.detach()  # after a failed checkpoint DuckDB answers nothing more
+            if instance.skips_log or not (is_logged or "COMMIT succeeded" in str(error.__cause__)):
+                raise
+            if not isinstance(error, RepositoryError):
+                raise
+            log.warning("%s The change itself is safe in %s, which must stay there.", error, log_of(instance.path))

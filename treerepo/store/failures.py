@@ -1,5 +1,7 @@
 """Turns DuckDB's errors into ones that say what happened to the repository and what to do."""
 
+import errno
+
 import duckdb
 
 from treerepo.errors import DamagedError, RepositoryError
@@ -10,6 +12,30 @@ def not_a_repository(shown: str) -> RepositoryError:
     return RepositoryError(
         f"{shown} is not a treerepo repository. To make one, name a new file first: treerepo ingest lab.duckdb TREES..."
     )
+
+
+class GoneError(RepositoryError):
+    """No file has the name, or none has it any longer."""
+
+
+def gone(shown: str) -> GoneError:
+    return GoneError(f"{shown} does not exist. Check the path.")
+
+
+def closed(shown: str) -> RepositoryError:
+    return RepositoryError(f"{shown} has been closed. Open it again.")
+
+
+def _read_only(shown: str) -> RepositoryError:
+    return RepositoryError(f"{shown} cannot be written: it is read-only. Work on a copy, or change its permissions.")
+
+
+def unopened(shown: str, error: OSError) -> RepositoryError:
+    if isinstance(error, FileNotFoundError):
+        return gone(shown)
+    if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+        return _read_only(shown)
+    return RepositoryError(f"{shown} cannot be opened: {error.strerror}.")
 
 
 def damaged(shown: str, detail: str) -> DamagedError:
@@ -34,30 +60,24 @@ def check_version(shown: str, version: int) -> None:
         raise RepositoryError(f"{shown} is too old for this treerepo ({detail}). Run: treerepo upgrade {shown}")
 
 
-def is_locked(error: duckdb.Error) -> bool:
-    return "Could not set lock" in str(error)
-
-
 def explained(shown: str, error: duckdb.Error) -> BaseException:
     text = str(error)
     summary = text.splitlines()[0].split("Error: ", 1)[-1].rstrip(".") if text else type(error).__name__
     if isinstance(error, duckdb.InterruptException) or "KeyboardInterrupt" in text:
         return KeyboardInterrupt()
-    if is_locked(error):
+    if "Conflicting lock" in text:
         return RepositoryError(
             f"{shown} is locked by another process: a writer needs the file to itself. "
             "Wait for that process to finish, or close it."
         )
     if "Unique file handle conflict" in text:
-        return RepositoryError(f"{shown} is already open in this process, and a writer needs it alone. Close it first.")
+        return RepositoryError(f"{shown} is open in a DuckDB connection of this process. Close that first.")
     if isinstance(error, duckdb.ConnectionException):
-        return RepositoryError(f"{shown} has been closed. Open it again.")
+        return closed(shown)
     if "No space left" in text or "File too large" in text or "quota exceeded" in text:
         return RepositoryError(f"{shown} could not be written: the disk is full. Free some space and try again.")
     if "Permission denied" in text or "Read-only file system" in text:
-        return RepositoryError(
-            f"{shown} cannot be written: it is read-only. Work on a copy, or change its permissions."
-        )
+        return _read_only(shown)
     if isinstance(error, duckdb.OutOfMemoryException):
         return RepositoryError(
             f"{shown}: DuckDB ran out of memory or of temporary disk space ({summary}). "

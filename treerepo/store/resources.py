@@ -1,8 +1,8 @@
-"""How much of the machine one open repository may use."""
+"""How much of the machine one open repository may use, and how long it waits for a lock."""
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from treerepo.errors import UsageError
 
@@ -12,6 +12,7 @@ LEAST_MEMORY = 600_000_000
 _LEAST_SHARE = 230_000_000  # with less, DuckDB cannot work at all
 # DuckDB would keep every block that it writes until memory is full. Past this it spills instead.
 _WRITING_BYTES = 384 << 20
+WAIT_SECONDS = 3600.0
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECASE)
 
 
@@ -29,12 +30,16 @@ def _bytes_in(size: str | int) -> int:
 class Resources:
     most_threads: int | None = None
     most_bytes: int | None = None
+    wait: float = WAIT_SECONDS
 
     @staticmethod
-    def of(threads: int | None, memory_limit: str | int | None) -> "Resources":
+    def of(threads: int | None, memory_limit: str | int | None, wait: float | None = None) -> "Resources":
         if threads is not None and threads < 1:
             raise UsageError(f"--threads must be at least 1, not {threads}.")
-        return Resources(threads, None if memory_limit is None else _bytes_in(memory_limit))
+        if wait is not None and not wait >= 0:
+            raise UsageError(f"--wait is in seconds, and must be at least 0, not {wait:g}.")
+        most_bytes = None if memory_limit is None else _bytes_in(memory_limit)
+        return Resources(threads, most_bytes, WAIT_SECONDS if wait is None else wait)
 
     @property
     def threads(self) -> int:
@@ -45,7 +50,7 @@ class Resources:
     def divided(self, n_databases: int) -> "Resources":
         """For each of several that are open at once."""
         spare = self.most_bytes and (self.most_bytes - _BASE_BYTES) // max(n_databases, 1)
-        return Resources(self.most_threads, None if spare is None else _BASE_BYTES + max(spare, _LEAST_SHARE))
+        return replace(self, most_bytes=None if spare is None else _BASE_BYTES + max(spare, _LEAST_SHARE))
 
     def duckdb_settings(self, *, writing: bool) -> dict[str, str]:
         settings = {"threads": str(self.most_threads)} if self.most_threads else {}

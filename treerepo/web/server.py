@@ -13,11 +13,13 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.trustedhost import TrustedHostMiddleware
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
+from starlette.requests import ClientDisconnect
 
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.messages import log
 from treerepo.store.database import Database
 from treerepo.web import shapes
+from treerepo.web.connections import ImpatientProtocol
 from treerepo.web.routes import router
 
 _STATIC = Path(__file__).with_name("static")
@@ -61,6 +63,7 @@ def application(database: Database, *, is_local: bool) -> FastAPI:
     app.add_api_route("/docs", lambda: FileResponse(_STATIC / "api.html"), include_in_schema=False)
     app.mount("/", StaticFiles(directory=_STATIC, html=True))
     app.add_exception_handler(TreeRepoError, lambda _, error: _refusal(400, str(error)))
+    app.add_exception_handler(ClientDisconnect, lambda *_: _refusal(400, "The request was not sent in full."))
     app.add_exception_handler(RequestValidationError, _invalid)
     app.middleware("http")(_guard)
     if is_local:  # or any web page could read it, by pointing a name of its own at this machine
@@ -79,7 +82,7 @@ def serve(database: Database, host: str, port: int) -> None:
     shown, database.shown = database.shown, Path(database.shown).name  # visitors need not know the folder
     app = application(database, is_local=address == "127.0.0.1")
     log.info("Serving %s at http://%s:%d/ until Ctrl-C.", shown, f"[{address}]" if ":" in address else address, port)
-    config = uvicorn.Config(app, log_level="warning", limit_concurrency=shapes.MOST_CONNECTIONS)
+    config = uvicorn.Config(app, http=ImpatientProtocol, log_level="warning", limit_concurrency=shapes.MOST_CONNECTIONS)
     try:
         with listener, suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from treerepo.errors import InputError, TreeFileError
+from treerepo.formats.streams import in_use
 from treerepo.formats.streams.decoding import is_compressed, raw_blocks
 from treerepo.formats.streams.sources import (
     Source,
@@ -23,8 +24,12 @@ from treerepo.messages import log
 _TAR_HEADER = 512
 
 
+def _is_open_log(path: str) -> bool:
+    return path.endswith(".wal") and in_use.identity_at(path.removesuffix(".wal")) in in_use.locked
+
+
 def _folder_sources(folder: Path, below: str, visited: set[str]) -> Iterator[Source]:
-    """Its files, then its folders, each in order of name."""
+    """Its files, then its folders, each in order of name. An open repository may lie among them."""
     visited.add(os.path.realpath(folder))
     with reading(shown_path(folder)), os.scandir(folder) as listing:
         entries = sorted((entry for entry in listing if entry.name[0] != "."), key=lambda entry: entry.name)
@@ -33,10 +38,12 @@ def _folder_sources(folder: Path, below: str, visited: set[str]) -> Iterator[Sou
         if entry.is_file() or (entry.is_symlink() and not Path(entry.path).exists()):
             shown = shown_path(entry.path.removeprefix("./"))
             try:
-                size = entry.stat().st_size
+                status = entry.stat()
             except OSError as error:
                 raise unreadable(shown, error) from error
-            yield Source(entry.path, shown, shown_path(below + entry.name), size, in_folder=True)
+            if not (in_use.is_locked(status) or _is_open_log(entry.path)):
+                in_use.check_input(status, shown)
+                yield Source(entry.path, shown, shown_path(below + entry.name), status.st_size, in_folder=True)
     for name in folders:
         yield from _folder_sources(folder / name, f"{below}{name}/", visited)
 

@@ -12,7 +12,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, BinaryIO, NamedTuple, TypeAlias
 
-from treerepo.errors import InputError
+from treerepo.errors import InputError, RepositoryError
+from treerepo.formats.streams import in_use
 
 if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
@@ -131,6 +132,18 @@ def shown_path(path: object) -> str:
     return text if text.isascii() else os.fsencode(text).decode(errors="replace")
 
 
+def is_duckdb_file(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        if in_use.is_locked(path.stat()):
+            return True
+        with path.open("rb") as file:
+            return file.read(12)[8:] == b"DUCK"
+    except OSError as error:
+        raise RepositoryError(f"{shown_path(path)}: {error.strerror}. Check its permissions.") from error
+
+
 def temporary_file(cleanup: ExitStack) -> Path:
     return Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="treerepo-"))) / "input"
 
@@ -149,7 +162,8 @@ def single_source(given: StrPath, cleanup: ExitStack) -> Source:
     path = Path(given)
     with reading(shown_path(path)):
         if path.is_file():
-            return Source(path, shown_path(path), shown_path(path.name), path.stat().st_size)
+            in_use.check_input(status := path.stat(), shown_path(path))
+            return Source(path, shown_path(path), shown_path(path.name), status.st_size)
         with path.open("rb") as pipe:
             return _copy_of(pipe, shown_path(path), shown_path(path.name), cleanup)
 

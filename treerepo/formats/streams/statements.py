@@ -30,26 +30,34 @@ class Statements:
     unterminated: bool = False  # the text after the file's last ';'
 
 
+def _endless(offset: int) -> TextError:
+    return TextError(f"no ';' ends this statement within the limit of {limits.TREE_BYTES >> 20:,} MiB", offset)
+
+
 def statements_in(blocks: Iterable[bytes]) -> Iterator[Statements]:
     waiting: list[bytes] = []
     offset = size = enough = 0
     source = iter(blocks)
-    more = True
+    more, may_end = True, False
     while more:
         block = next(source, None)
         more = block is not None
         waiting.append(block or b"")
+        may_end = may_end or waiting[-1].find(b";", 0, limits.TREE_BYTES - size) >= 0
         size += len(waiting[-1])
-        if more and size < enough and size <= limits.TREE_BYTES:
+        if size > limits.TREE_BYTES and not may_end:
+            raise _endless(offset)
+        if more and not (may_end and (size >= enough or size > limits.TREE_BYTES)):
             continue
         data = b"".join(waiting)
+        waiting.clear()
         ends, is_tree_command = split_statements(data)
         complete = int(ends[-1]) if len(ends) else 0
+        if (ends[0] if complete else size) > limits.TREE_BYTES:
+            raise _endless(offset)
         if complete:
             yield Statements(data, offset, ends, is_tree_command)
-        waiting, offset, size = [data[complete:]], offset + complete, size - complete
-        if size > limits.TREE_BYTES:
-            raise TextError(f"no ';' ends this statement within the limit of {limits.TREE_BYTES >> 20:,} MiB", offset)
+        waiting, offset, size, may_end = [data[complete:]], offset + complete, size - complete, False
         # Waiting for twice as much keeps a tree that spans many blocks from being scanned once per block.
         enough = 2 * size
     if rest := waiting[0].rstrip(b"\0\x1a \t\r\n"):
@@ -62,6 +70,6 @@ def whole_text(blocks: Iterable[bytes]) -> bytes:
     text = bytearray()
     for block in blocks:
         text += block
-        if len(text) > limits.LIST_BYTES:
-            raise TextError(f"the file is over the limit of {limits.LIST_BYTES >> 20} MiB for its format", line=1)
+        if len(text) > limits.WHOLE_FILE_BYTES:
+            raise TextError(f"the file is over the limit of {limits.WHOLE_FILE_BYTES >> 20} MiB for its format", line=1)
     return bytes(text)

@@ -56,7 +56,7 @@ def _sheet_rows(source: Source) -> list[list[object]]:
 
     try:
         with ZipFile(source.path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 4 * limits.LIST_BYTES:
+            if sum(member.file_size for member in archive.infolist()) > 4 * limits.WHOLE_FILE_BYTES:
                 raise InputError(f"{source.shown} unpacks to over the limit of 1 GiB. Save the one column as CSV.")
         with source.path.open("rb") as file:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
@@ -103,12 +103,17 @@ def _tab_separated(text: str) -> Iterator[list[str]]:
             cells = []
 
 
-def _text_of(source: Source) -> str:
-    data = bytearray()
+def _text_of(source: Source, *, is_list: bool) -> str:
+    data, n_lines, most = bytearray(), 0, limits.LIST_BYTES if is_list else limits.WHOLE_FILE_BYTES
     for block in text_blocks(source):
         data += block
-        if len(data) > limits.LIST_BYTES:
-            raise InputError(f"{source.shown} is over the limit of {limits.LIST_BYTES >> 20} MiB for a list.")
+        n_lines += is_list * max(block.count(b"\n"), block.count(b"\r"))
+        if len(data) > most or n_lines > limits.LIST_LINES:
+            limit = f"{most >> 20} MiB" if len(data) > most else f"{limits.LIST_LINES:,} lines"
+            raise InputError(
+                f"{source.shown} is over the limit of {limit} for a {'list' if is_list else 'table'}. "
+                "Keep only the columns that are needed, and each row once."
+            )
     if b"\0" in data.rstrip(b"\0"):
         raise InputError(f"{source.shown} is not text. Save it as CSV or xlsx.")
     text, was_utf8 = decode(bytes(data.rstrip(b"\0")))
@@ -141,7 +146,7 @@ def _text_rows(source: Source, text: str) -> list[list[object]]:
 
 
 def read_table(path: StrPath, other_format: Callable[[Source, str], list[str] | None] | None = None) -> Table:
-    """`other_format` may find the cells of one column in text that is no table."""
+    """A list has `other_format`, which may find the cells of one column in text that is no table."""
     with ExitStack() as cleanup:
         whole = single_source(path, cleanup)
         sources = unpacked(whole, cleanup)
@@ -149,7 +154,7 @@ def read_table(path: StrPath, other_format: Callable[[Source, str], list[str] | 
             raise InputError(f"{whole.shown} holds {len(sources)} files. Unpack it, and give the one that is wanted.")
         with sources[0].open() as file:
             is_workbook = file.read(4) == b"PK\x03\x04"
-        text = "" if is_workbook else _text_of(sources[0])
+        text = "" if is_workbook else _text_of(sources[0], is_list=other_format is not None)
         if other_format and (found := other_format(sources[0], text)) is not None:
             return Table(
                 whole.shown, [Row(number, [cell]) for number, cell in enumerate(found, start=1)], is_plain=True

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from treerepo.errors import InputError
-from treerepo.formats.streams import limits
+from treerepo.formats.streams import in_use, limits
 from treerepo.formats.streams.sources import reading
 
 # Fields are separated by tab, bar, tab, so splitting at tabs makes every second column a field.
@@ -30,9 +30,11 @@ def _check_size(path: Path, name: str, size: int) -> None:
 
 
 def _files(path: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
+    in_use.check_input(path.stat(), str(path))
     if path.is_dir():
         for name in _FIELDS:
             if (path / name).exists():
+                in_use.check_input((path / name).stat(), str(path / name))
                 with (path / name).open("rb") as file:
                     yield name, (path / name).stat().st_size, file
     elif path.stat().st_size and zipfile.is_zipfile(path):

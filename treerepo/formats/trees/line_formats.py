@@ -16,15 +16,19 @@ _PANTHER_GENE = re.compile(r"(AN\d+):([^|;]+)\|?([^;]*);?")
 
 def _lines(blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
     """Numbered, and without the blank ones."""
-    rest, number = b"", 0
+    rest, number = bytearray(), 0
     for block in blocks:
-        *lines, rest = (rest + block).splitlines(keepends=True) or [b""]
-        yield from ((number + place, line.strip(b" \r\n")) for place, line in enumerate(lines, 1) if line.strip())
-        number += len(lines)
+        if b"\n" in block or b"\r" in block:
+            *lines, last = (bytes(rest) + block).splitlines(keepends=True)
+            yield from ((number + place, line.strip(b" \r\n")) for place, line in enumerate(lines, 1) if line.strip())
+            rest, number = bytearray(last), number + len(lines)
+        else:
+            rest += block
         if len(rest) > limits.TREE_BYTES:
             raise TextError(f"the line is over the limit of {limits.TREE_BYTES >> 20:,} MiB", line=number + 1)
-    if rest.strip():
-        yield number + 1, rest.strip(b" \r\n")
+    for place, line in enumerate(bytes(rest).splitlines(), 1):
+        if line.strip():
+            yield number + place, line.strip(b" ")
 
 
 def _trace_trees(blocks: Iterable[bytes]) -> Iterator[Converted]:

@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from treerepo.errors import RepositoryError, UsageError
+from treerepo.errors import RepositoryError
+from treerepo.formats.streams import in_use
 from treerepo.formats.streams.discovery import find_sources
-from treerepo.formats.streams.sources import Source
+from treerepo.formats.streams.sources import Source, is_duckdb_file, shown_path
 from treerepo.store import failures
-from treerepo.store.database import Database, is_duckdb_file
+from treerepo.store.database import Database
 from treerepo.store.ingest.settings import Detail, Settings
 from treerepo.store.reading.shards import OpenShards, Shard, Shards, is_shard_folder, missing_shard, read_manifest
 from treerepo.store.resources import UNLIMITED, Resources
@@ -47,11 +48,11 @@ class Opened:
         if self.is_sharded:
             return
         if write:
-            from treerepo.store.files.upgrade import upgrade_for_writing
+            from treerepo.store.files.writing import open_for_writing
 
-            upgrade_for_writing(path)
-        if write or is_duckdb_file(path):
-            self._database = Database.open(path, write=write, resources=resources)
+            self._database = open_for_writing(path, resources)
+        elif is_duckdb_file(path):
+            self._database = Database.open(path, write=False, resources=resources)
         elif path.suffix in _REPOSITORY_SUFFIXES and path.is_file():
             raise failures.not_a_repository(str(path))
         else:
@@ -63,22 +64,11 @@ class Opened:
             self._database.close()
         self._cleanup.close()
 
-    def discard_if_empty(self) -> None:
-        """Undo the creation of a file, while its lock is still held."""
-        with suppress(RepositoryError, OSError):
-            if not self.for_writing().rows(
-                "SELECT 1 FROM _store.cluster UNION ALL SELECT 1 FROM _store.taxonomy_node LIMIT 1"
-            ):
-                self.path.unlink()
-
     def check_is_not_input(self, out: object) -> None:
-        if (
-            isinstance(out, str | os.PathLike)
-            and Path(out).exists()
-            and self.path.is_file()
-            and self.path.samefile(out)
-        ):
-            raise UsageError(f"{out} is the input, and would be overwritten. Name another file.")
+        if isinstance(out, str | os.PathLike) and Path(out).is_file():
+            inputs = {self.path, *(source.location for source in self._sources)}
+            if in_use.identity_at(out) in map(in_use.identity_at, inputs):
+                raise in_use.overwrites_input(out)
 
     def counting(self, items: Iterable[_Item], total: int) -> Iterator[_Item]:
         for done, item in enumerate(items, start=1):
@@ -103,8 +93,10 @@ class Opened:
 
     def shards(self, others: Sequence["Opened"] = ()) -> Shards:
         """Every file of this and of the others, each once."""
-        distinct = {opened.path.resolve(): opened for opened in reversed([self, *others])}
-        everything = [opened for opened in [self, *others] if distinct[opened.path.resolve()] is opened]
+        distinct: dict[object, Opened] = {}
+        for opened in [self, *others]:
+            distinct.setdefault(in_use.identity_at(opened.path) or opened.path, opened)
+        everything = distinct.values()
         if self.workers is None:
             return OpenShards([database for opened in everything for database in opened._databases()])
         from treerepo.distributed.workers import RemoteShards
@@ -142,7 +134,7 @@ class Opened:
             raise RepositoryError(f"{self.path} has been closed. Open it again.")
         self._check_is_one_file()
         with ExitStack() as on_failure:
-            database = on_failure.enter_context(Database.in_memory(str(self.path), self.resources))
+            database = on_failure.enter_context(Database.in_memory(shown_path(self.path), self.resources))
             Ingest(database, Settings(), progress=self.progress, detail=detail).run(self._sources)
             on_failure.pop_all()
         if self._database:

@@ -10,7 +10,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.arrays import to_arrow, to_blobs, to_texts
-from treerepo.store.database import ROW_GROUP_SIZE, Database
+from treerepo.store.database import Database
+from treerepo.store.instance import ROW_GROUP_SIZE
 from treerepo.store.tree_rows import to_columns
 from treerepo.trees.forest import Forest
 

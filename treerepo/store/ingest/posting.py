@@ -65,6 +65,7 @@ def _post_leaves(database: Database, first_cluster: int, staged_leaves: Int32s, 
         }
         database.append("_store.leaf", pa.Table.from_arrays(list(columns.values()), list(columns)))
     database.run(load("post_leaves").format(first=int(first_cluster), with_genes=with_genes))
+    database.run("DROP TABLE staged_with_taxon")
 
 
 def post_staged(

@@ -1,11 +1,16 @@
 """Removes clusters, and whatever only they used."""
 
+import re
 from collections.abc import Sequence
 
+from treerepo.errors import RepositoryError
+from treerepo.messages import a_few, excerpt, log
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.reading import catalog
 from treerepo.store.schema import load
+
+_SURELY_A_GLOB = re.compile(r"[*?\\]|\[[!\[]|\[[^\]]*\w-\w")
 
 
 def _delete(database: Database, column: str, ids: Sequence[int]) -> None:
@@ -19,8 +24,23 @@ def delete_collections(database: Database, collection_ids: Sequence[int]) -> Non
     _delete(database, "collection_id", collection_ids)
 
 
+def _named(database: Database, name: str) -> list[catalog.Cluster]:
+    """`its[2]` is more likely a name that is gone than a glob for its2, and a removal cannot be undone."""
+    clusters = catalog.select(database, [name])
+    sql = "SELECT 1 FROM _store.cluster WHERE name = $name UNION SELECT 1 FROM _store.collection WHERE name = $name"
+    if not database.rows(sql, name=name):
+        matched = a_few([cluster.name for cluster in clusters])
+        if not _SURELY_A_GLOB.search(name) and len({cluster.collection_id for cluster in clusters}) == 1:
+            raise RepositoryError(
+                f"{database.shown} has no cluster or collection {excerpt(name)}, so nothing was removed. "
+                f"As a glob it would match {matched}: name that to remove it."
+            )
+        log.warning("%s was read as a glob, and matched %s.", excerpt(name), matched)
+    return clusters
+
+
 def remove(database: Database, names: Sequence[str]) -> list[str]:
     with database.transaction():
-        clusters = catalog.select(database, names)
-        _delete(database, "cluster_id", [cluster.cluster_id for cluster in clusters])
-    return [cluster.name for cluster in clusters]
+        clusters = {cluster.cluster_id: cluster.name for name in names for cluster in _named(database, name)}
+        _delete(database, "cluster_id", list(clusters))
+    return list(clusters.values())

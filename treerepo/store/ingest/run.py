@@ -29,6 +29,7 @@ from treerepo.trees.forest import Forest, Mark
 
 Progress = Callable[[int, int], None]
 Group = tuple[str, list[Source]]  # a collection's name and its files
+_LOGGED_BYTES = 1 << 20  # for more input than this, a checkpoint costs less than the log
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Ingest:
     def _commit(self, groups: Sequence[Group]) -> None:
         n_before = len(self._report.collections)
         with (
-            self.database.transaction(),
+            self.database.transaction(is_large=sum(file.size for _, files in groups for file in files) > _LOGGED_BYTES),
             closing(Loader(self.database, in_background=self.threads > 1)) as loader,
         ):
             self._prepare(loader, [name for name, _ in groups])

@@ -12,7 +12,8 @@ from treerepo.errors import InputError
 from treerepo.formats.streams.sources import without_suffixes
 from treerepo.formats.tables.study_table import StudyTable
 from treerepo.messages import a_few, counted, excerpt
-from treerepo.store.database import Database, among, as_list, literal
+from treerepo.store.database import Database, among, as_list
+from treerepo.store.instance import literal
 from treerepo.store.reading.studies import studies_of
 from treerepo.store.schema import load
 from treerepo.studies import STANDARD_FIELDS, Study

@@ -50,7 +50,7 @@ def load_taxonomy(database: Database, path: Path) -> dict[str, int]:
 
     tables = read_taxdump(path)
     tables["nodes"] = _placed(tables["nodes"], str(path))
-    with database.transaction():
+    with database.transaction(is_large=True):
         for name in list(tables):
             columns = ", ".join(
                 f"{f.name} {'VARCHAR' if f.type == pa.string() else 'INTEGER'}" for f in tables[name].schema

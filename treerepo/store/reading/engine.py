@@ -1,5 +1,6 @@
 """SQLAlchemy's view of an open repository, for pandas and notebooks."""
 
+from collections.abc import Callable
 from typing import Any
 
 import sqlalchemy
@@ -9,16 +10,16 @@ from treerepo.store.database import Database
 from treerepo.store.reading import user_sql
 
 
-def engine_of(database: Database) -> sqlalchemy.Engine:
+def engine_of(database: Database, session: Callable[[Database], Any]) -> sqlalchemy.Engine:
     """It shares the open file, since DuckDB would not let a second instance open it beside a writer."""
     engine = sqlalchemy.create_engine(
-        "duckdb://", creator=lambda: ConnectionWrapper(user_sql.session(database)), poolclass=sqlalchemy.NullPool
+        "duckdb://", creator=lambda: ConnectionWrapper(session(database)), poolclass=sqlalchemy.NullPool
     )
 
     @sqlalchemy.event.listens_for(engine, "before_cursor_execute")
     def refuse_writes(_connection: Any, _cursor: Any, statement: str, *_: Any) -> None:
-        with database.lock:
-            user_sql.check_reads_only(database.connection, statement)
+        with database.cursor() as cursor:
+            user_sql.check_reads_only(cursor, statement)
 
     return engine
 

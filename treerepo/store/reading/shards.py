@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from treerepo.errors import RepositoryError
+from treerepo.formats.streams import in_use
 from treerepo.formats.streams.output import text_file
 from treerepo.store.database import Database
 
@@ -57,6 +58,7 @@ def is_shard_folder(path: Path) -> bool:
 
 def read_manifest(folder: Path) -> list[Shard]:
     try:
+        in_use.check_input((folder / MANIFEST).stat(), str(folder / MANIFEST))
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         if manifest["version"] > MANIFEST_VERSION:
             raise RepositoryError(f"{folder} was written by a newer treerepo. Upgrade treerepo.")

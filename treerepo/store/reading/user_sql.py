@@ -33,22 +33,23 @@ def add_table_function(
     database: Database, name: str, function: Callable[[list[Any], str], list[dict[str, Any]]], rows: pa.Schema
 ) -> None:
     """A function of a list of names and of options as JSON, which gives a list of rows to unnest."""
-    with database.lock, database.explaining():
-        if name not in database.functions:
-            connection = database.connection
+    with database.connected():
+        root, functions = database.instance.root, database.instance.functions
+        if root and name not in functions:
             columns = ", ".join(f'"{column.name}" {_SQL_TYPES[column.type]}' for column in rows)
-            types: list[Any] = [connection.sqltype(kind) for kind in ("VARCHAR[]", "VARCHAR", f"STRUCT({columns})[]")]
-            connection.create_function(name, function, types[:2], types[2], side_effects=True)
-            database.functions.add(name)
+            types: list[Any] = [root.sqltype(kind) for kind in ("VARCHAR[]", "VARCHAR", f"STRUCT({columns})[]")]
+            root.create_function(name, function, types[:2], types[2], side_effects=True)
+            functions.add(name)
 
 
 def session(database: Database) -> duckdb.DuckDBPyConnection:
     """A connection with the macros that need Python."""
-    with database.lock, database.explaining():
+    instance = database.instance
+    with instance.writing, database.connected():
         database.ensure_views()
-        if "_newick" not in database.functions:
-            newick_udfs.register(database.connection)
-            database.functions.add("_newick")
+        if instance.root and "_newick" not in instance.functions:
+            newick_udfs.register(instance.root)
+            instance.functions.add("_newick")
         return database.cursor().execute(load("session"))
 
 

@@ -2,14 +2,14 @@
 
 import hashlib
 from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import from_lists, is_valid, sizes_of, text_buffers, to_numpy
+from treerepo.arrays import from_lists, is_valid, numpy_type, sizes_of, text_buffers, to_numpy
 from treerepo.store.database import HEADER_BYTES, Database
+from treerepo.store.sharing.copying import IN_PIECES, LARGE_TABLES, rows_of
 
 
 def _absorb(digests: dict[str, Any], name: str, column: pa.Array) -> None:
@@ -22,7 +22,7 @@ def _absorb(digests: dict[str, Any], name: str, column: pa.Array) -> None:
         offsets, data = text_buffers(column)
         digests[name].update(data[offsets[0] : offsets[-1]])
     else:
-        digests[name].update(to_numpy(column, column.type.to_pandas_dtype()).tobytes())
+        digests[name].update(to_numpy(column, numpy_type(column.type)).tobytes())
         return
     digests[f"{name} sizes"].update(sizes_of(offsets))
 
@@ -36,10 +36,9 @@ def content_checksum(database: Database) -> str:
     """SHA-256 over every value of every table in stored order, whatever blocks and compression hold them."""
     digests: dict[str, Any] = defaultdict(hashlib.sha256)
     for table in stored_tables(database):
-        rows = (
-            'repo._store."' + table.replace('"', '""') + ("\" WHERE key != 'checksum'" if table == "metadata" else '"')
-        )
-        for batch in database.stream(f"FROM {rows}", 2048):
+        quoted = '"' + table.replace('"', '""') + '"'
+        condition = "key != 'checksum'" if table == "metadata" else IN_PIECES if table in LARGE_TABLES else "true"
+        for batch in rows_of(database, f"FROM repo._store.{quoted} WHERE {condition}"):
             for name, column in zip(batch.schema.names, batch.columns, strict=True):
                 _absorb(digests, f"{table}.{name}", column)
     listing = "".join(f"{name} {digest.hexdigest()}\n" for name, digest in sorted(digests.items()))
@@ -52,13 +51,12 @@ def _is_sound(block: bytes) -> bool:
     return bool(words[0] == expected) or not words.any()
 
 
-def first_bad_byte(path: Path, block_size: int) -> int | None:
+def first_bad_byte(database: Database) -> int | None:
     """Where the first block that fails DuckDB's own checksum starts. DuckDB checks only those that it reads."""
-    with path.open("rb") as file:
-        while True:
-            offset = file.tell()
-            size = HEADER_BYTES // 3 if offset < HEADER_BYTES else block_size
-            if not (block := file.read(size)):
-                return None
-            if len(block) < size or not _is_sound(block):
-                return offset
+    [(block_size,)] = database.rows("SELECT block_size FROM pragma_database_size() WHERE database_name = 'repo'")
+    offset = 0
+    while block := database.file_bytes(offset, size := HEADER_BYTES // 3 if offset < HEADER_BYTES else block_size):
+        if len(block) < size or not _is_sound(block):
+            return offset
+        offset += size
+    return None

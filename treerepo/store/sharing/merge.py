@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from treerepo.errors import RepositoryError, UsageError
+from treerepo.formats.streams.sources import is_duckdb_file
 from treerepo.messages import a_few, counted
-from treerepo.store.database import Database, as_list, is_duckdb_file
+from treerepo.store.database import Database, as_list
 from treerepo.store.ingest.posting import post_staged
 from treerepo.store.ingest.studies import refresh_view, store_studies
 from treerepo.store.reading import catalog
 from treerepo.store.reading.studies import studies_of
 from treerepo.store.schema import load
-from treerepo.store.sharing.snapshot import copy_rows
+from treerepo.store.sharing.copying import copy_rows
 from treerepo.store.sharing.verify import verify
 
 
@@ -102,7 +103,7 @@ def _copy(target: Database, other: Database, names: dict[int, str]) -> None:
 
 def merge(target: Database, others: Sequence[Path]) -> MergeReport:
     report = MergeReport()
-    with target.transaction():
+    with target.transaction(is_large=True):
         for path in others:
             if not is_duckdb_file(path):
                 raise RepositoryError(

@@ -2,25 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import run_offsets, to_numpy
+from treerepo.arrays import to_numpy
 from treerepo.errors import DamagedError
-from treerepo.kernels.clade_index import CladeIndexer, is_packed
+from treerepo.kernels.clade_index import is_packed
 from treerepo.store import schema
 from treerepo.store.database import Database
 from treerepo.store.ingest.indexing import bipartition_columns
 from treerepo.store.ingest.studies import OTHER_FIELD
-from treerepo.store.ingest.tree_weights import votes_of
 from treerepo.store.reading import catalog
 from treerepo.store.reading.catalog import Cluster
-from treerepo.store.reading.stored_trees import SHAPE, StoredTrees, stored_trees
 from treerepo.store.schema import load
+from treerepo.store.sharing import mending
 from treerepo.store.sharing.checksum import content_checksum, first_bad_byte
+from treerepo.store.sharing.reindexing import index_again, runs_of
 
 # Shapes only: DuckDB does not print stored SQL the same way from one version, or one opening, to the next.
 _DEFINITIONS = f"""
@@ -33,7 +32,8 @@ _DEFINITIONS = f"""
     UNION ALL SELECT 'the view ' || schema_name || '.' || view_name, '' FROM duckdb_views()
     WHERE database_name = 'repo' AND NOT internal
 """
-_CLUSTERS_AT_ONCE = 2000
+
+MENDING = "To mend that: treerepo compact"
 
 
 @cache
@@ -57,23 +57,15 @@ def _check_definitions(database: Database) -> Iterator[str]:
 def check_seal(database: Database) -> Iterator[str]:
     if database.path is None or not database.is_snapshot():
         return
-    [(block_size,)] = database.rows("SELECT block_size FROM pragma_database_size() WHERE database_name = 'repo'")
-    # Reading the file by another handle would release this process's lock on it, which no snapshot needs.
-    if (offset := first_bad_byte(database.path, block_size)) is not None:
+    if (offset := first_bad_byte(database)) is not None:
         yield f"The block at byte {offset:,} fails its checksum."
     elif catalog.metadata(database).get("checksum") != content_checksum(database):
         yield "The content does not match the snapshot's checksum."
 
 
 def _check_rows(database: Database) -> Iterator[str]:
-    for check in load("verify").split(";\n")[:-1]:
+    for check in (load("verify") + load("half_a_taxonomy")).split(";\n")[:-1]:
         yield from (problem for (problem,) in database.rows(f"FROM ({check}) ORDER BY 1 LIMIT 20"))
-
-
-def _pieces(batches: Iterator[StoredTrees]) -> Iterator[tuple[Cluster, StoredTrees, int, int]]:
-    for batch in batches:
-        for start, stop in pairwise(run_offsets(batch.cluster).tolist()):
-            yield batch.clusters[batch.cluster[start]], batch, start, stop
 
 
 def _same(stored: pa.Table, expected: dict[str, Any]) -> bool:
@@ -94,31 +86,15 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
         )
     )
     slacks = dict(database.rows(f"SELECT cluster_id, vote_slack FROM _store.cluster {where}"))
-    weights = dict(
-        database.rows(
-            f"SELECT cluster_id, list(weight ORDER BY tree) FROM _store.tree {where} GROUP BY 1 HAVING "
-            "count(weight) > 0 AND count(*) > 1"
-        )
-    )
     splits = database.table(f"FROM repo._store.bipartition {where} ORDER BY cluster_id, bipartition").combine_chunks()
     split_clusters = to_numpy(splits["cluster_id"], np.int32)
-    pieces = _pieces(stored_trees(database, clusters, (*SHAPE, "lengths", "supports")))
-    for cluster, its_pieces in groupby(pieces, lambda piece: piece[0]):
-        try:
-            votes, slack = votes_of(weights[cluster.cluster_id]) if cluster.cluster_id in weights else (None, 0)
-        except (ValueError, ZeroDivisionError):
+    packed = {number for number, index in indexes.items() if is_packed(index or b"")}
+    for cluster, rebuilt in index_again(database, clusters, packed):
+        if rebuilt is None:
             yield f"Cluster {cluster.name!r}: its weights are not valid."
             continue
-        indexer, stored_votes = CladeIndexer(cluster.n_sequences, cluster.n_trees, votes, slack), []
-        for _, batch, start, stop in its_pieces:
-            leaves = batch.forest.leaves[batch.forest.leaf_offsets[start] : batch.forest.leaf_offsets[stop]]
-            indexer.add(batch.forest, start, stop, leaves - np.int32(batch.first_labels[batch.cluster[start]]))
-            stored_votes.append(batch.votes[start:stop])
-        index, first_seen = indexer.finish(is_packed(indexes.get(cluster.cluster_id) or b""))
-        if (
-            slack != slacks[cluster.cluster_id]
-            or (np.concatenate(stored_votes) != (1 if votes is None else votes)).any()
-        ):
+        index, first_seen = rebuilt.index, rebuilt.first_seen
+        if rebuilt.slack != slacks[cluster.cluster_id] or not rebuilt.votes_match:
             yield f"Cluster {cluster.name!r}: its votes do not match its weights."
         if index != indexes.get(cluster.cluster_id):
             yield f"Cluster {cluster.name!r}: its query index does not match its trees."
@@ -134,10 +110,10 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
 
 def _check_clusters(database: Database, progress: Callable[[int, int], None] | None) -> Iterator[str]:
     clusters = catalog.select(database, [])
-    for start in range(0, len(clusters), _CLUSTERS_AT_ONCE):
-        yield from _check_indexes(database, clusters[start : start + _CLUSTERS_AT_ONCE])
+    for start, stop in runs_of(clusters):
+        yield from _check_indexes(database, clusters[start:stop])
         if progress:
-            progress(min(start + _CLUSTERS_AT_ONCE, len(clusters)), len(clusters))
+            progress(stop, len(clusters))
 
 
 def verify(database: Database, progress: Callable[[int, int], None] | None = None) -> list[str]:
@@ -149,6 +125,8 @@ def verify(database: Database, progress: Callable[[int, int], None] | None = Non
             problems += check_seal(database)
             counts_are_wrong = list(_check_rows(database))
             problems += counts_are_wrong or _check_clusters(database, progress)
+            if counts_are_wrong and not database.is_snapshot() and mending.is_needed(database):
+                problems.append(f"A write that was interrupted has left some of its rows. {MENDING} {database.shown}")
     except DamagedError as error:
         problems.append(str(error))
     return problems

@@ -1,0 +1,127 @@
+"""Copies rows between repositories in bounded memory, and makes the drafts that they are copied into."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from treerepo.arrays import to_numpy
+from treerepo.formats.streams.output import draft_of, writing
+from treerepo.formats.streams.sources import shown_path
+from treerepo.store.database import Database, among, as_list
+from treerepo.store.ingest.posting import index_all_taxa
+from treerepo.store.ingest.studies import refresh_view
+from treerepo.store.resources import Resources
+
+# DuckDB reads 2,048 rows at a time, however large. SQL with this condition is run on a few clusters at a time.
+IN_PIECES = "{in_pieces}"
+LARGE_TABLES = ("tree", "query_index")
+_PIECE_LEAVES = 4 << 20  # of all its trees together; a leaf takes at most some tens of bytes
+_COPIED_BYTES = 32 << 20
+_CHOSEN = among("cluster_id")
+
+
+def _used(column: str, table: str) -> str:
+    return f"{column} IN (SELECT {column} FROM _store.{table} WHERE {_CHOSEN})"
+
+
+# Each table's rows that belong to the chosen clusters, and their order.
+_TABLES = {
+    "collection": (_used("collection_id", "cluster"), "collection_id"),
+    "source": (_used("collection_id", "cluster"), "collection_id, source"),
+    "study": (_used("collection_id", "cluster"), "collection_id"),
+    "cluster": (_CHOSEN, "cluster_id"),
+    "taxon": (_used("taxon_id", "leaf"), "taxon_id"),
+    "taxon_key": (_used("taxon_id", "leaf"), "match_key, taxon_id, kinds"),
+    "sequence": (_used("sequence_id", "leaf"), "sequence_id"),
+    "leaf": (_CHOSEN, "cluster_id, leaf"),
+    "posting": (_CHOSEN, "sequence_id, cluster_id, leaf"),
+    "gene_index": (_CHOSEN, "digest, cluster_id, leaf"),
+    "tree": (_CHOSEN, "cluster_id, tree"),
+    "bipartition": (_CHOSEN, "cluster_id, bipartition"),
+    "query_index": (_CHOSEN, "cluster_id"),
+    "taxonomy_node": ("true", "tax_id"),
+    "taxonomy_name": ("true", "match_key, tax_id, standing"),
+    "taxon_link": (_used("taxon_id", "leaf"), "lo, taxon_id, relation"),
+}
+
+
+def piece_starts(n_leaves: np.ndarray) -> list[int]:
+    """Where to cut a run of clusters, given the leaves of all the trees of each."""
+    piece = (np.cumsum(n_leaves) - n_leaves) // _PIECE_LEAVES
+    starts: list[int] = (np.flatnonzero(np.diff(piece)) + 1).tolist()
+    return starts
+
+
+def rows_of(database: Database, sql: str, **parameters: object) -> Iterator[pa.RecordBatch]:
+    if IN_PIECES not in sql:
+        yield from database.stream(sql, 2048, **parameters)
+        return
+    clusters = database.table("SELECT cluster_id, n_trees::BIGINT * n_sequences FROM _store.cluster ORDER BY 1")
+    cuts = to_numpy(clusters[0], np.int32)[piece_starts(to_numpy(clusters[1], np.int64))].tolist()
+    for low, high in pairwise([-(1 << 31), *cuts, 1 << 31]):
+        piece = sql.replace(IN_PIECES, f"cluster_id BETWEEN ({low})::INTEGER AND {high - 1}")
+        yield from database.stream(piece, 2048, **parameters)
+
+
+def copy_rows(source: Database, sql: str, target: Database, table: str, **parameters: object) -> None:
+    """Through Arrow, so that no SQL from the source's file runs where writing is allowed."""
+    batches: list[pa.RecordBatch] = []
+    size = 0
+    for batch in rows_of(source, sql, **parameters):
+        batches.append(batch)
+        size += batch.nbytes
+        if size > _COPIED_BYTES:
+            target.append(table, pa.Table.from_batches(batches))
+            batches, size = [], 0
+    if batches:
+        target.append(table, pa.Table.from_batches(batches))
+
+
+def copy_clusters(
+    source: Database, target: Database, ids: Sequence[int] | None, progress: Callable[[int, int], None] | None = None
+) -> None:
+    """Some clusters or all, with what they use, sorted, into an empty draft."""
+    target.create_schema()
+    with target.transaction():
+        for done, (table, (chosen, order)) in enumerate(_TABLES.items(), start=1):
+            conditions = ["true" if ids is None else chosen, IN_PIECES if table in LARGE_TABLES else "true"]
+            sql = f"FROM _store.{table} WHERE {' AND '.join(conditions)}"
+            # Clusters are only ever appended, so whole tables of them are in order already.
+            sql += "" if ids is None and order.startswith("cluster_id") else f" ORDER BY {order}"
+            copy_rows(source, sql, target, f"_store.{table}", **({"ids": as_list(ids or [])} if "$ids" in sql else {}))
+            if progress:
+                progress(done, len(_TABLES))
+        if source.is_old:
+            index_all_taxa(target)
+        refresh_view(target)
+
+
+def copy_file(source: Database, path: Path) -> None:
+    with path.open("wb") as file:
+        while block := source.file_bytes(file.tell(), 1 << 22):
+            file.write(block)
+
+
+@contextmanager
+def drafting(
+    path: Path, resources: Resources, publish: Callable[[Path, Path], None], like: Database | None = None
+) -> Iterator[Database]:
+    """A file beside `path`, empty or a copy of another. When it is whole, `publish` gets it and the real path."""
+    with writing(path), draft_of(real := path.resolve()) as draft:
+        if like:
+            copy_file(like, draft)
+        with Database(draft, write=True, shown=shown_path(path), resources=resources) as database:
+            database.instance.lock_down()
+            yield database
+            database.run("CHECKPOINT")
+            is_snapshot = database.is_snapshot()
+        if is_snapshot:  # DuckDB may drop free blocks that it still counts, and it would then seem cut short
+            with Database(draft, write=False, shown=shown_path(path)) as database:
+                size = database.stated_size()
+            os.truncate(draft, max(size, draft.stat().st_size))
+        publish(draft, real)

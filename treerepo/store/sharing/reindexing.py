@@ -1,0 +1,62 @@
+"""Indexes stored trees again, to check what was derived from them or to restore it."""
+
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from treerepo.arrays import Int32s, run_offsets
+from treerepo.kernels.clade_index import CladeIndexer
+from treerepo.store.database import Database
+from treerepo.store.ingest.tree_weights import votes_of
+from treerepo.store.reading.catalog import Cluster
+from treerepo.store.reading.stored_trees import SHAPE, StoredTrees, stored_trees
+from treerepo.store.sharing.copying import piece_starts
+
+_CLUSTERS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True)
+class Rebuilt:
+    index: bytes
+    first_seen: Int32s
+    slack: int
+    votes_match: bool
+
+
+def runs_of(clusters: Sequence[Cluster]) -> Iterator[tuple[int, int]]:
+    """Few enough at a time for their indexes to fit in memory."""
+    starts = piece_starts(np.array([cluster.n_trees * cluster.n_sequences for cluster in clusters], np.int64))
+    return pairwise(sorted({*starts, *range(0, len(clusters), _CLUSTERS_AT_ONCE), len(clusters)}))
+
+
+def _pieces(batches: Iterator[StoredTrees]) -> Iterator[tuple[Cluster, StoredTrees, int, int]]:
+    for batch in batches:
+        for start, stop in pairwise(run_offsets(batch.cluster).tolist()):
+            yield batch.clusters[batch.cluster[start]], batch, start, stop
+
+
+def index_again(
+    database: Database, clusters: Sequence[Cluster], packed: Container[int] = ()
+) -> Iterator[tuple[Cluster, Rebuilt | None]]:
+    """None for a cluster whose weights cannot be read."""
+    sql = """
+        SELECT cluster_id, list(weight ORDER BY tree) FROM _store.tree WHERE cluster_id BETWEEN $first AND $last
+        GROUP BY 1 HAVING count(weight) > 0 AND count(*) > 1
+    """
+    weights = dict(database.rows(sql, first=clusters[0].cluster_id, last=clusters[-1].cluster_id))
+    pieces = _pieces(stored_trees(database, clusters, (*SHAPE, "lengths", "supports")))
+    for cluster, its_pieces in groupby(pieces, lambda piece: piece[0]):
+        try:
+            votes, slack = votes_of(weights[cluster.cluster_id]) if cluster.cluster_id in weights else (None, 0)
+        except (ValueError, ZeroDivisionError):
+            yield cluster, None
+            continue
+        indexer, stored_votes = CladeIndexer(cluster.n_sequences, cluster.n_trees, votes, slack), []
+        for _, batch, start, stop in its_pieces:
+            leaves = batch.forest.leaves[batch.forest.leaf_offsets[start] : batch.forest.leaf_offsets[stop]]
+            indexer.add(batch.forest, start, stop, leaves - np.int32(batch.first_labels[batch.cluster[start]]))
+            stored_votes.append(batch.votes[start:stop])
+        votes_match = bool((np.concatenate(stored_votes) == (1 if votes is None else votes)).all())
+        yield cluster, Rebuilt(*indexer.finish(cluster.cluster_id in packed), slack, votes_match)
