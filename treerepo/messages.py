@@ -5,6 +5,15 @@ from collections.abc import Sequence
 
 log = logging.getLogger("treerepo")
 
+
+def _as_unicode(record: logging.LogRecord) -> bool:
+    """A path that is not UTF-8 must not break whoever handles the message."""
+    record.msg, record.args = record.getMessage().encode(errors="backslashreplace").decode(), ()
+    return True
+
+
+log.addFilter(_as_unicode)
+
 _IRREGULAR_PLURALS = {"taxon": "taxa", "leaf": "leaves"}
 
 

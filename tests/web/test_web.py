@@ -260,7 +260,7 @@ def test_idle_connections_keep_nobody_out(api, url, sent):
     for _ in range(shapes.MOST_CONNECTIONS + 5):
         idle.append(socket.create_connection(("127.0.0.1", httpx.URL(url).port), timeout=30))
         idle[-1].sendall(sent)
-        time.sleep(0.002)
+    time.sleep(1)
     assert api.get("/info").status_code == 200
     with suppress(ConnectionResetError):
         assert idle[0].recv(1) == b""

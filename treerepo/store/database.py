@@ -33,6 +33,13 @@ def among(column: str, parameter: str = "ids", kind: str = "INTEGER") -> str:
     return f"""{column} IN (SELECT unnest(from_json(${parameter}, '["{kind}"]')))"""
 
 
+def arrow_result(connection: duckdb.DuckDBPyConnection, sql: str, parameters: object) -> Any:
+    """DuckDB 2 makes Arrow from a relation without a copy. DuckDB 1 would bind a relation twice."""
+    if duckdb.__version__.startswith("1."):
+        return connection.execute(sql, parameters)
+    return connection.sql(sql, params=parameters)
+
+
 class _Loan:
     """Rows that can be taken back: DuckDB holds on to a registered object until the transaction ends."""
 
@@ -214,7 +221,7 @@ class Database:
 
     def table(self, sql: str, **parameters: Any) -> pa.Table:
         with self.connected() as connection:
-            return connection.execute(sql, parameters or None).to_arrow_table()
+            return arrow_result(connection, sql, parameters or None).to_arrow_table()
 
     def cursor(self) -> duckdb.DuckDBPyConnection:
         """A connection of its own, for a result that is read while other statements run."""
@@ -226,7 +233,7 @@ class Database:
     def stream(self, sql: str, rows_per_batch: int = 8192, **parameters: Any) -> Iterator[pa.RecordBatch]:
         with self.cursor() as cursor, self.explaining():
             try:
-                yield from cursor.execute(sql, parameters or None).to_arrow_reader(rows_per_batch)
+                yield from arrow_result(cursor, sql, parameters or None).to_arrow_reader(rows_per_batch)
             except OSError as error:  # how a failure comes through Arrow's stream interface
                 raise duckdb.Error(str(error)) from error
 

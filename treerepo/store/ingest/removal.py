@@ -10,7 +10,7 @@ from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.reading import catalog
 from treerepo.store.schema import load
 
-_SURELY_A_GLOB = re.compile(r"[*?\\]|\[[!\[]|\[[^\]]*\w-\w")
+_SURELY_A_GLOB = re.compile(r"\\|\[[!\[]|\[[^\]]*\w-\w")
 
 
 def _delete(database: Database, column: str, ids: Sequence[int]) -> None:
@@ -28,7 +28,7 @@ def _named(database: Database, name: str) -> list[catalog.Cluster]:
     """`its[2]` is more likely a name that is gone than a glob for its2, and a removal cannot be undone."""
     clusters = catalog.select(database, [name])
     sql = "SELECT 1 FROM _store.cluster WHERE name = $name UNION SELECT 1 FROM _store.collection WHERE name = $name"
-    if not database.rows(sql, name=name):
+    if not (re.search(r"[*?]", name) or database.rows(sql, name=name)):
         matched = a_few([cluster.name for cluster in clusters])
         if not _SURELY_A_GLOB.search(name) and len({cluster.collection_id for cluster in clusters}) == 1:
             raise RepositoryError(

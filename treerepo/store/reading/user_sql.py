@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
 
 import duckdb
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from treerepo.errors import DamagedError, TreeRepoError
 from treerepo.store import failures
-from treerepo.store.database import Database
+from treerepo.store.database import Database, arrow_result
 from treerepo.store.reading import newick_udfs
 from treerepo.store.schema import load
 
@@ -21,11 +21,18 @@ _SQL_TYPES[pa.list_(pa.string())] = "VARCHAR[]"
 _EXPLAIN = re.compile(r"(?i)\s*explain\s+(?:analy[sz]e\b|\([\w\s,]*\))?")
 
 
+def _only_reads(cursor: duckdb.DuckDBPyConnection, statement: duckdb.Statement) -> bool:
+    """A PIVOT makes a temporary type first: in DuckDB 1 by a statement with no text, in 2 inside a MULTI."""
+    if statement.type == duckdb.StatementType.MULTI:
+        with suppress(duckdb.ParserException):  # only a query can be a subquery
+            return bool(cursor.extract_statements(f"FROM ({statement.query.rstrip().rstrip(';')}\n)"))
+    return statement.type == duckdb.StatementType.SELECT or not statement.query
+
+
 def check_reads_only(cursor: duckdb.DuckDBPyConnection, query: str) -> None:
     explained = _EXPLAIN.match(query)
     statements = cursor.extract_statements(query[explained.end() :] if explained else query)
-    # DuckDB turns a PIVOT into a statement with no text, which makes a temporary type, and a SELECT.
-    if not statements or any(s.type != duckdb.StatementType.SELECT and s.query for s in statements):
+    if not statements or not all(_only_reads(cursor, statement) for statement in statements):
         raise TreeRepoError("SQL here is read-only: give a SELECT statement.")
 
 
@@ -61,11 +68,11 @@ def read_only(database: Database) -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 @contextmanager
-def _result(database: Database, query: str, parameters: Parameters) -> Iterator[duckdb.DuckDBPyConnection]:
+def _result(database: Database, query: str, parameters: Parameters) -> Iterator[Any]:
     with session(database) as cursor, database.explaining():
         try:
             check_reads_only(cursor, query)
-            yield cursor.execute("BEGIN TRANSACTION READ ONLY").execute(query, parameters)
+            yield arrow_result(cursor.execute("BEGIN TRANSACTION READ ONLY"), query, parameters)
         except (duckdb.CatalogException, duckdb.BinderException, duckdb.ParserException) as error:
             raise TreeRepoError(f"The SQL failed. {error}") from error
         except duckdb.Error as error:
