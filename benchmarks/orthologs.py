@@ -9,7 +9,7 @@ import numpy as np
 import treerepo
 from benchmarks.measure import TREEREPO, in_turns, library, median_seconds, report, run
 from benchmarks.simulate import Taxonomy, forest_of
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 
 N_GENES, N_SPECIES, PATTERN = 200, 100, "@(.*)"
 

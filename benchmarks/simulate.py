@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treerepo.arrays import Floats, Int64s
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.trees.forest import Forest
 
 MEAN_LEAVES = 50

@@ -16,7 +16,7 @@ from reading import forests_in, manifest, trees_in
 from strategies import random_tree, randoms, taxa
 
 from treerepo import InputError
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.trees.reshape import prune, root_on_outgroup
 
 AWKWARD = (

@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 from strategies import similar_trees, taxa
 
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels import newick_parser, reduce
 from treerepo.kernels.clade_index import CladeIndexer
 from treerepo.kernels.shapes import first_malformed, parents

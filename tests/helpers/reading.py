@@ -3,8 +3,8 @@
 import csv
 from contextlib import ExitStack
 
+from treerepo.formats.newick.newick import to_newick
 from treerepo.formats.streams.sources import single_source
-from treerepo.formats.trees.newick import to_newick
 from treerepo.formats.trees.reader import read_trees
 
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from treerepo.arrays import Bools, Int64s
 from treerepo.errors import InputError, UsageError
+from treerepo.formats.newick import text_writers
 from treerepo.formats.streams.output import binary_file, text_file
 from treerepo.formats.streams.sources import StrPath
-from treerepo.formats.trees import text_writers, xml_writers
+from treerepo.formats.trees import xml_writers
 from treerepo.formats.trees.parquet import NumberedTrees, write_parquet
 from treerepo.messages import counted, log
 from treerepo.store.database import Database

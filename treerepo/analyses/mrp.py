@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from treerepo.analyses.tree_set import Part, identities
 from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, sizes_of
 from treerepo.errors import InputError, UsageError
-from treerepo.formats.trees.newick import quoted
+from treerepo.formats.newick.newick import quoted
 from treerepo.kernels.rows import fill_matrix_row
 from treerepo.kernels.shapes import leaf_sets
 from treerepo.kernels.splits import SplitTable

@@ -6,10 +6,10 @@ from treerepo.display.layout import MOST_LEAVES, Style, lay_out
 from treerepo.display.scene import Scene
 from treerepo.display.svg import to_svg
 from treerepo.errors import InputError, UsageError
+from treerepo.formats.newick.newick import newick_jobs
 from treerepo.formats.streams.output import binary_file
 from treerepo.formats.streams.sources import StrPath
 from treerepo.formats.streams.statements import TextError
-from treerepo.formats.trees.newick import newick_jobs
 from treerepo.trees.forest import Forest
 
 

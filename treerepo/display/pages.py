@@ -43,7 +43,7 @@ def report(result: "QueryResult") -> str:
     covered = [{names[leaf].taxon for leaf in forest.slice(n, n + 1).leaves.tolist()} for n in range(len(in_grid))]
     return _TEMPLATES.get_template("report.html").render(
         result=result,
-        style=(files("treerepo.web") / "static/style.css").read_text(encoding="utf-8"),
+        style=(files("treerepo.display") / "style.css").read_text(encoding="utf-8"),
         taxa=taxa,
         grid=list(zip(in_grid, covered, strict=True)),
         drawn=_drawn(result, MOST_TREES),

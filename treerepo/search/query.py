@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treerepo.arrays import Int32s, Int64s, offsets_of, sizes_of
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.names.matching import Found
 from treerepo.names.resolution import Resolution, resolve
 from treerepo.search import hits, scoring

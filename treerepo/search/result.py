@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from treerepo.formats.newick.newick import to_newick
+from treerepo.formats.newick.nexus import NEXUS_FOOTER, nexus_header
 from treerepo.formats.streams.output import text_file
 from treerepo.formats.streams.sources import StrPath
-from treerepo.formats.trees.newick import to_newick
-from treerepo.formats.trees.nexus import NEXUS_FOOTER, nexus_header
 from treerepo.names.resolution import NameMatch
 from treerepo.trees.forest import Forest
 

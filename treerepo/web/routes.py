@@ -12,7 +12,7 @@ from treerepo.analyses.orthology.pairs import ORTHOLOGS, PARALOGS, SCHEMA, Pairs
 from treerepo.display.figure import parsed
 from treerepo.display.layout import MOST_LEAVES, Style, lay_out
 from treerepo.display.svg import to_svg
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.store.database import Database
 from treerepo.store.reading import browsing, catalog, genes
 from treerepo.web import searching, shapes

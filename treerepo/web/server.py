@@ -15,6 +15,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
 
+from treerepo import display
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.messages import log
 from treerepo.store.database import Database
@@ -23,6 +24,7 @@ from treerepo.web.connections import ImpatientProtocol
 from treerepo.web.routes import router
 
 _STATIC = Path(__file__).with_name("static")
+_STYLE = Path(display.__file__).with_name("style.css")  # shared with reports
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -61,6 +63,7 @@ def application(database: Database, *, is_local: bool) -> FastAPI:
     app.state.database = database
     app.include_router(router)
     app.add_api_route("/docs", lambda: FileResponse(_STATIC / "api.html"), include_in_schema=False)
+    app.add_api_route("/style.css", lambda: FileResponse(_STYLE), include_in_schema=False)
     app.mount("/", StaticFiles(directory=_STATIC, html=True))
     app.add_exception_handler(TreeRepoError, lambda _, error: _refusal(400, str(error)))
     app.add_exception_handler(ClientDisconnect, lambda *_: _refusal(400, "The request was not sent in full."))

@@ -11,7 +11,7 @@ import numpy as np
 from treerepo.analyses.agreement.search import Search, SearchOptions
 from treerepo.arrays import Bools, Int64s, offsets_of
 from treerepo.errors import InputError, UsageError
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels.splits import SplitTable
 from treerepo.messages import log
 from treerepo.store.database import Database

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 from treerepo.errors import UsageError
+from treerepo.formats.newick.newick import to_newick
 from treerepo.formats.streams.sources import StrPath
-from treerepo.formats.trees.newick import to_newick
 from treerepo.store.database import Database
 from treerepo.store.reading import catalog
 from treerepo.store.reading.consensus import exact_threshold, whole_consensus

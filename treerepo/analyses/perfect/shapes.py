@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.formats.trees.newick import quoted
+from treerepo.formats.newick.newick import quoted
 
 Cells: TypeAlias = NDArray[np.uint8]  # a row per taxon: 0 for missing, and states from 1
 # Each internal node's children. Leaves are 0 to n - 1, and the root is the first key.

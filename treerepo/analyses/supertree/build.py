@@ -10,7 +10,7 @@ from treerepo.analyses.supertree.evidence import overlapping_groups, tally_edges
 from treerepo.analyses.supertree.solvers import choose_solver, solve
 from treerepo.analyses.tree_set import Part, identities
 from treerepo.arrays import offsets_of
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels.shapes import leaf_sets
 from treerepo.messages import a_few, counted, log
 from treerepo.trees.forest import Forest

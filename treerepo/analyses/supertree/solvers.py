@@ -15,7 +15,7 @@ from treerepo.analyses.mrp import Matrix
 from treerepo.analyses.tree_set import Part
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.formats.matrices.writers import DNA, write_matrix
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.formats.trees.one_tree import read_one_tree
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import prune, root_on_outgroup

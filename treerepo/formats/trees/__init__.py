@@ -1,1 +1,1 @@
-"""A reader and a writer per tree format. Every reader goes through the one Newick parser."""
+"""Tree files: telling their format and reading them, and the XML, JSON and Parquet formats."""

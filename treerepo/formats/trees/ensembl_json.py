@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from treerepo.formats.streams.statements import TextError
-from treerepo.formats.trees.newick import Job
-from treerepo.formats.trees.via_newick import (
+from treerepo.formats.newick.newick import Job
+from treerepo.formats.newick.via_newick import (
     Converted,
     converted_jobs,
     label_text,
@@ -13,6 +12,7 @@ from treerepo.formats.trees.via_newick import (
     nested_text,
     parsed_json,
 )
+from treerepo.formats.streams.statements import TextError
 from treerepo.trees.annotations import as_comment
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from treerepo.arrays import offsets_of
+from treerepo.formats.newick.newick import TreeText, nameless_leaves
+from treerepo.formats.newick.oddities import Oddity
 from treerepo.formats.streams.statements import Statements, TextError
-from treerepo.formats.trees.newick import TreeText, nameless_leaves
-from treerepo.formats.trees.oddities import Oddity
 from treerepo.trees.forest import Forest
 
 _START = re.compile(rb"(?:\[&[RU]\] ?)?\(")

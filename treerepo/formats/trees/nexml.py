@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from treerepo.formats.newick.oddities import Oddity
+from treerepo.formats.newick.via_newick import Converted, label_text, length_text, nested_text
 from treerepo.formats.trees import xml_comments
-from treerepo.formats.trees.oddities import Oddity
-from treerepo.formats.trees.via_newick import Converted, label_text, length_text, nested_text
 from treerepo.formats.trees.xml_stream import XmlReader
 from treerepo.studies import study_from_terms
 

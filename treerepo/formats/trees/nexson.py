@@ -5,9 +5,8 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, TypeAlias
 
-from treerepo.formats.streams.statements import TextError
-from treerepo.formats.trees.newick import Batch, Job
-from treerepo.formats.trees.via_newick import (
+from treerepo.formats.newick.newick import Batch, Job
+from treerepo.formats.newick.via_newick import (
     Converted,
     converted_jobs,
     label_text,
@@ -15,6 +14,7 @@ from treerepo.formats.trees.via_newick import (
     nested_text,
     parsed_json,
 )
+from treerepo.formats.streams.statements import TextError
 from treerepo.studies import study_from_terms
 from treerepo.trees.annotations import as_comment
 

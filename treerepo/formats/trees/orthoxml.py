@@ -1,6 +1,6 @@
 """Reads OrthoXML: each top-level group is a tree whose nodes are speciations and duplications."""
 
-from treerepo.formats.trees.via_newick import Converted, label_text
+from treerepo.formats.newick.via_newick import Converted, label_text
 from treerepo.formats.trees.xml_stream import XmlReader
 from treerepo.trees.annotations import as_comment
 

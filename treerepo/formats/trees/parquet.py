@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from treerepo.arrays import Bools, Int32s, to_arrow, to_lists, to_texts
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels.shapes import parents
 from treerepo.trees.forest import Forest, take
 from treerepo.trees.weights import exact_weight

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from treerepo.formats.newick.oddities import Oddity
+from treerepo.formats.newick.via_newick import Converted, label_text, length_text
 from treerepo.formats.trees import xml_comments
-from treerepo.formats.trees.oddities import Oddity
-from treerepo.formats.trees.via_newick import Converted, label_text, length_text
 from treerepo.formats.trees.xml_stream import XmlReader
 from treerepo.trees.annotations import is_support_label
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from treerepo.errors import NoTreesError, TreeFileError
+from treerepo.formats.newick.newick import Batch, Job
+from treerepo.formats.newick.oddities import Oddity, described
 from treerepo.formats.streams.decoding import line_and_column, text_blocks
 from treerepo.formats.streams.sources import Source
 from treerepo.formats.streams.statements import TextError
-from treerepo.formats.trees.newick import Batch, Job
-from treerepo.formats.trees.oddities import Oddity, described
 from treerepo.formats.trees.recognition import KNOWN_FORMATS, recognise
 from treerepo.messages import log
 from treerepo.studies import Study

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from operator import attrgetter
 
-from treerepo.formats.trees.newick import Job
+from treerepo.formats.newick.newick import Job
 from treerepo.kernels.newick_parser import first_word
 
 Format = Callable[[Iterable[bytes]], Iterator[Job]]
@@ -14,22 +14,26 @@ KNOWN_FORMATS = "Newick, NEXUS, phyloXML, NeXML, NexSON, OrthoXML, a RevBayes tr
 _XML_PROLOGUE = rb"\s*(?:<\?[^>]*>\s*|<!--(?s:.*?)-->\s*|<!DOCTYPE(?:[^>\[]|\[[^\]]*\])*+>\s*)*+<(?:\w+:)?"
 # Each with the module and name of its reader, which is imported only when a file needs it.
 _FROM_THE_START = (
-    (_XML_PROLOGUE + rb"(?i:phyloxml)\b", "phyloxml", "PhyloXmlReader.jobs"),
-    (_XML_PROLOGUE + rb"(?i:nexml)\b", "nexml", "NexmlReader.jobs"),
-    (_XML_PROLOGUE + rb"(?i:orthoxml)\b", "orthoxml", "OrthoXmlReader.jobs"),
-    (rb'(?s)\s*\{(?=.*?"nex(?::nex)?ml"\s*:\s*\{)', "nexson", "nexson_jobs"),
-    (rb'(?s)\s*\[?\s*\{(?=.*"tree"\s*:\s*\{)(?=.*"taxonomy")', "ensembl_json", "ensembl_json_jobs"),
-    (rb"(?:#[^\r\n]*\s+)*+\s*(?:SEQ [^\r\n]*\s+)++DATA\s+\(", "line_formats", "emf_jobs"),
+    (_XML_PROLOGUE + rb"(?i:phyloxml)\b", "trees.phyloxml", "PhyloXmlReader.jobs"),
+    (_XML_PROLOGUE + rb"(?i:nexml)\b", "trees.nexml", "NexmlReader.jobs"),
+    (_XML_PROLOGUE + rb"(?i:orthoxml)\b", "trees.orthoxml", "OrthoXmlReader.jobs"),
+    (rb'(?s)\s*\{(?=.*?"nex(?::nex)?ml"\s*:\s*\{)', "trees.nexson", "nexson_jobs"),
+    (rb'(?s)\s*\[?\s*\{(?=.*"tree"\s*:\s*\{)(?=.*"taxonomy")', "trees.ensembl_json", "ensembl_json_jobs"),
+    (rb"(?:#[^\r\n]*\s+)*+\s*(?:SEQ [^\r\n]*\s+)++DATA\s+\(", "newick.line_formats", "emf_jobs"),
     (
         rb"(?:#[^\r\n]*\s+)*+\s*\w[^(\r\n\t]*+\t[^(\r\n]*+\s+\d[^(\[\r\n]*\t(?:\[&[^\]]*\] ?)?\(",
-        "line_formats",
+        "newick.line_formats",
         "trace_jobs",
     ),
-    (rb"\s*\(+AN\d+:[^;]*+;\s*AN\d+:", "line_formats", "panther_jobs"),
+    (rb"\s*\(+AN\d+:[^;]*+;\s*AN\d+:", "newick.line_formats", "panther_jobs"),
 )
 _AFTER_COMMENTS = (
-    (rb"(?i)#nexus|begin\s+\w+\s*;", "nexus", "nexus_jobs"),
-    (rb"\[|(?:\d+\s*|[\w.-]+:\s*)?\(|(?:'[^\r\n]*'|[\w.-]+)(?::[-+.\deE]+)?;\s*(?:\(|\Z)", "newick", "newick_jobs"),
+    (rb"(?i)#nexus|begin\s+\w+\s*;", "newick.nexus", "nexus_jobs"),
+    (
+        rb"\[|(?:\d+\s*|[\w.-]+:\s*)?\(|(?:'[^\r\n]*'|[\w.-]+)(?::[-+.\deE]+)?;\s*(?:\(|\Z)",
+        "newick.newick",
+        "newick_jobs",
+    ),
 )
 
 
@@ -37,6 +41,6 @@ def recognise(head: bytes) -> Format | None:
     for start, signatures in ((0, _FROM_THE_START), (first_word(head), _AFTER_COMMENTS)):
         for pattern, module, name in signatures:
             if re.compile(pattern).match(head, start):
-                reader: Format = attrgetter(name)(import_module(f"treerepo.formats.trees.{module}"))
+                reader: Format = attrgetter(name)(import_module(f"treerepo.formats.{module}"))
                 return reader
     return None

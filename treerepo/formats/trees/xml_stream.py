@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from xml.parsers import expat
 
+from treerepo.formats.newick.newick import Job
+from treerepo.formats.newick.oddities import Oddity
+from treerepo.formats.newick.via_newick import Converted, converted_jobs
 from treerepo.formats.streams import limits
 from treerepo.formats.streams.decoding import decode
 from treerepo.formats.streams.statements import TextError
-from treerepo.formats.trees.newick import Job
-from treerepo.formats.trees.oddities import Oddity
-from treerepo.formats.trees.via_newick import Converted, converted_jobs
 from treerepo.studies import Study
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")

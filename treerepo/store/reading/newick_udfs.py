@@ -10,7 +10,7 @@ import pyarrow as pa
 from duckdb.func import ARROW
 
 from treerepo.arrays import from_lists, offsets_of, run_offsets, sizes_of, to_numpy, to_texts, whole
-from treerepo.formats.trees.newick import to_newick
+from treerepo.formats.newick.newick import to_newick
 from treerepo.store.reading.consensus import consensus_trees, exact_threshold
 from treerepo.store.tree_rows import from_columns
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from treerepo.formats.newick.newick import Job
+from treerepo.formats.newick.via_newick import Converted, converted_jobs
 from treerepo.formats.streams import limits
 from treerepo.formats.streams.decoding import decode
 from treerepo.formats.streams.statements import TextError, whole_text
-from treerepo.formats.trees.newick import Job
-from treerepo.formats.trees.via_newick import Converted, converted_jobs
 from treerepo.trees.annotations import as_comment
 
 _LEAF = re.compile(r"(?<=[(,])\s*([^(),:;\[\s]+)")

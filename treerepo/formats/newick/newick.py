@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from treerepo.arrays import Bools, Texts, sizes_of, text_buffers, texts_from_buffers, to_texts
+from treerepo.formats.newick.oddities import Oddity
 from treerepo.formats.streams.decoding import decode
 from treerepo.formats.streams.statements import Statements, TextError, statements_in
-from treerepo.formats.trees.oddities import Oddity
 from treerepo.kernels.newick_parser import NewickError, parse_trees
 from treerepo.kernels.newick_writer import write_trees
 from treerepo.messages import excerpt

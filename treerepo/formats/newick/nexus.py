@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from treerepo.arrays import run_offsets, to_texts
+from treerepo.formats.newick.newick import Batch, Job, TreeText, decoded, quoted
+from treerepo.formats.newick.oddities import Oddity
 from treerepo.formats.streams.statements import Statements, TextError, statements_in
-from treerepo.formats.trees.newick import Batch, Job, TreeText, decoded, quoted
-from treerepo.formats.trees.oddities import Oddity
 from treerepo.kernels.newick_parser import split_words
 from treerepo.messages import excerpt
 from treerepo.taxa.labels import match_key

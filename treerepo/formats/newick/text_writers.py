@@ -8,8 +8,8 @@ from itertools import count
 from typing import Any, TextIO
 
 from treerepo.arrays import to_texts
-from treerepo.formats.trees.newick import quoted, to_newick
-from treerepo.formats.trees.nexus import NEXUS_FOOTER, nexus_header
+from treerepo.formats.newick.newick import quoted, to_newick
+from treerepo.formats.newick.nexus import NEXUS_FOOTER, nexus_header
 from treerepo.taxa.labels import taxon_name
 from treerepo.trees.annotations import escaped, pairs_in
 from treerepo.trees.forest import Event, Forest, Mark

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from treerepo.arrays import offsets_of
+from treerepo.formats.newick.newick import Batch, Job, TreeText, quoted
+from treerepo.formats.newick.oddities import Oddity
 from treerepo.formats.streams import limits
 from treerepo.formats.streams.decoding import BLOCK_SIZE, decode
 from treerepo.formats.streams.statements import Statements, TextError, whole_text
-from treerepo.formats.trees.newick import Batch, Job, TreeText, quoted
-from treerepo.formats.trees.oddities import Oddity
 from treerepo.messages import excerpt
 from treerepo.studies import Study
 

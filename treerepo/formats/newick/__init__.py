@@ -1,0 +1,1 @@
+"""Newick, the text formats that wrap it, and the way from any other format to its parser."""
