@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard treerepo/kernels/*.pyx treerepo/kernels/*.pxi)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+LISTED = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))[$(1)][$(2)], sep="\n")'
 
 .PHONY: demo test test-thorough lint docs fuzz bench clean
 
@@ -21,6 +23,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.dev
 	PYTHONPATH=tests/helpers $(BIN)/python tests/project/test_docs.py
@@ -38,19 +41,40 @@ fuzz: $(VENV)/.dev
 	done
 
 bench: $(VENV)/.built
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(INSTALL) --no-build-isolation --editable '.[bench]'
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info treerepo/kernels/*.c treerepo/kernels/*.so
+	rm -rf $(VENV) build dist *.egg-info treerepo/kernels/*.so
 
 $(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+	@echo "Making a Python environment in $(VENV)."
+	@$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.built: pyproject.toml $(KERNELS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
-	touch $@
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	@$(call LISTED,"build-system","requires") | $(INSTALL) --requirement /dev/stdin
+	@touch $@
 
-$(VENV)/.dev: pyproject.toml $(KERNELS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
-	touch $(VENV)/.built $@
+$(VENV)/.libraries: $(VENV)/.tools
+	@echo "Installing the libraries."
+	@$(call LISTED,"project","dependencies") | $(INSTALL) --requirement /dev/stdin
+	@touch $@
+
+$(VENV)/.kernels: setup.py $(KERNELS) $(VENV)/.tools
+	@echo "Compiling the kernels that have changed. All of them take about a minute on one core."
+	@$(BIN)/python setup.py --quiet build_ext --inplace
+	@touch $@
+
+$(VENV)/.linked: $(VENV)/.libraries | $(VENV)/.kernels
+	@echo "Installing treerepo."
+	@$(INSTALL) --no-build-isolation --no-deps --editable .
+	@touch $@
+
+$(VENV)/.built: pyproject.toml setup.py $(KERNELS)
+	@$(MAKE) --no-print-directory --jobs 2 $(VENV)/.kernels $(VENV)/.linked
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(VENV)/.built
+	@echo "Installing the tools for tests."
+	@$(INSTALL) --no-build-isolation --editable '.[dev]'
+	@touch $@

@@ -13,60 +13,23 @@ from treerepo.errors import TreeRepoError, UsageError
 from treerepo.formats.streams.in_use import one_command
 from treerepo.messages import log
 
-from . import (
-    agreement,
-    consensus,
-    contents,
-    export,
-    ingest,
-    names,
-    orthologs,
-    perfect,
-    pictures,
-    query,
-    sharing,
-    sql,
-    tree_sets,
-)
+from .catalogue import EXAMPLES, GROUPS, GroupedHelp
 from .options import limits
 from .output import printable
 
 app = typer.Typer(
     help="A repository for phylogenetic trees in one DuckDB file.",
+    cls=GroupedHelp,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("ingest")(ingest.ingest)
-app.command("annotate")(ingest.annotate)
-app.command("query")(query.query)
-app.command("consensus")(consensus.consensus)
-app.command("draw")(pictures.draw)
-app.command("serve")(pictures.serve)
-app.command("info")(contents.info)
-app.command("list")(contents.list_clusters)
-app.command("remove")(contents.remove)
-app.command("names")(names.names)
-app.command("taxonomy")(names.taxonomy)
-app.command("mrp")(tree_sets.mrp)
-app.command("supertree")(tree_sets.supertree)
-app.command("distance")(tree_sets.distance)
-app.command("agreement")(agreement.agreement)
-app.command("perfect")(perfect.perfect)
-app.command("orthologs")(orthologs.orthologs)
-app.command("paralogs")(orthologs.paralogs)
-app.command("relation")(orthologs.relation)
-app.command("duplications")(orthologs.duplications)
-app.command("single-copy")(orthologs.single_copy)
-app.command("sql")(sql.sql)
-app.command("export")(export.export)
-app.command("snapshot")(sharing.snapshot)
-app.command("verify")(sharing.verify)
-app.command("merge")(sharing.merge)
-app.command("compact")(sharing.compact)
-app.command("upgrade")(sharing.upgrade)
+for commands in GROUPS.values():
+    for name, command in commands.items():
+        examples = "".join(f"\n  treerepo {name} {line}" for line in EXAMPLES.get(name, ()))
+        app.command(name, epilog=f"\b\nFor example:{examples}" if examples else None)(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from treerepo import showing
 from treerepo.errors import InputError, RepositoryError, TreeRepoError, UsageError
 
 if TYPE_CHECKING:
@@ -68,6 +69,15 @@ _HOMES = {
     "read_names": "formats.tables.lists",
     "upgrade": "repository",
 }
+
+
+def _present(result: object, form: showing.Form) -> str | None:
+    from treerepo.display.pages import present
+
+    return present(result, form)
+
+
+showing.presenters.append(_present)
 
 if not TYPE_CHECKING:
 

@@ -1,27 +1,26 @@
-"""The public face of the library. Each method does what the command of the same name does."""
+"""The public face of the library. Each method does what the command of the same name does.
+
+What a query does not need is imported by the method that does, so that a query starts fast.
+"""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from types import TracebackType
-from typing import IO, TYPE_CHECKING, Any, Literal, Self
+from typing import IO, TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict, Unpack
 
 import pyarrow as pa
 
 from treerepo.analyses.consensus.summary import Consensus, ConsensusOptions, consensus
-from treerepo.api.arguments import listed
-from treerepo.api.gene_trees import GeneTreeMethods
-from treerepo.api.pictures import PictureMethods
-from treerepo.api.tree_sets import TreeSetMethods
 from treerepo.errors import UsageError
 from treerepo.formats.streams.discovery import find_sources
 from treerepo.formats.streams.sources import StrPath
 from treerepo.names.resolution import NameMatch, resolve, taxa_named, tidy_names
 from treerepo.search.options import QueryOptions
 from treerepo.search.query import query
-from treerepo.search.result import QueryResult
+from treerepo.search.result import Hit, QueryResult
 from treerepo.store import schema
 from treerepo.store.files.opening import Opened
 from treerepo.store.reading import catalog
@@ -30,12 +29,40 @@ from treerepo.store.resources import Resources
 if TYPE_CHECKING:
     import sqlalchemy
 
+    from treerepo.analyses.agreement.report import AgreementResult
+    from treerepo.analyses.distance import Distances
+    from treerepo.analyses.orthology.families import Families
+    from treerepo.analyses.supertree.build import Supertree
+    from treerepo.display.figure import Figure
+    from treerepo.distributed.workers import Workers
     from treerepo.store.ingest.report import IngestReport
     from treerepo.store.ingest.studies import AnnotationReport
     from treerepo.store.sharing.merge import MergeReport
 
 
-class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
+Events: TypeAlias = Literal["marked", "overlap", "reconcile"] | None
+Rule: TypeAlias = Literal["strict", "ensembl", "path"]
+
+
+class PairOptions(TypedDict, total=False):
+    species: str | Iterable[str]
+    clusters: str | Iterable[str]
+    events: Events
+    species_tree: StrPath | None
+    rule: Rule
+    stream: bool
+    exact_names: bool
+
+
+def _listed(given: StrPath | Iterable[StrPath]) -> list[str]:
+    return [fspath(item) for item in ([given] if isinstance(given, str | PathLike) else given)]
+
+
+def _sources(given: str | Iterable[str] | QueryResult) -> list[str] | QueryResult:
+    return given if isinstance(given, QueryResult) else _listed(given)
+
+
+class Repository:
     """An open repository, or tree files read into memory. Get one from `treerepo.open`."""
 
     def __init__(
@@ -48,12 +75,19 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         scheduler: str | None = None,
         wait: float | None = None,
     ) -> None:
-        self._opened = Opened(
-            Path(path), write=write, resources=Resources.of(threads, memory_limit, wait), scheduler=scheduler
-        )
+        resources = Resources.of(threads, memory_limit, wait)
+        self._workers: Workers | None = None
+        with ExitStack() as cleanup:
+            if scheduler:
+                from treerepo.distributed import workers
+
+                self._workers = cleanup.enter_context(closing(workers.Workers(scheduler)))
+            self._opened = Opened(Path(path), write=write, resources=resources, remote=self._workers)
+            cleanup.callback(self._opened.close)
+            self._cleanup = cleanup.pop_all()
 
     def close(self) -> None:
-        self._opened.close()
+        self._cleanup.close()
 
     def __enter__(self) -> Self:
         return self
@@ -98,28 +132,24 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         opened = self._opened
         settings = Settings(per_tree, burnin, rooted, taxon_rules(taxon_map, column, taxon_pattern))
         with ExitStack() as cleanup:
-            if opened.workers and opened.write:
+            if self._workers and opened.write:
                 from treerepo.distributed.ingest import Options, ingest_shards
 
-                if commit_every:
-                    raise UsageError("--commit-every is for one file. With --scheduler, Dask redoes a lost shard.")
-                options, sources = (
-                    Options(settings, replace, skip_bad, opened.resources, jobs),
-                    find_sources(listed(paths), cleanup),
-                )
-                return ingest_shards(opened.workers, opened.path, sources, name, options, shards, progress)
+                options = Options(settings, replace, skip_bad, opened.resources, jobs, commit_every)
+                sources = find_sources(_listed(paths), cleanup)
+                return ingest_shards(self._workers, opened.path, sources, name, options, shards, progress)
             if shards:
                 raise UsageError("--shards needs --scheduler.")
             ingest = Ingest(
                 opened.for_writing(), settings, replace, skip_bad, jobs, progress, commit_every=commit_every
             )
-            return ingest.run(find_sources(listed(paths), cleanup), name)
+            return ingest.run(find_sources(_listed(paths), cleanup), name)
 
     def remove(self, clusters: str | Iterable[str]) -> list[str]:
         """Remove clusters by name, collection name or glob, and return their names."""
         from treerepo.store.ingest.removal import remove
 
-        names = listed(clusters)
+        names = _listed(clusters)
         return remove(self._opened.for_writing(), names) if names else []
 
     def annotate(self, table: StrPath, *, key: str | int | None = None) -> "AnnotationReport":
@@ -178,18 +208,11 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
             per_study,
             where,
         )
-        with ExitStack() as cleanup:
-            others = []
-            for other in [also] if isinstance(also, str | PathLike | Repository) else also:
-                if isinstance(other, Repository):
-                    others.append(other._opened)
-                elif Path(other).resolve() != self._opened.path.resolve():
-                    others.append(
-                        cleanup.enter_context(
-                            closing(Opened(Path(other), write=False, resources=self._opened.resources))
-                        )
-                    )
-            return query(self._opened.shards(others), tidy_names(names), options)
+        others = [also] if isinstance(also, str | PathLike | Repository) else also
+        with self._opened.beside(
+            [its._opened if isinstance(its, Repository) else Path(its) for its in others]
+        ) as files:
+            return query(files, tidy_names(names), options)
 
     def names(
         self, names: Iterable[str | int], *, by: Literal["taxon", "sequence"] = "taxon", exact_names: bool = False
@@ -226,7 +249,7 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         database = self._opened.with_trees() if options.needs_trees else self._opened.for_queries()
         if outgroup is not None:
             options = dataclasses.replace(
-                options, outgroup=frozenset(taxa_named(database, listed(outgroup), exact_names))
+                options, outgroup=frozenset(taxa_named(database, _listed(outgroup), exact_names))
             )
         return consensus(database, cluster, options)
 
@@ -262,20 +285,20 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         exact_names: bool = False,
     ) -> int:
         """Write the trees of some clusters, or of all, to a path or an open file. Returns how many."""
-        from treerepo.analyses.export import Export, format_for
+        from treerepo.analyses.export import export
 
-        format_name, database = format_for(format, out), self._opened.with_trees()
         self._opened.check_is_not_input(out)
-        kept = None if taxa is None else taxa_named(database, taxa, exact_names)
-        rooting = (
-            None
-            if outgroup is None
-            else taxa_named(database, [outgroup] if isinstance(outgroup, str) else outgroup, exact_names)
+        outgroup = [outgroup] if isinstance(outgroup, str) else outgroup
+        return export(
+            self._opened.with_trees(),
+            out,
+            _listed(clusters),
+            format,
+            taxa,
+            outgroup,
+            exact_names,
+            self._opened.progress,
         )
-        if kept and exact_names:  # any two leaves then make a tree
-            kept = dict.fromkeys(kept, 0)
-        chosen = catalog.select(database, listed(clusters))
-        return Export(database, chosen, format_name, kept, rooting, self._opened.progress).write(out)
 
     def snapshot(
         self,
@@ -290,7 +313,7 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         from treerepo.store.sharing.snapshot import write_snapshot
 
         facts = {"title": title, "licence": licence, "citation": citation}
-        return write_snapshot(self._opened.with_trees(), Path(out), listed(clusters), facts, self._opened.progress)
+        return write_snapshot(self._opened.with_trees(), Path(out), _listed(clusters), facts, self._opened.progress)
 
     def verify(self) -> list[str]:
         """What is wrong with the repository, a sentence each; empty if nothing is."""
@@ -302,7 +325,234 @@ class Repository(GeneTreeMethods, PictureMethods, TreeSetMethods):
         """Copy in the clusters of other repositories or snapshots: all, or after any error none."""
         from treerepo.store.sharing.merge import merge
 
-        return merge(self._opened.for_writing(), [Path(other) for other in listed(others)])
+        return merge(self._opened.for_writing(), [Path(other) for other in _listed(others)])
+
+    def mrp(
+        self,
+        out: StrPath | IO[bytes],
+        sources: str | Iterable[str] | QueryResult = (),
+        *,
+        format: Literal["nexus", "phylip", "fasta"] | None = None,
+        dna: bool = False,
+        randomize: bool = False,
+        seed: int = 0,
+        outgroup_row: str | None = None,
+        merge: bool = False,
+        weights: StrPath | None = None,
+        min_support: float | None = None,
+        consensus: bool = False,
+        by_taxon: bool = False,
+        columns: StrPath | None = None,
+    ) -> tuple[int, int]:
+        """Write the matrix of some clusters, of all, or of a query's hits. Returns its rows and columns."""
+        from treerepo.analyses.mrp_files import write_mrp
+
+        return write_mrp(
+            self._opened,
+            out,
+            _sources(sources),
+            format=format,
+            dna=dna,
+            randomize=randomize,
+            seed=seed,
+            outgroup_row=outgroup_row,
+            merge=merge,
+            weights=weights,
+            min_support=min_support,
+            consensus=consensus,
+            by_taxon=by_taxon,
+            columns=columns,
+        )
+
+    def supertree(
+        self,
+        sources: str | Iterable[str] | QueryResult = (),
+        *,
+        solver: Literal["raxml", "iqtree", "scs"] | None = None,
+        rooted: bool | None = None,
+        replicates: bool = False,
+        seed: int = 0,
+    ) -> "Supertree":
+        """Join clusters, or a query's hits, into one tree of taxa.
+
+        A cluster of several trees counts as its consensus, or with `replicates` as all of them.
+        """
+        from treerepo.analyses.source_trees import source_trees
+        from treerepo.analyses.supertree.build import supertree
+
+        trees = source_trees(self._opened, _sources(sources), consensus=not replicates, by_taxon=True)
+        return supertree(trees, rooted, solver, seed)
+
+    def distance(
+        self,
+        clusters: str | Iterable[str] = (),
+        *,
+        against: StrPath | None = None,
+        normalize: bool = False,
+        rooted: bool | None = None,
+    ) -> "Distances":
+        """Robinson-Foulds distances among the trees of some clusters, or of each against the tree in a file."""
+        from treerepo.analyses.distance import among_clusters
+
+        return among_clusters(
+            self._opened.with_shapes(), _listed(clusters), against, normalize, rooted, self._opened.progress
+        )
+
+    def agreement(
+        self,
+        cluster: str | None = None,
+        *,
+        gamma: float = 0.7,
+        rooted: bool | None = None,
+        taxa: Iterable[str | int] | None = None,
+        top: int = 1,
+        max_time: float | None = None,
+        effort: float = 1.0,
+        seed: int = 0,
+        seed_sizes: Sequence[int] = (3, 4, 5),
+        contractions: Sequence[int] = (0, 1, 2, 3, 4, 5),
+        combination: Literal["overlap", "in-order"] = "overlap",
+        exact: bool = True,
+        exact_names: bool = False,
+    ) -> "AgreementResult":
+        """The largest subtrees that at least `gamma` of a cluster's trees share."""
+        from treerepo.analyses.agreement.report import agreement
+        from treerepo.analyses.agreement.search import SearchOptions
+
+        options = SearchOptions(top, seed, seed_sizes, contractions, combination, effort, exact, max_time)
+        database = self._opened.with_shapes()
+        chosen, kept = (
+            catalog.select_one(database, cluster),
+            None if taxa is None else frozenset(taxa_named(database, taxa, exact_names)),
+        )
+        return agreement(
+            database, chosen, gamma, chosen.rooted if rooted is None else rooted, kept, options, self._opened.progress
+        )
+
+    def _families(self, events: Events, species_tree: StrPath | None, exact_names: bool) -> "Families":
+        from treerepo.analyses.orthology.families import Families
+
+        return Families(self._opened.with_trees(), events, species_tree, self._opened.progress, exact_names)
+
+    def _pairs(
+        self,
+        are_orthologs: bool,
+        asked: str | Iterable[str] | None,
+        *,
+        species: str | Iterable[str] = (),
+        clusters: str | Iterable[str] = (),
+        events: Events = None,
+        species_tree: StrPath | None = None,
+        rule: Rule = "strict",
+        stream: bool = False,
+        exact_names: bool = False,
+    ) -> pa.Table | pa.RecordBatchReader:
+        from treerepo.analyses.orthology.questions import pairs_of
+
+        pairs = pairs_of(
+            self._families(events, species_tree, exact_names),
+            None if asked is None else _listed(asked),
+            are_orthologs=are_orthologs,
+            rule=rule,
+            species=_listed(species),
+            clusters=_listed(clusters),
+            exact_names=exact_names,
+        )
+        return pairs if stream else pairs.read_all()
+
+    def orthologs(self, genes: str | Iterable[str] | None = None, **options: Unpack[PairOptions]) -> pa.Table:
+        """The orthologs of some genes, or with none every pair once.
+
+        Options: `species`, `clusters`, `events`, `species_tree`, `rule`, `exact_names`, and `stream` for a reader in
+        place of a table.
+        """
+        return self._pairs(True, genes, **options)
+
+    def paralogs(self, genes: str | Iterable[str] | None = None, **options: Unpack[PairOptions]) -> pa.Table:
+        """Like `orthologs`."""
+        return self._pairs(False, genes, **options)
+
+    def relation(
+        self,
+        gene_a: str,
+        gene_b: str,
+        *,
+        events: Events = None,
+        species_tree: StrPath | None = None,
+        rule: Rule = "strict",
+        exact_names: bool = False,
+    ) -> pa.Table:
+        """A row for each tree that has both genes."""
+        from treerepo.analyses.orthology.questions import relation
+
+        return relation(self._families(events, species_tree, exact_names), gene_a, gene_b, rule)
+
+    def duplications(
+        self,
+        clusters: str | Iterable[str] = (),
+        *,
+        events: Events = None,
+        species_tree: StrPath | None = None,
+        exact_names: bool = False,
+    ) -> pa.Table:
+        """A row per duplication, dubious node and gene split."""
+        from treerepo.analyses.orthology.questions import duplications
+
+        return duplications(self._families(events, species_tree, exact_names), _listed(clusters))
+
+    def single_copy(
+        self,
+        species: Iterable[str],
+        *,
+        events: Events = None,
+        species_tree: StrPath | None = None,
+        exact_names: bool = False,
+    ) -> pa.Table:
+        """A row per gene of each group of orthologs that has exactly one gene of every species."""
+        from treerepo.analyses.orthology.questions import single_copy
+
+        return single_copy(self._families(events, species_tree, exact_names), species, exact_names)
+
+    def draw(
+        self,
+        subject: "str | Consensus | Hit | AgreementResult | Supertree | None" = None,
+        out: StrPath | None = None,
+        *,
+        tree: int | None = None,
+        highlight: str | Iterable[str] = (),
+        outgroup: str | Iterable[str] = (),
+        midpoint: bool = False,
+        lengths: bool = True,
+        supports: bool = True,
+        title: str | None = None,
+        width: float | None = None,
+        exact_names: bool = False,
+    ) -> "Figure":
+        """Draw a result, a cluster's consensus, or its tree with the number `tree`. `out` is SVG, PDF or PNG."""
+        from treerepo.display.drawing import draw
+
+        return draw(
+            self._opened,
+            subject,
+            out,
+            tree=tree,
+            highlight=_listed(highlight),
+            outgroup=_listed(outgroup or ()),
+            midpoint=midpoint,
+            lengths=lengths,
+            supports=supports,
+            title=title,
+            width=width,
+            exact_names=exact_names,
+        )
+
+    def serve(self, *, host: str = "127.0.0.1", port: int = 8000) -> None:
+        """Offer the repository as a read-only site, until Ctrl-C. Port 0 takes any that is free."""
+        try:
+            from treerepo.web.server import serve
+        except ImportError as error:
+            raise UsageError(f"`serve` needs {error.name}. Install treerepo with its `web` extra.") from None
+        serve(self._opened.with_trees(), host, port)
 
 
 def upgrade(path: StrPath, *, wait: float | None = None) -> bool:

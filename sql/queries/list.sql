@@ -1,3 +1,4 @@
+-- A subquery: its callers filter and order it.
 SELECT
     cluster.name AS cluster,
     collection.name AS collection,
@@ -9,4 +10,3 @@ SELECT
     collection_id
 FROM _store.cluster
 JOIN _store.collection USING (collection_id)
-ORDER BY cluster_id;

@@ -9,6 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 from places import ROOT
+from treerepo.cli.catalogue import EXAMPLES
 from treerepo.cli.main import app, run
 
 import treerepo
@@ -26,9 +27,9 @@ def help_of(command):
 def reference():
     sections = (f"\n## {command}\n\n```text\n{help_of(command)}```\n" for command in COMMANDS)
     return (
-        "# Commands\n\nThis page is generated from `--help`. `--debug`, which adds a traceback to any error, "
-        "and\n[`--threads` and `--memory-limit`](scale.md#threads-and-memory) work with every command.\n"
-        + "".join(sections)
+        "# Commands\n\nThis page is generated from `--help`. `--debug`, which adds a traceback to any error,"
+        "\n[`--threads`, `--memory-limit`](scale.md#threads-and-memory) and\n"
+        "[`--wait`](sharing.md#several-processes) work with every command.\n" + "".join(sections)
     )
 
 
@@ -84,6 +85,19 @@ def test_the_tutorial_runs(cli):
                 outcome = cli(*shlex.split(line, comments=True)[1:], *["--port", 0] * (" serve " in line))
             assert outcome.status == 0, outcome.err
         assert shown in outcome.err + outcome.out
+
+
+def test_the_examples_in_the_help_run(cli):
+    Path("examples").symlink_to(ROOT / "examples")
+    for command, lines in EXAMPLES.items():
+        for line in lines:
+            assert f"treerepo {command} {line}" in help_of(command)
+            assert cli(command, *shlex.split(line)).status == 0, line
+
+
+def test_the_help_groups_the_commands_and_cuts_no_summary(cli):
+    listing = cli("--help").out.split("\nStore trees:\n")[1]
+    assert re.findall(r"(?m)^  ([a-z-]+) ", listing) == COMMANDS and "..." not in listing
 
 
 def test_links_lead_somewhere():

@@ -1,6 +1,6 @@
 """Robinson-Foulds distances: the splits that only one of two trees has."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -8,11 +8,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from treerepo.analyses.tree_set import Part, identities
+from treerepo.analyses.tree_set import Part, comparable, identities, stored_parts
 from treerepo.arrays import offsets_of, to_arrow, to_texts
 from treerepo.errors import InputError
+from treerepo.formats.streams.sources import StrPath
 from treerepo.kernels.shapes import leaf_sets
 from treerepo.kernels.splits import SplitTable, fill_distances, mirror, restricted_distances
+from treerepo.store.database import Database
+from treerepo.store.reading import catalog
 from treerepo.trees.forest import Forest
 
 MOST_TREES = 50_000  # a 10 GB matrix
@@ -142,3 +145,24 @@ def distances(
     if normalize:
         matrix = matrix / np.maximum(2 * (n_shared - 3 + rooted), 1)
     return Distances(rows, columns, matrix, n_shared, rooted, not against_last)
+
+
+def among_clusters(
+    database: Database,
+    clusters: Sequence[str],
+    against: StrPath | None,
+    normalize: bool,
+    rooted: bool | None,
+    progress: Callable[[int, int], None] | None,
+) -> Distances:
+    chosen = catalog.select(database, clusters)
+    trees = comparable(list(stored_parts(database, chosen)), against)
+    rooted = all(cluster.rooted for cluster in chosen) if rooted is None else rooted
+    return distances(
+        trees,
+        rooted,
+        against_last=against is not None,
+        normalize=normalize,
+        threads=database.resources.threads,
+        progress=progress,
+    )

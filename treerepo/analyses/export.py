@@ -18,6 +18,7 @@ from treerepo.formats.streams.sources import StrPath
 from treerepo.formats.trees import xml_writers
 from treerepo.formats.trees.parquet import NumberedTrees, write_parquet
 from treerepo.messages import counted, log
+from treerepo.names.resolution import taxa_named
 from treerepo.store.database import Database
 from treerepo.store.reading import catalog
 from treerepo.store.reading.stored_trees import StoredTrees, stored_trees
@@ -123,3 +124,21 @@ def format_for(asked: str | None, out: object) -> str:
     if asked is not None and asked not in FORMATS:
         raise UsageError(f"--format must be one of {', '.join(FORMATS)}, not {asked!r}.")
     return asked or _SUFFIXES.get(Path(out).suffix.lower() if isinstance(out, str | Path) else "", "newick")
+
+
+def export(
+    database: Database,
+    out: StrPath | IO[Any],
+    clusters: Sequence[str],
+    format_name: str | None,
+    taxa: Iterable[str | int] | None,
+    outgroup: Iterable[str | int] | None,
+    exact_names: bool,
+    progress: Callable[[int, int], None] | None,
+) -> int:
+    format_name = format_for(format_name, out)
+    kept = None if taxa is None else taxa_named(database, taxa, exact_names)
+    root = None if outgroup is None else taxa_named(database, outgroup, exact_names)
+    if kept and exact_names:  # any two leaves then make a tree
+        kept = dict.fromkeys(kept, 0)
+    return Export(database, catalog.select(database, clusters), format_name, kept, root, progress).write(out)

@@ -1,6 +1,7 @@
 """A drawn tree."""
 
 from pathlib import Path
+from typing import Any
 
 from treerepo.display.layout import MOST_LEAVES, Style, lay_out
 from treerepo.display.scene import Scene
@@ -52,6 +53,16 @@ def parsed(newick: str) -> Forest:
     if sum(map(len, forests)) != 1:
         raise InputError("The text must be one tree in Newick.")
     return forests[0]
+
+
+def tree_of(result: Any) -> tuple[Forest, bool, str]:
+    """The tree that a result stands for, whether it is rooted, and its name."""
+    source = result.subtrees[0] if hasattr(result, "subtrees") else result
+    return (
+        getattr(source, "_forest", None) or parsed(source.newick),
+        result.rooted,
+        getattr(result, "cluster", "Supertree"),
+    )
 
 
 def svg_of(tree: Forest | str, rooted: bool, description: str = Style.description) -> str | None:

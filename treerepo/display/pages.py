@@ -2,16 +2,15 @@
 
 from importlib.resources import files
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 
-from treerepo.display.figure import svg_of
+from treerepo.analyses.agreement.report import AgreementResult
+from treerepo.display.figure import svg_of, tree_of
+from treerepo.search.result import QueryResult
+from treerepo.showing import Form
 from treerepo.studies import short_citation
-
-if TYPE_CHECKING:
-    from treerepo.analyses.agreement.report import AgreementResult
-    from treerepo.search.result import QueryResult
 
 # Past these a page is too heavy to send. The table always has every hit.
 MOST_TREES, MOST_GRID_CELLS = 200, 200_000
@@ -29,14 +28,14 @@ _TEMPLATES.filters["short"] = short_citation
 _TEMPLATES.filters["file_name"] = lambda path: PurePath(path).name
 
 
-def _drawn(result: "QueryResult", most: int) -> list[tuple[Any, str | None]]:
+def _drawn(result: QueryResult, most: int) -> list[tuple[Any, str | None]]:
     return [
         (hit, svg_of(result._forest.slice(number, number + 1), hit.rooted, hit.cluster))
         for number, hit in enumerate(result.hits[:most])
     ]
 
 
-def report(result: "QueryResult") -> str:
+def _report(result: QueryResult) -> str:
     taxa = result._taxa
     in_grid = result.hits[: min(MOST_TREES, max(1, MOST_GRID_CELLS // max(len(taxa), 1)))]
     forest, names = result._forest, result._forest.leaf_names()
@@ -51,11 +50,19 @@ def report(result: "QueryResult") -> str:
     )
 
 
-def query_in_notebook(result: "QueryResult") -> str:
+def _query_in_notebook(result: QueryResult) -> str:
     parts: Any = _TEMPLATES.get_template("parts.html").module
     return str(parts.notebook_query(result, result.hits[:_NOTEBOOK_ROWS], _drawn(result, 1)))
 
 
-def agreement_in_notebook(result: "AgreementResult") -> str:
+def _agreement_in_notebook(result: AgreementResult) -> str:
     parts: Any = _TEMPLATES.get_template("parts.html").module
     return str(parts.notebook_agreement(result, svg_of(result.subtrees[0].newick, result.rooted), _NOTEBOOK_ROWS))
+
+
+def present(result: object, form: Form) -> str | None:
+    if isinstance(result, QueryResult):
+        return _report(result) if form == "report" else _query_in_notebook(result)
+    if isinstance(result, AgreementResult):
+        return _agreement_in_notebook(result)
+    return svg_of(*tree_of(result))

@@ -36,6 +36,11 @@ class Options:
     skip_bad: bool
     resources: Resources
     jobs: int | None
+    commit_every: int | None
+
+    def __post_init__(self) -> None:
+        if self.commit_every:
+            raise UsageError("--commit-every is for one file. With --scheduler, Dask redoes a lost shard.")
 
 
 @dataclass(frozen=True)

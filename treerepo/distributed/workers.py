@@ -44,6 +44,9 @@ class Workers:
             raise TreeRepoError(f"The scheduler at {self._address} has no workers. Start some.")
         return int(n_threads)
 
+    def shards(self, files: Sequence[Shard], resources: Resources) -> "RemoteShards":
+        return RemoteShards(self, files, resources)
+
     def _gone(self) -> TreeRepoError:
         return TreeRepoError(f"The scheduler at {self._address} went away. Start it again.")
 

@@ -12,6 +12,7 @@ from treerepo.formats.newick.nexus import NEXUS_FOOTER, nexus_header
 from treerepo.formats.streams.output import text_file
 from treerepo.formats.streams.sources import StrPath
 from treerepo.names.resolution import NameMatch
+from treerepo.showing import shown
 from treerepo.trees.forest import Forest
 
 
@@ -46,9 +47,7 @@ class Hit:
     doi: str | None = None
 
     def _repr_svg_(self) -> str | None:
-        from treerepo.display.figure import svg_of
-
-        return svg_of(self.newick, self.rooted, self.cluster)
+        return shown(self, "picture")
 
 
 HIT_FIELDS = [column.name for column in fields(Hit)]
@@ -105,15 +104,11 @@ class QueryResult:
 
     def write_report(self, path: StrPath) -> None:
         """One HTML page that needs no other file: the names, the hits, their trees and which taxa each covers."""
-        from treerepo.display.pages import report
-
         with text_file(path) as file:
-            file.write(report(self))
+            file.write(shown(self, "report") or "")
 
-    def _repr_html_(self) -> str:
-        from treerepo.display.pages import query_in_notebook
-
-        return query_in_notebook(self)
+    def _repr_html_(self) -> str | None:
+        return shown(self, "notebook")
 
     def write_table(self, path: StrPath) -> None:
         """SearchTree's eleven columns, tab-separated. Its node id is the collection's number."""

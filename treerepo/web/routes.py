@@ -8,7 +8,8 @@ from fastapi.concurrency import run_in_threadpool
 
 from treerepo.analyses.cluster_tree import portrait
 from treerepo.analyses.orthology.families import Families
-from treerepo.analyses.orthology.pairs import ORTHOLOGS, PARALOGS, SCHEMA, Pairs
+from treerepo.analyses.orthology.pairs import SCHEMA
+from treerepo.analyses.orthology.questions import pairs_of
 from treerepo.display.figure import parsed
 from treerepo.display.layout import MOST_LEAVES, Style, lay_out
 from treerepo.display.svg import to_svg
@@ -117,9 +118,8 @@ def orthologs(
     """A page of a gene's orthologs, or of its paralogs."""
     if not genes.clusters_with_genes(database, [gene.strip()]):
         raise HTTPException(404, f"No gene tree has {gene!r}. Give a leaf's label, gene id or protein id.")
-    pairs = Pairs(Families(database, None, None, None), PARALOGS if paralogs else ORTHOLOGS, rule)
     batches, total = [], 0
-    for batch in pairs.of_genes([gene.strip()], (), []):
+    for batch in pairs_of(Families(database, None, None, None), [gene], are_orthologs=not paralogs, rule=rule):
         batches.append(batch)
         searching.refuse_past(shapes.MOST_HIT_LEAVES, total := total + len(batch), "pairs", "Use `treerepo orthologs`.")
     return shapes.Page(total=total, rows=pa.Table.from_batches(batches, SCHEMA).slice(offset, limit).to_pylist())

@@ -14,6 +14,7 @@ from treerepo.errors import InputError, UsageError
 from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels.splits import SplitTable
 from treerepo.messages import log
+from treerepo.showing import shown
 from treerepo.store.database import Database
 from treerepo.store.reading.catalog import Cluster
 from treerepo.store.reading.stored_trees import SHAPE, stored_trees
@@ -53,10 +54,8 @@ class AgreementResult:
         """What `treerepo agreement --format json` prints."""
         return asdict(self)
 
-    def _repr_html_(self) -> str:
-        from treerepo.display.pages import agreement_in_notebook
-
-        return agreement_in_notebook(self)
+    def _repr_html_(self) -> str | None:
+        return shown(self, "notebook")
 
 
 def _trees_of(database: Database, cluster: Cluster, taxa: frozenset[str] | None, rooted: bool) -> tuple[Forest, Int64s]:

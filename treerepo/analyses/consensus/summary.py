@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from treerepo.errors import UsageError
 from treerepo.formats.newick.newick import to_newick
 from treerepo.formats.streams.sources import StrPath
+from treerepo.showing import shown
 from treerepo.store.database import Database
 from treerepo.store.reading import catalog
 from treerepo.store.reading.consensus import exact_threshold, whole_consensus
@@ -25,9 +26,7 @@ class Consensus:
         return self.newick
 
     def _repr_svg_(self) -> str | None:
-        from treerepo.display.figure import svg_of
-
-        return svg_of(self._forest, self.rooted, self.cluster)
+        return shown(self, "picture")
 
 
 @dataclass(frozen=True)

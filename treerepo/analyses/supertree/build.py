@@ -13,6 +13,7 @@ from treerepo.arrays import offsets_of
 from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels.shapes import leaf_sets
 from treerepo.messages import a_few, counted, log
+from treerepo.showing import shown
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import prune
 from treerepo.trees.species_tree import one_leaf_per_taxon
@@ -39,9 +40,7 @@ class Supertree:
         return self.newick
 
     def _repr_svg_(self) -> str | None:
-        from treerepo.display.figure import svg_of
-
-        return svg_of(self._forest, self.rooted)
+        return shown(self, "picture")
 
 
 def _species_trees(sources: Part, rooted: bool) -> Forest:

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from treerepo.errors import RepositoryError
 from treerepo.formats.streams import in_use
@@ -13,11 +13,16 @@ from treerepo.formats.streams.sources import Source, is_duckdb_file, shown_path
 from treerepo.store import failures
 from treerepo.store.database import Database
 from treerepo.store.ingest.settings import Detail, Settings
-from treerepo.store.reading.shards import OpenShards, Shard, Shards, is_shard_folder, missing_shard, read_manifest
+from treerepo.store.reading.shards import (
+    OpenShards,
+    Remote,
+    Shard,
+    Shards,
+    is_shard_folder,
+    missing_shard,
+    read_manifest,
+)
 from treerepo.store.resources import UNLIMITED, Resources
-
-if TYPE_CHECKING:
-    from treerepo.distributed.workers import Workers
 
 _Item = TypeVar("_Item")
 _REPOSITORY_SUFFIXES = (".duckdb", ".db", ".ddb", ".treerepo")
@@ -27,11 +32,11 @@ class Opened:
     """Tree files are read on first use, and again if something later needs more of them."""
 
     def __init__(
-        self, path: Path, *, write: bool, resources: Resources = UNLIMITED, scheduler: str | None = None
+        self, path: Path, *, write: bool, resources: Resources = UNLIMITED, remote: Remote | None = None
     ) -> None:
         self.path, self.write, self.resources = path, write, resources
         self.progress: Callable[[int, int], None] | None = None
-        self.workers: Workers | None = None
+        self._remote = remote
         self._cleanup = ExitStack()
         self._sources: list[Source] = []
         self._database: Database | None = None
@@ -39,12 +44,7 @@ class Opened:
         self._detail, self._is_closed = Detail.EVERYTHING, False
         if str(path) != "-" and not write and not path.exists():
             raise RepositoryError(f"{path} does not exist. Check the path, or create it with `treerepo ingest`.")
-        self.is_sharded = is_shard_folder(path) or bool(scheduler and write)
-        if scheduler:
-            from treerepo.distributed import workers
-
-            self.workers = workers.Workers(scheduler)
-            self._cleanup.callback(self.workers.close)
+        self.is_sharded = is_shard_folder(path) or bool(remote and write)
         if self.is_sharded:
             return
         if write:
@@ -97,11 +97,21 @@ class Opened:
         for opened in [self, *others]:
             distinct.setdefault(in_use.identity_at(opened.path) or opened.path, opened)
         everything = distinct.values()
-        if self.workers is None:
+        if self._remote is None:
             return OpenShards([database for opened in everything for database in opened._databases()])
-        from treerepo.distributed.workers import RemoteShards
+        return self._remote.shards([shard for opened in everything for shard in opened._files()], self.resources)
 
-        return RemoteShards(self.workers, [shard for opened in everything for shard in opened._files()], self.resources)
+    @contextmanager
+    def beside(self, others: Sequence["Opened | Path"]) -> Iterator[Shards]:
+        with ExitStack() as cleanup:
+            yield self.shards(
+                [
+                    cleanup.enter_context(closing(Opened(other, write=False, resources=self.resources)))
+                    if isinstance(other, Path)
+                    else other
+                    for other in others
+                ]
+            )
 
     def _check_is_one_file(self) -> None:
         if self.is_sharded:

@@ -72,7 +72,7 @@ def metadata(database: Database) -> dict[str, str]:
 
 
 def listing(database: Database) -> pa.Table:
-    return database.table(load("list"))
+    return database.table(f"FROM ({load('list')}) ORDER BY cluster_id")
 
 
 def next_ids(database: Database) -> tuple[int, int]:

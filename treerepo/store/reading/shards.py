@@ -10,6 +10,7 @@ from treerepo.errors import RepositoryError
 from treerepo.formats.streams import in_use
 from treerepo.formats.streams.output import text_file
 from treerepo.store.database import Database
+from treerepo.store.resources import Resources
 
 Result = TypeVar("Result")
 MANIFEST = "treerepo-shards.json"
@@ -46,6 +47,12 @@ class OpenShards:
 class Shard:
     path: Path
     host: str = ""  # that built it, and so may be the only one to have it
+
+
+class Remote(Protocol):
+    """Other machines that can reach the files."""
+
+    def shards(self, files: Sequence[Shard], resources: Resources) -> Shards: ...
 
 
 def missing_shard(path: Path) -> RepositoryError:

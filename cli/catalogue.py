@@ -1,0 +1,75 @@
+"""Every command, under what people want to do with it, and how `--help` lists them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from typer.core import TyperGroup
+
+from . import (
+    agreement,
+    consensus,
+    contents,
+    export,
+    ingest,
+    names,
+    orthologs,
+    perfect,
+    pictures,
+    query,
+    sharing,
+    sql,
+    tree_sets,
+)
+
+GROUPS: dict[str, dict[str, Callable[..., None]]] = {
+    "Store trees": {
+        "ingest": ingest.ingest,
+        "annotate": ingest.annotate,
+        "taxonomy": names.taxonomy,
+        "info": contents.info,
+        "list": contents.list_clusters,
+        "remove": contents.remove,
+    },
+    "Find trees for a list of species": {"query": query.query, "names": names.names, "sql": sql.sql},
+    "Sum up and compare": {
+        "consensus": consensus.consensus,
+        "supertree": tree_sets.supertree,
+        "mrp": tree_sets.mrp,
+        "distance": tree_sets.distance,
+        "agreement": agreement.agreement,
+        "perfect": perfect.perfect,
+    },
+    "Ask of gene trees": {
+        "orthologs": orthologs.orthologs,
+        "paralogs": orthologs.paralogs,
+        "relation": orthologs.relation,
+        "duplications": orthologs.duplications,
+        "single-copy": orthologs.single_copy,
+    },
+    "Show and share": {
+        "draw": pictures.draw,
+        "serve": pictures.serve,
+        "export": export.export,
+        "snapshot": sharing.snapshot,
+        "merge": sharing.merge,
+    },
+    "Look after a repository": {"verify": sharing.verify, "compact": sharing.compact, "upgrade": sharing.upgrade},
+}
+EXAMPLES = {
+    "ingest": ["lab.duckdb examples/loci", "lab.duckdb examples/loci/ITS.nwk --name its --burnin 25%"],
+    "query": ["lab.duckdb -f examples/species.txt --limit 10", 'lab.duckdb "Zea mays" Oryza Avena Triticum'],
+    "consensus": ["examples/loci/ITS.nwk", "lab.duckdb rbcL --method greedy --midpoint"],
+    "draw": ["lab.duckdb -f examples/species.txt --out best.svg"],
+    "sql": ['lab.duckdb "SELECT cluster, n_trees FROM cluster"'],
+    "export": ["lab.duckdb ITS --out its.nex"],
+    "snapshot": ['lab.duckdb grasses.duckdb --title "Grass loci"'],
+}
+
+
+class GroupedHelp(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for heading, commands in GROUPS.items():
+            summaries = {name: (self.commands[name].help or "").split("\n\n")[0] for name in commands}
+            with formatter.section(heading):
+                formatter.write_dl([(name.ljust(width), summary) for name, summary in summaries.items()])
