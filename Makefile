@@ -55,23 +55,23 @@ $(VENV)/.tools: pyproject.toml | $(BIN)/python
 	@$(call LISTED,"build-system","requires") | $(INSTALL) --requirement /dev/stdin
 	@touch $@
 
-$(VENV)/.libraries: $(VENV)/.tools
+$(VENV)/.libraries: pyproject.toml | $(BIN)/python
 	@echo "Installing the libraries."
 	@$(call LISTED,"project","dependencies") | $(INSTALL) --requirement /dev/stdin
 	@touch $@
 
 $(VENV)/.kernels: setup.py $(KERNELS) $(VENV)/.tools
-	@echo "Compiling the kernels that have changed. All of them take about a minute on one core."
+	@echo "Compiling the kernels that have changed. All of them take under a minute on one core."
 	@$(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
 
-$(VENV)/.linked: $(VENV)/.libraries | $(VENV)/.kernels
+$(VENV)/.linked: pyproject.toml | $(VENV)/.kernels
 	@echo "Installing treerepo."
 	@$(INSTALL) --no-build-isolation --no-deps --editable .
 	@touch $@
 
 $(VENV)/.built: pyproject.toml setup.py $(KERNELS)
-	@$(MAKE) --no-print-directory --jobs 2 $(VENV)/.kernels $(VENV)/.linked
+	@$(MAKE) --no-print-directory --jobs 2 $(VENV)/.linked $(VENV)/.libraries
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/.built

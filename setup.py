@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import threading
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -16,7 +17,8 @@ from setuptools.command.build_ext import build_ext
 KERNELS = Path("treerepo/kernels")
 # Cython's memoryviews would otherwise be compiled once for each kernel.
 SHARED = "treerepo.kernels._cyutility"
-DIRECTIVES = "binding=False,auto_pickle=False,emit_code_comments=False"
+DIRECTIVES = {"binding": False, "auto_pickle": False, "emit_code_comments": False}
+ONE_CYTHON = threading.Lock()
 # No fused multiply-add, so that an index is the same bytes on every machine and can be verified.
 FLAGS = ["-ffp-contract=off", *([] if "-g" in os.environ.get("CFLAGS", "").split() else ["-g0"])]
 
@@ -24,6 +26,19 @@ FLAGS = ["-ffp-contract=off", *([] if "-g" in os.environ.get("CFLAGS", "").split
 def with_includes(source: Path) -> list[Path]:
     names = re.findall(r'(?m)^include "(.+)"', source.read_text(encoding="utf-8"))
     return [source, *(file for name in names for file in with_includes(KERNELS / name))]
+
+
+def translate(sources: list[str], c_file: str) -> None:
+    """In this process, where Cython has its own utility code parsed already."""
+    from Cython.Compiler import Main
+
+    if not sources:
+        subprocess.run([sys.executable, "-m", "cython", "--generate-shared", c_file], check=True)
+        return
+    with ONE_CYTHON:
+        options = {"compiler_directives": DIRECTIVES, "shared_utility_qualified_name": SHARED, "output_file": c_file}
+        if Main.compile(sources[0], **options).num_errors:
+            raise SystemExit(f"{sources[0]} has errors.")
 
 
 class BuildKernels(build_ext):
@@ -36,7 +51,13 @@ class BuildKernels(build_ext):
         from Cython import __version__
 
         name, target = ext.name.rpartition(".")[2], Path(self.get_ext_fullpath(ext.name))
-        tools = (__version__, sysconfig.get_config_var("EXT_SUFFIX"), self.compiler.compiler_so, DIRECTIVES, FLAGS)
+        tools = (
+            __version__,
+            sysconfig.get_config_var("EXT_SUFFIX"),
+            self.compiler.compiler_so,
+            DIRECTIVES,
+            ext.extra_compile_args,
+        )
         texts = [file.read_bytes() for source in ext.sources for file in with_includes(Path(source))]
         kept = Path("build/kernels", name, hashlib.sha256(repr((tools, texts)).encode()).hexdigest()[:16])
         if not kept.exists():
@@ -45,8 +66,7 @@ class BuildKernels(build_ext):
             kept.parent.mkdir(parents=True)
             in_c = copy.copy(ext)
             in_c.sources = [str(kept.with_name(f"{name}.c"))]
-            what = [f"--shared={SHARED}", *ext.sources, "-o"] if ext.sources else ["--generate-shared"]
-            subprocess.run([sys.executable, "-m", "cython", "-X", DIRECTIVES, *what, *in_c.sources], check=True)
+            translate(ext.sources, in_c.sources[0])
             target.unlink(missing_ok=True)
             build_ext.build_extension(self, in_c)
             Path(shutil.copy(target, kept.with_suffix(".new"))).rename(kept)
@@ -58,7 +78,7 @@ largest_first = sorted(KERNELS.glob("*.pyx"), key=lambda file: -sum(its.stat().s
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=[
-        Extension(SHARED, [], extra_compile_args=FLAGS),
+        Extension(SHARED, [], extra_compile_args=[*FLAGS, "-O1"]),
         *(Extension(f"treerepo.kernels.{file.stem}", [str(file)], extra_compile_args=FLAGS) for file in largest_first),
     ],
 )

@@ -3,11 +3,10 @@
 CREATE MACRO _store.named_cluster(cluster_name) AS TABLE
 SELECT c.*
 FROM _store.cluster AS c
-WHERE name = cluster_name
-    AND CASE
-        WHEN EXISTS (FROM _store.cluster WHERE name = cluster_name) THEN true
-        ELSE error('There is no cluster ' || cluster_name)
-    END;
+WHERE name = CASE
+    WHEN EXISTS (FROM _store.cluster WHERE name = cluster_name) THEN cluster_name
+    ELSE error('There is no cluster ' || cluster_name)
+END;
 
 -- The key of a species, without a hybrid's sign.
 CREATE MACRO _store.species_key(spelling) AS
