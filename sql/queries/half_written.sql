@@ -3,7 +3,8 @@ WITH counted AS (
     SELECT cluster_id, 'tree' AS what, count(*) AS n FROM _store.tree GROUP BY 1
     UNION ALL SELECT cluster_id, 'leaf', count(*) FROM _store.leaf GROUP BY 1
     UNION ALL SELECT cluster_id, 'named leaf', count(sequence_id) FROM _store.leaf GROUP BY 1
-    UNION ALL SELECT cluster_id, 'index', count(*) FROM _store.query_index GROUP BY 1
+    UNION ALL SELECT cluster_id, 'index', count(*) FILTER (coalesce(part, 0) = 0)
+    FROM (FROM _store.query_index UNION ALL BY NAME SELECT 0 AS part WHERE false) GROUP BY 1
     UNION ALL SELECT cluster_id, 'named leaf', -count(*) FROM _store.posting GROUP BY 1
     UNION ALL SELECT cluster_id, 'split', count(*) - count(DISTINCT bipartition) FROM _store.bipartition GROUP BY 1
     UNION ALL SELECT cluster_id, 'tree', -n_trees FROM _store.cluster

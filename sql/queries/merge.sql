@@ -43,7 +43,8 @@ WHERE {in_pieces} ORDER BY 1, 2
 -- into _store.bipartition
 SELECT b.* REPLACE (new_id AS cluster_id) FROM _store.bipartition AS b JOIN new_cluster ON old_id = cluster_id ORDER BY 1, 2
 -- into _store.query_index
-SELECT new_id AS cluster_id, clades FROM _store.query_index JOIN new_cluster ON old_id = cluster_id WHERE {in_pieces} ORDER BY 1
+SELECT new_id AS cluster_id, clades, part FROM _store.query_index JOIN new_cluster ON old_id = cluster_id
+WHERE {in_pieces} ORDER BY 1, 3
 -- into staged_sequence
 SELECT staged_id, _store.label_of(l.label, name) AS label, s.match_key, gene, aliases, name AS taxon
 FROM new_leaf AS l

@@ -47,7 +47,13 @@ CREATE TEMP MACRO reduced_consensus(cluster_name, taxon_names, threshold := 0.5,
         )
         GROUP BY _id, _rooted
     )
-    JOIN (SELECT cluster_id AS _id, clades AS _clades FROM _store.query_index) USING (_id)
+    JOIN (
+        SELECT cluster_id AS _id, list(clades ORDER BY part) AS _clades
+        FROM _store.query_index
+        JOIN (SELECT cluster_id, name AS _name FROM _store.cluster) USING (cluster_id)
+        WHERE _name = cluster_name
+        GROUP BY 1
+    ) USING (_id)
 );
 
 CREATE TEMP MACRO ranked_hits(

@@ -9,7 +9,7 @@ FROM (
     UNION ALL SELECT 'taxon name', name FROM _store.taxon
     UNION ALL SELECT 'sequence number', sequence_id::VARCHAR FROM _store.sequence
     UNION ALL SELECT 'study of collection', collection_id::VARCHAR FROM _store.study
-    UNION ALL SELECT 'query index of cluster', cluster_id::VARCHAR FROM _store.query_index
+    UNION ALL SELECT 'query index of cluster', cluster_id::VARCHAR FROM _store.query_index WHERE part = 0
 )
 GROUP BY what, id HAVING count(*) > 1;
 

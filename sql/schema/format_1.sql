@@ -28,7 +28,7 @@ CREATE VIEW _store.sequence AS FROM repo._store.sequence;
 CREATE VIEW _store.leaf AS FROM repo._store.leaf;
 CREATE VIEW _store.posting AS FROM repo._store.posting;
 CREATE VIEW _store.gene_index AS FROM repo._store.gene_index;
-CREATE VIEW _store.query_index AS FROM repo._store.query_index;
+CREATE VIEW _store.query_index AS SELECT *, 0 AS part FROM repo._store.query_index;
 CREATE VIEW _store.taxonomy_node AS FROM repo._store.taxonomy_node;
 CREATE VIEW _store.taxonomy_name AS FROM repo._store.taxonomy_name;
 CREATE VIEW _store.taxon_link AS FROM repo._store.taxon_link;

@@ -128,7 +128,8 @@ CREATE TABLE _store.bipartition (
 -- Compression would make fetching one cluster decompress its neighbours.
 CREATE TABLE _store.query_index (
     cluster_id INTEGER NOT NULL,
-    clades BLOB USING COMPRESSION uncompressed
+    clades BLOB USING COMPRESSION uncompressed,
+    part INTEGER DEFAULT 0 -- a large index has several rows
 );
 CREATE INDEX query_index_by_cluster ON _store.query_index (cluster_id);
 

@@ -6,13 +6,17 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import duckdb
 import pytest
 from content import content_of
+from loci import CROPS
+from places import LOCI
 
 import treerepo
 from treerepo import InputError, UsageError
 from treerepo.formats.streams import limits, output
 from treerepo.formats.streams.statements import TextError, statements_in
+from treerepo.store import index_rows
 from treerepo.store.sharing import copying
 
 TREES = "((A,B),(C,D));((A,C),(B,D));((A,B),(C,D));"
@@ -156,3 +160,25 @@ def test_large_clusters_are_copied_and_checked_a_few_at_a_time(cli, write, monke
     assert cli("compact", "lab.duckdb").status == cli("merge", "new.duckdb", "pieces.duckdb").status == 0
     assert content_of("lab.duckdb") == expected
     assert content_of("new.duckdb")[:3] == expected[:3]
+
+
+@pytest.mark.parametrize("order", ["cluster_id, part", "part DESC"])
+def test_an_index_in_parts_gives_the_same_answers(cli, monkeypatch, order):
+    def answers(path):
+        sql = f"SELECT name, consensus_newick(name, {list(CROPS)}) FROM _store.cluster ORDER BY 1"
+        lines = (["query", *CROPS], ["consensus", "ITS"], ["sql", sql], ["verify"])
+        outcomes = [cli(line[0], path, *line[1:]) for line in lines]
+        assert not any(outcome.status for outcome in outcomes), outcomes
+        return [outcome.out.replace(path, "") for outcome in outcomes]
+
+    cli("ingest", "whole.duckdb", LOCI)
+    monkeypatch.setattr(index_rows, "PART_BYTES", 500)
+    cli("ingest", "parts.duckdb", LOCI)
+    with duckdb.connect("parts.duckdb") as plain:
+        assert plain.execute("SELECT max(octet_length(clades)) FROM _store.query_index").fetchall() == [(500,)]
+        plain.execute(
+            "CREATE TEMP TABLE t AS FROM _store.query_index; DELETE FROM _store.query_index;"
+            f"INSERT INTO _store.query_index FROM t ORDER BY {order}"
+        )
+    assert cli("merge", "merged.duckdb", "whole.duckdb").status == 0
+    assert answers("parts.duckdb") == answers("merged.duckdb") == answers("whole.duckdb")

@@ -15,7 +15,7 @@ import pyarrow as pa
 from treerepo.errors import RepositoryError
 from treerepo.formats.streams.sources import is_duckdb_file, shown_path
 from treerepo.messages import log
-from treerepo.store import failures, schema
+from treerepo.store import failures, index_rows, schema
 from treerepo.store.file_names import log_of
 from treerepo.store.instance import Instance, instance_for
 from treerepo.store.resources import UNLIMITED, Resources
@@ -239,7 +239,7 @@ class Database:
 
     def append(self, table_name: str, rows: pa.Table, order: str = "") -> None:
         with self.connected() as connection:
-            loan = _Loan(rows)
+            loan = _Loan(index_rows.in_parts(rows) if table_name == index_rows.TABLE else rows)
             connection.register("incoming", loan)
             connection.execute(f"INSERT INTO {table_name} BY NAME FROM incoming {order}")
             connection.unregister("incoming")

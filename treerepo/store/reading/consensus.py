@@ -13,6 +13,7 @@ from treerepo.errors import UsageError
 from treerepo.kernels.reduce import DamagedIndexError, reduced_consensus
 from treerepo.store import failures
 from treerepo.store.database import Database
+from treerepo.store.index_rows import whole_indexes
 from treerepo.store.reading.catalog import Cluster
 from treerepo.store.reading.stored_trees import leaves_of
 from treerepo.trees.forest import Forest
@@ -44,7 +45,7 @@ def consensus_trees(
 def whole_consensus(database: Database, cluster: Cluster, rooted: bool, threshold: Fraction = MAJORITY) -> Forest:
     names, _ = leaves_of(database, [cluster])
     labels: Sequence[str] = [name.label or name.taxon for name in names]
-    index = database.table("SELECT clades FROM _store.query_index WHERE cluster_id = $id", id=cluster.cluster_id)[0]
+    _, index = whole_indexes(database.table("FROM _store.query_index WHERE cluster_id = $id", id=cluster.cluster_id))
     if len(index) != 1:
         raise failures.damaged(database.shown, f"cluster {cluster.name!r} has no query index")
     leaves = np.arange(len(names), dtype=np.int32)

@@ -11,6 +11,7 @@ from duckdb.func import ARROW
 
 from treerepo.arrays import from_lists, offsets_of, run_offsets, sizes_of, to_numpy, to_texts, whole
 from treerepo.formats.newick.newick import to_newick
+from treerepo.store.index_rows import joined
 from treerepo.store.reading.consensus import consensus_trees, exact_threshold
 from treerepo.store.tree_rows import from_columns
 
@@ -38,9 +39,10 @@ def _consensus_newick(
         if not 0.5 <= cutoffs[start] <= 1:
             raise ValueError("the threshold must be from 0.5 to 1")
         offsets, leaves = from_lists(wanted[start:stop])
+        starts, parts = from_lists(clades[start:stop])
         trees = consensus_trees(
             "The repository",
-            clades[start:stop],
+            joined(parts, starts),
             offsets,
             to_numpy(leaves.field("leaf"), np.int32),
             np.arange(len(leaves), dtype=np.int32),
@@ -57,7 +59,7 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
         (
             "_consensus_newick",
             _consensus_newick,
-            ("BLOB", "STRUCT(leaf INTEGER, label VARCHAR)[]", "BOOLEAN", "DOUBLE"),
+            ("BLOB[]", "STRUCT(leaf INTEGER, label VARCHAR)[]", "BOOLEAN", "DOUBLE"),
         ),
     ):
         types: list[Any] = [connection.sqltype(argument) for argument in arguments]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from treerepo.arrays import Int32s, Int64s, offsets_of, positions_in, run_offsets, sizes_of, to_numpy
 from treerepo.store import failures
 from treerepo.store.database import Database, among, as_list
+from treerepo.store.index_rows import whole_indexes
 from treerepo.store.reading.consensus import consensus_trees
 from treerepo.trees.forest import Forest
 
@@ -50,18 +51,22 @@ def overlaps(database: Database, sequence_ids: dict[int, int], slots: Int32s) ->
     return Overlaps(clusters[order[offsets[:-1]]], n_taxa, offsets, leaves[order], sequences[order])
 
 
-def _rows_of(database: Database, columns: str, table: str, cluster_ids: Int32s) -> tuple[pa.Table, Int64s]:
-    """A row per cluster in any order, and the row of each id. The ids rise."""
+def _rows_of(database: Database, columns: str, table: str, cluster_ids: Int32s) -> pa.Table:
     sql = f"SELECT cluster_id, {columns} FROM _store.{table} WHERE {among('cluster_id')}"
-    rows = database.table(sql, ids=as_list(cluster_ids.tolist()))
-    order = np.argsort(found := to_numpy(rows[0], np.int32))
+    return database.table(sql, ids=as_list(cluster_ids.tolist()))
+
+
+def _row_of_each(database: Database, cluster_ids: Int32s, found: Int32s, what: str) -> Int64s:
+    """The wanted ids rise, and those that were found come in any order."""
+    order = np.argsort(found)
     if not np.array_equal(found[order], cluster_ids):
-        raise failures.damaged(database.shown, f"some postings have no {table.replace('_', ' ')}")
-    return rows, order
+        raise failures.damaged(database.shown, f"some postings have no {what}")
+    return order
 
 
 def cluster_facts(database: Database, cluster_ids: Int32s) -> dict[str, NDArray[Any]]:
-    rows, order = _rows_of(database, ", ".join(["name", *_FACTS]), "cluster", cluster_ids)
+    rows = _rows_of(database, ", ".join(["name", *_FACTS]), "cluster", cluster_ids)
+    order = _row_of_each(database, cluster_ids, to_numpy(rows[0], np.int32), "cluster")
     facts = {name: to_numpy(rows[name], kind)[order] for name, kind in _FACTS.items()}
     return facts | {"cluster_id": cluster_ids, "cluster": np.array(rows["name"].to_pylist(), object)[order]}
 
@@ -70,10 +75,12 @@ def reduced_trees(database: Database, found: Overlaps, rooted: NDArray[np.bool_]
     """Their leaves are the query's numbers for its sequences."""
     parts = []
     for start in range(0, max(len(found), 1), _CLUSTERS_AT_ONCE):
-        indexes, order = _rows_of(database, "clades", "query_index", found.cluster_ids[start:][:_CLUSTERS_AT_ONCE])
+        wanted = found.cluster_ids[start:][:_CLUSTERS_AT_ONCE]
+        ids, indexes = whole_indexes(_rows_of(database, "clades, part", "query_index", wanted))
+        order = _row_of_each(database, wanted, ids, "query index")
         part = found.take(rows := start + np.argsort(order))
         trees = consensus_trees(
-            database.shown, indexes["clades"], part.offsets, part.leaves, part.sequences, rooted[rows], threshold
+            database.shown, indexes, part.offsets, part.leaves, part.sequences, rooted[rows], threshold
         )
         parts.append(trees.take(order))
     return Forest.concatenate(parts)

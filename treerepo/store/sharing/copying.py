@@ -17,7 +17,7 @@ from treerepo.store.ingest.posting import index_all_taxa
 from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.resources import Resources
 
-# DuckDB reads 2,048 rows at a time, however large. SQL with this condition is run on a few clusters at a time.
+# Sorting large rows takes their size in memory. SQL with this condition is run on a few clusters at a time.
 IN_PIECES = "{in_pieces}"
 LARGE_TABLES = ("tree", "query_index")
 _PIECE_LEAVES = 4 << 20  # of all its trees together; a leaf takes at most some tens of bytes
@@ -43,7 +43,7 @@ _TABLES = {
     "gene_index": (_CHOSEN, "digest, cluster_id, leaf"),
     "tree": (_CHOSEN, "cluster_id, tree"),
     "bipartition": (_CHOSEN, "cluster_id, bipartition"),
-    "query_index": (_CHOSEN, "cluster_id"),
+    "query_index": (_CHOSEN, "cluster_id, part"),
     "taxonomy_node": ("true", "tax_id"),
     "taxonomy_name": ("true", "match_key, tax_id, standing"),
     "taxon_link": (_used("taxon_id", "leaf"), "lo, taxon_id, relation"),

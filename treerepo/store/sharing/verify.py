@@ -12,6 +12,7 @@ from treerepo.errors import DamagedError
 from treerepo.kernels.clade_index import is_packed
 from treerepo.store import schema
 from treerepo.store.database import Database
+from treerepo.store.index_rows import whole_indexes
 from treerepo.store.ingest.indexing import bipartition_columns
 from treerepo.store.ingest.studies import OTHER_FIELD
 from treerepo.store.reading import catalog
@@ -79,16 +80,13 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
     """Index the trees again, and compare."""
     where = f"WHERE cluster_id BETWEEN {clusters[0].cluster_id} AND {clusters[-1].cluster_id}"
     # A join, so that the clusters are found through the table's index, as a query finds them.
-    indexes = dict(
-        database.rows(
-            "SELECT cluster_id, clades FROM _store.query_index JOIN (SELECT cluster_id FROM _store.cluster "
-            f"{where}) USING (cluster_id)"
-        )
-    )
+    sql = f"FROM _store.query_index JOIN (SELECT cluster_id FROM _store.cluster {where}) USING (cluster_id)"
+    ids, blobs = whole_indexes(database.table(sql))
+    indexes = dict(zip(ids.tolist(), blobs.to_pylist(), strict=True))
     slacks = dict(database.rows(f"SELECT cluster_id, vote_slack FROM _store.cluster {where}"))
     splits = database.table(f"FROM repo._store.bipartition {where} ORDER BY cluster_id, bipartition").combine_chunks()
     split_clusters = to_numpy(splits["cluster_id"], np.int32)
-    packed = {number for number, index in indexes.items() if is_packed(index or b"")}
+    packed = {number for number, index in indexes.items() if is_packed(index)}
     for cluster, rebuilt in index_again(database, clusters, packed):
         if rebuilt is None:
             yield f"Cluster {cluster.name!r}: its weights are not valid."

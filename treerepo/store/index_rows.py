@@ -1,0 +1,60 @@
+"""A query index as rows. DuckDB holds 2,048 rows of a column at once, so a large index is stored in parts."""
+
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from treerepo.arrays import (
+    Int32s,
+    Int64s,
+    offsets_of,
+    run_offsets,
+    sizes_of,
+    text_buffers,
+    to_arrow,
+    to_blobs,
+    to_numpy,
+)
+
+TABLE, COLUMNS = "_store.query_index", "cluster_id, clades, part"
+PART_BYTES = 1 << 15
+
+
+def _cut_at(offsets: Int64s, data: np.ndarray) -> pa.Array:
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+
+
+def in_parts(rows: pa.Table) -> pa.Table:
+    """Rows that are parts already stay as they are."""
+    offsets, data = text_buffers(rows["clades"])
+    counts = np.maximum(-(-sizes_of(offsets) // PART_BYTES), 1)
+    if counts.max(initial=1) == 1:
+        return rows
+    row = np.repeat(np.arange(len(rows)), counts)
+    within = np.arange(len(row)) - offsets_of(counts)[row]
+    part = within + (to_numpy(rows["part"], np.int32)[row] if "part" in rows.column_names else 0)
+    columns = [
+        to_arrow(to_numpy(rows["cluster_id"], np.int32)[row]),
+        _cut_at(np.append(offsets[row] + within * PART_BYTES, offsets[-1]), data),
+        to_arrow(part.astype(np.int32)),
+    ]
+    return pa.Table.from_arrays(columns, COLUMNS.split(", "))
+
+
+def joined(parts: pa.Array, starts: Int64s) -> pa.Array:
+    """Each run of parts as one blob, without a copy."""
+    offsets, data = text_buffers(parts)
+    return _cut_at(offsets[starts], data)
+
+
+def whole_indexes(rows: pa.Table) -> tuple[Int32s, pa.Array]:
+    """The clusters of some rows, in any order, and the index of each."""
+    ids, part = to_numpy(rows["cluster_id"], np.int32), to_numpy(rows["part"], np.int32)
+    starts = run_offsets(ids)
+    if np.array_equal(part, np.arange(len(ids)) - np.repeat(starts[:-1], sizes_of(starts))):
+        return ids[starts[:-1]], joined(rows["clades"], starts)
+    order, blobs = np.lexsort((part, ids)), rows["clades"].to_pylist()
+    starts = run_offsets(ids[order])
+    runs = (order[start:stop].tolist() for start, stop in pairwise(starts.tolist()))
+    return ids[order][starts[:-1]], to_blobs([b"".join(blobs[row] or b"" for row in run) for run in runs])
