@@ -58,7 +58,7 @@ GROUPS: dict[str, dict[str, Callable[..., None]]] = {
 EXAMPLES = {
     "ingest": ["lab.duckdb examples/loci", "lab.duckdb examples/loci/ITS.nwk --name its --burnin 25%"],
     "query": ["lab.duckdb -f examples/species.txt --limit 10", 'lab.duckdb "Zea mays" Oryza Avena Triticum'],
-    "consensus": ["examples/loci/ITS.nwk", "lab.duckdb rbcL --method greedy --midpoint"],
+    "consensus": ["examples/loci/ITS.nwk", "lab.duckdb rbcL --method greedy --outgroup Oryza"],
     "draw": ["lab.duckdb -f examples/species.txt --out best.svg"],
     "sql": ['lab.duckdb "SELECT cluster, n_trees FROM cluster"'],
     "export": ["lab.duckdb ITS --out its.nex"],

@@ -165,7 +165,7 @@ def test_large_clusters_are_copied_and_checked_a_few_at_a_time(cli, write, monke
 @pytest.mark.parametrize("order", ["cluster_id, part", "part DESC"])
 def test_an_index_in_parts_gives_the_same_answers(cli, monkeypatch, order):
     def answers(path):
-        sql = f"SELECT name, consensus_newick(name, {list(CROPS)}) FROM _store.cluster ORDER BY 1"
+        sql = f"SELECT reduced_consensus('ITS', {list(CROPS)})"
         lines = (["query", *CROPS], ["consensus", "ITS"], ["sql", sql], ["verify"])
         outcomes = [cli(line[0], path, *line[1:]) for line in lines]
         assert not any(outcome.status for outcome in outcomes), outcomes

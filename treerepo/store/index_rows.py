@@ -8,6 +8,7 @@ import pyarrow as pa
 from treerepo.arrays import (
     Int32s,
     Int64s,
+    numpy_type,
     offsets_of,
     run_offsets,
     sizes_of,
@@ -35,7 +36,7 @@ def in_parts(rows: pa.Table) -> pa.Table:
     within = np.arange(len(row)) - offsets_of(counts)[row]
     part = within + (to_numpy(rows["part"], np.int32)[row] if "part" in rows.column_names else 0)
     columns = [
-        to_arrow(to_numpy(rows["cluster_id"], np.int32)[row]),
+        to_arrow(to_numpy(rows["cluster_id"], numpy_type(rows["cluster_id"].type))[row]),
         _cut_at(np.append(offsets[row] + within * PART_BYTES, offsets[-1]), data),
         to_arrow(part.astype(np.int32)),
     ]
