@@ -1,16 +1,24 @@
-"""Every command as a real process, where `main` keeps pandas and pyarrow.dataset from loading."""
+"""Every command as a real process, where `main` keeps pandas and pyarrow.dataset from loading.
+
+CI also runs this with the lowest declared version of every dependency.
+"""
 
 import shlex
 import subprocess
 import sys
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
-from places import LOCI
+from places import LOCI, released_file
 from treerepo.cli.main import app
 
 LINES = {
     f"ingest r.duckdb {shlex.quote(str(LOCI))} genes.nhx": "Ingested 501 trees",
     "annotate r.duckdb studies.csv": "Annotated 1 collection",
+    "upgrade old.duckdb": "was upgraded",
+    "sql r.duckdb 'PIVOT (FROM tree SELECT cluster) ON cluster USING count(*)'": "matK",
+    "query r.duckdb Oryzza_sativa Zea Avena Triticum --report r.html --format table": "Oryza sativa",
+    "--help": "Store trees",
     "info r.duckdb": "501",
     "list r.duckdb": "matK",
     "taxonomy r.duckdb taxdump": "",
@@ -44,13 +52,22 @@ def test_every_command_runs(write):
     write("genes.nhx", "((a1[&&NHX:S=A],b1[&&NHX:S=B]),(a2[&&NHX:S=A],b2[&&NHX:S=B]))[&&NHX:D=Y];")
     write("studies.csv", "file,authors,year\nmatK.nwk,A. Author,2020\n")
     write("m.csv", "taxon,x,y\na,0,0\nb,0,1\nc,1,0\nd,1,1\n")
+    write("old.duckdb", released_file())
     Path("taxdump").mkdir()
     write("taxdump/nodes.dmp", "1\t|\t1\t|\tno rank\t|\n4577\t|\t1\t|\tspecies\t|\n")
     write(
         "taxdump/names.dmp", "1\t|\troot\t|\t\t|\tscientific name\t|\n4577\t|\tZea mays\t|\t\t|\tscientific name\t|\n"
     )
-    assert {line.split()[0] for line in LINES} == {command.name for command in app.registered_commands}
+    assert {line.split()[0] for line in LINES} - {"--help"} == {command.name for command in app.registered_commands}
     for line, expected in LINES.items():
         done = subprocess.run([sys.executable, "-m", "treerepo", *shlex.split(line)], capture_output=True, text=True)
-        assert done.returncode == 0, f"{line}: {done.stderr}"
+        assert done.returncode == 0 and ".py:" not in done.stderr, f"{line}: {done.stderr}"
         assert expected in done.stdout + done.stderr, line
+    serve = [sys.executable, "-m", "treerepo", "serve", "old.duckdb", "--port", "0"]
+    with subprocess.Popen(serve, stderr=subprocess.PIPE, text=True) as site:
+        try:
+            address = site.stderr.readline().split(" at ")[1].split()[0]
+            with build_opener(ProxyHandler({})).open(address + "api/info") as answer:
+                assert b"n_trees" in answer.read()
+        finally:
+            site.terminate()

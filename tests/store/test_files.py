@@ -182,3 +182,14 @@ def test_an_index_in_parts_gives_the_same_answers(cli, monkeypatch, order):
         )
     assert cli("merge", "merged.duckdb", "whole.duckdb").status == 0
     assert answers("parts.duckdb") == answers("merged.duckdb") == answers("whole.duckdb")
+
+
+def test_compact_keeps_the_owners_own_tables_and_views(cli, files):
+    with duckdb.connect("lab.duckdb") as plain:
+        plain.execute("""
+            CREATE SCHEMA mine; CREATE TABLE mine."a ""b" AS SELECT 't' AS cluster, 7 AS rating;
+            CREATE VIEW rated AS SELECT rating, n_trees FROM mine."a ""b" JOIN main.cluster USING (cluster);
+            CREATE MACRO twice(x) AS 2 * x
+        """)
+    assert cli("compact", "lab.duckdb").err.startswith('Warning: Your macro "main"."twice" was not copied')
+    assert cli("sql", "lab.duckdb", "FROM rated").out == "rating\tn_trees\n7\t3\n"

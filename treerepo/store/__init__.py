@@ -1,1 +1,1 @@
-"""The only code that touches DuckDB. At this level: one open database, its schema and its errors."""
+"""The only code that touches DuckDB. At this level: an open database, its lock, schema, rows and errors."""

@@ -1,1 +1,1 @@
-"""Repositories as whole files: what a REPO argument stands for, upgrading and compacting."""
+"""Repositories as whole files: what a REPO argument stands for, creating, upgrading and compacting."""

@@ -19,7 +19,7 @@ from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.locks import naming_files_in
 from treerepo.store.resources import Resources
 from treerepo.store.sharing import mending
-from treerepo.store.sharing.copying import copy_clusters, drafting
+from treerepo.store.sharing.copying import copy_clusters, copy_owners_objects, drafting
 from treerepo.store.sharing.snapshot import seal
 from treerepo.store.sharing.verify import check_seal
 
@@ -133,6 +133,7 @@ def _compact(path: Path, resources: Resources) -> tuple[int, int]:
         drafting(path, resources, partial(_swap, original)) as copy,
     ):
         copy_clusters(original, copy, None)
+        copy_owners_objects(original, copy)
     return before, path.stat().st_size
 
 

@@ -13,7 +13,7 @@ from treerepo.messages import counted, log
 from treerepo.store.ingest.clustering import Clusters, Collection
 from treerepo.store.ingest.rows import Rows, choose_rooting
 from treerepo.store.ingest.settings import Detail
-from treerepo.store.ingest.tree_weights import votes_of
+from treerepo.store.tree_weights import votes_of
 from treerepo.trees.forest import Forest
 
 

@@ -1,1 +1,1 @@
-"""Between labs: snapshots, checksums, verifying and merging."""
+"""Between labs: snapshots, checksums, verifying, mending and merging."""

@@ -10,12 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from treerepo.arrays import to_numpy
+from treerepo.errors import RepositoryError
 from treerepo.formats.streams.output import draft_of, writing
 from treerepo.formats.streams.sources import shown_path
+from treerepo.messages import log
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.ingest.posting import index_all_taxa
 from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.resources import Resources
+from treerepo.store.schema import load
 
 # Sorting large rows takes their size in memory. SQL with this condition is run on a few clusters at a time.
 IN_PIECES = "{in_pieces}"
@@ -99,6 +102,25 @@ def copy_clusters(
         if source.is_old:
             index_all_taxa(target)
         refresh_view(target)
+
+
+def copy_owners_objects(source: Database, target: Database) -> None:
+    """The tables and views that its owner added. DuckDB does not give a macro's definition whole."""
+    ours = {(kind, name) for kind, name, _ in target.rows(load("objects"))}
+    for kind, name, sql in source.rows(load("objects")):
+        if (kind, name) in ours:
+            continue
+        try:
+            if sql:
+                target.run(sql)
+        except RepositoryError:
+            if kind == "table":
+                raise RepositoryError(f"{source.shown} is unchanged: your table {name} cannot be copied.") from None
+            sql = None
+        if not sql:
+            log.warning("Your %s %s was not copied. Create it again.", kind, name)
+        elif kind == "table":
+            copy_rows(source, f"FROM {name}", target, name)
 
 
 def copy_file(source: Database, path: Path) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from treerepo.arrays import Int32s, run_offsets
 from treerepo.kernels.clade_index import CladeIndexer
 from treerepo.store.database import Database
-from treerepo.store.ingest.tree_weights import votes_of
 from treerepo.store.reading.catalog import Cluster
 from treerepo.store.reading.stored_trees import SHAPE, StoredTrees, stored_trees
 from treerepo.store.sharing.copying import piece_starts
+from treerepo.store.tree_weights import votes_of
 
 _CLUSTERS_AT_ONCE = 2000
 
