@@ -41,7 +41,8 @@ ORDER BY 1
 SELECT t.* REPLACE (new_id AS cluster_id) FROM _store.tree AS t JOIN new_cluster ON old_id = cluster_id
 WHERE {in_pieces} ORDER BY 1, 2
 -- into _store.bipartition
-SELECT b.* REPLACE (new_id AS cluster_id) FROM _store.bipartition AS b JOIN new_cluster ON old_id = cluster_id ORDER BY 1, 2
+SELECT b.* REPLACE (new_id AS cluster_id) FROM _store.bipartition AS b JOIN new_cluster ON old_id = cluster_id
+WHERE {in_pieces} ORDER BY 1, 2
 -- into _store.query_index
 SELECT new_id AS cluster_id, clades, part FROM _store.query_index JOIN new_cluster ON old_id = cluster_id
 WHERE {in_pieces} ORDER BY 1, 3

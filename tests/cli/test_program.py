@@ -6,12 +6,14 @@ CI also runs this with the lowest declared version of every dependency.
 import shlex
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 from places import LOCI, released_file
 from treerepo.cli.main import app
 
+SOLVER = "scs" if find_spec("sc_supertree") else "raxml"
 LINES = {
     f"ingest r.duckdb {shlex.quote(str(LOCI))} genes.nhx": "Ingested 501 trees",
     "annotate r.duckdb studies.csv": "Annotated 1 collection",
@@ -28,7 +30,7 @@ LINES = {
     "draw r.duckdb matK --out t.pdf": "",
     "serve --help": "read-only",
     "mrp r.duckdb matK --merge": "WTSET",
-    "supertree r.duckdb matK rbcL --solver scs --rooted": "Zea",
+    f"supertree r.duckdb matK rbcL --solver {SOLVER} --rooted": "Zea",
     "distance r.duckdb matK": "distance",
     "agreement r.duckdb matK --effort 0.1": "Zea_mays",
     "perfect m.csv --max-compatible --into r.duckdb": "",

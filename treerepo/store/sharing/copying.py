@@ -22,7 +22,7 @@ from treerepo.store.schema import load
 
 # Sorting large rows takes their size in memory. SQL with this condition is run on a few clusters at a time.
 IN_PIECES = "{in_pieces}"
-LARGE_TABLES = ("tree", "query_index")
+LARGE_TABLES = ("tree", "bipartition", "query_index")
 _PIECE_LEAVES = 4 << 20  # of all its trees together; a leaf takes at most some tens of bytes
 _COPIED_BYTES = 32 << 20
 _CHOSEN = among("cluster_id")
