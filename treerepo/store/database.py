@@ -21,6 +21,7 @@ from treerepo.store.instance import Instance, instance_for
 from treerepo.store.resources import UNLIMITED, Resources
 
 HEADER_BYTES = 3 * 4096
+_PASS_MEMORY = "768MiB"
 
 
 def as_list(values: Sequence[int] | Sequence[str]) -> str:
@@ -188,6 +189,22 @@ class Database:
     def file_bytes(self, offset: int, size: int) -> bytes:
         """The only way to read the file itself, since closing another handle would end the lock."""
         return os.pread(self._descriptor(), size, offset)
+
+    @contextmanager
+    def reading_all(self) -> Iterator[None]:
+        """For one pass over a whole file, of which DuckDB would otherwise keep every block until memory is full."""
+        with self.connected():
+            is_limited = not self.path or self.instance.is_writable or self.resources.most_bytes
+        if is_limited:
+            yield
+            return
+        [(before,)] = self.rows("SELECT current_setting('memory_limit')")
+        self.run(f"SET memory_limit = '{_PASS_MEMORY}'")
+        try:
+            yield
+        finally:
+            with suppress(RepositoryError):
+                self.run(f"SET memory_limit = '{before}'")
 
     def ensure_views(self) -> None:
         instance = self.instance

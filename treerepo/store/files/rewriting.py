@@ -126,7 +126,9 @@ def make_writable(path: Path, resources: Resources) -> None:
 def _compact(path: Path, resources: Resources) -> tuple[int, int]:
     with _settled(path, resources, any_format=False) as original:
         before = original.file_status().st_size
-        if mending.is_needed(original):
+        with original.reading_all():
+            is_half_written = mending.is_needed(original)
+        if is_half_written:
             _renew(original, resources)
     with (
         _settled(path, resources, any_format=False) as original,

@@ -90,7 +90,7 @@ def copy_clusters(
 ) -> None:
     """Some clusters or all, with what they use, sorted, into an empty draft."""
     target.create_schema()
-    with target.transaction():
+    with source.reading_all(), target.transaction():
         for done, (table, (chosen, order)) in enumerate(_TABLES.items(), start=1):
             conditions = ["true" if ids is None else chosen, IN_PIECES if table in LARGE_TABLES else "true"]
             sql = f"FROM _store.{table} WHERE {' AND '.join(conditions)}"

@@ -111,7 +111,7 @@ def merge(target: Database, others: Sequence[Path]) -> MergeReport:
                 )
             if target.path and path.samefile(target.path):
                 raise UsageError(f"{path} cannot be merged into itself.")
-            with Database.open(path, write=False, resources=target.resources.divided(2)) as other:
+            with Database.open(path, write=False, resources=target.resources.divided(2)) as other, other.reading_all():
                 if problems := verify(other):
                     raise RepositoryError(f"{path} does not verify, so nothing was merged. {problems[0]}")
                 names, same = _settle_names(target, other, report)

@@ -116,6 +116,11 @@ def _check_clusters(database: Database, progress: Callable[[int, int], None] | N
 
 def verify(database: Database, progress: Callable[[int, int], None] | None = None) -> list[str]:
     """What is wrong. A step runs only if those that it relies on found nothing."""
+    with database.reading_all():
+        return _problems(database, progress)
+
+
+def _problems(database: Database, progress: Callable[[int, int], None] | None) -> list[str]:
     problems: list[str] = []
     try:
         problems += _check_definitions(database)
