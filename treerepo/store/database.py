@@ -171,8 +171,15 @@ class Database:
             raise failures.damaged(self.shown, "its format version is unreadable")
         return int(stamps[0][0])
 
+    def has_rows(self, table: str) -> bool:
+        with self.connected():
+            known = {} if self.instance.is_writable else self.instance.has_rows
+            if table not in known:
+                known[table] = bool(self.rows(f"SELECT 1 FROM _store.{table} LIMIT 1"))
+            return known[table]
+
     def is_snapshot(self) -> bool:
-        return bool(self.rows("SELECT 1 FROM _store.metadata LIMIT 1"))
+        return self.has_rows("metadata")
 
     def stated_size(self) -> int:
         sql = "SELECT total_blocks * block_size FROM pragma_database_size() WHERE database_name = 'repo'"

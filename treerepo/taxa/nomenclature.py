@@ -1,6 +1,7 @@
 """The parts of a scientific name as people type it: its species, its lower ranks and its author citation."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from treerepo.taxa.labels import match_key, taxon_name
@@ -49,6 +50,7 @@ def _words_of(name: str) -> list[str]:
     return words
 
 
+@lru_cache(maxsize=16)  # one name is asked about several times in a row
 def without_citation(name: str, *, cautious: bool = False) -> str | None:
     """`Poa annua var. reptans` for `Poa annua L. var. reptans Hausskn.`; None if there is no citation.
 

@@ -1,5 +1,6 @@
 """The clusters that have some wanted sequences, and their consensus trees on those."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -15,6 +16,7 @@ from treerepo.store.index_rows import whole_indexes
 from treerepo.store.reading.consensus import consensus_trees
 from treerepo.trees.forest import Forest
 
+_CLUSTERS_PER_THREAD = 150  # the least that is worth starting one
 _CLUSTERS_AT_ONCE = 2048
 _FACTS = {"collection_id": "i4", "rooted": "?", "n_trees": "i4", "n_sequences": "i4", "n_taxa": "i4"}
 
@@ -78,9 +80,30 @@ def reduced_trees(database: Database, found: Overlaps, rooted: NDArray[np.bool_]
         wanted = found.cluster_ids[start:][:_CLUSTERS_AT_ONCE]
         ids, indexes = whole_indexes(_rows_of(database, "clades, part", "query_index", wanted))
         order = _row_of_each(database, wanted, ids, "query index")
-        part = found.take(rows := start + np.argsort(order))
-        trees = consensus_trees(
-            database.shown, indexes, part.offsets, part.leaves, part.sequences, rooted[rows], threshold
-        )
-        parts.append(trees.take(order))
+        rows = start + np.argsort(order)
+        parts.append(_reduced(database, indexes, found.take(rows), rooted[rows], threshold).take(order))
     return Forest.concatenate(parts)
+
+
+def _reduced(
+    database: Database, indexes: pa.Array, found: Overlaps, rooted: NDArray[np.bool_], threshold: Fraction
+) -> Forest:
+    def share(start: int, stop: int) -> Forest:
+        part = found.take(np.arange(start, stop))
+        return consensus_trees(
+            database.shown,
+            indexes[start:stop],
+            part.offsets,
+            part.leaves,
+            part.sequences,
+            rooted[start:stop],
+            threshold,
+        )
+
+    n_shares = min(database.resources.threads, len(found) // _CLUSTERS_PER_THREAD)
+    if n_shares < 2:
+        return share(0, len(found))
+    bounds = np.linspace(0, len(found), n_shares + 1).astype(int).tolist()
+    with ThreadPoolExecutor(n_shares - 1) as pool:
+        others = pool.map(share, bounds[1:-1], bounds[2:])
+        return Forest.concatenate([share(0, bounds[1]), *others])

@@ -40,7 +40,7 @@ def citations(database: Database, collection_ids: Int32s) -> dict[str, list[str 
 
 
 def has_studies(database: Database) -> bool:
-    return bool(database.rows("SELECT 1 FROM _store.study LIMIT 1"))
+    return database.has_rows("study")
 
 
 def study_keys(database: Database, collection_ids: Int32s) -> list[str]:

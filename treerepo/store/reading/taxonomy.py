@@ -25,7 +25,7 @@ class TaxonomyNode(NamedTuple):
 
 
 def is_loaded(database: Database) -> bool:
-    return bool(database.rows("SELECT 1 FROM _store.taxonomy_node LIMIT 1"))
+    return database.has_rows("taxonomy_node")
 
 
 def nodes_by_key(database: Database, keys: Sequence[str]) -> dict[str, list[TaxonomyNode]]:
