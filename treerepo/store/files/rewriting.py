@@ -43,6 +43,8 @@ def _settled(path: Path, resources: Resources, *, any_format: bool) -> Iterator[
             if not log_of(original.instance.path or path).exists():
                 yield original
                 return
+            with original.instance.lock:
+                original.instance.detach()
         Database.open(path, write=True, any_format=True, resources=resources).close()  # which folds the log in
 
 
