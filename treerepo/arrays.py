@@ -140,9 +140,12 @@ def take_texts(texts: pa.Array, rows: NDArray[Any]) -> Texts:
     return pa.Array.from_buffers(pa.large_string(), len(rows), buffers)
 
 
+def blobs_from_buffers(offsets: Int64s, data: NDArray[np.uint8] | bytes) -> pa.Array:
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+
+
 def to_blobs(blobs: Sequence[bytes]) -> pa.Array:
-    buffers = [None, pa.py_buffer(offsets_of([len(blob) for blob in blobs])), pa.py_buffer(b"".join(blobs))]
-    return pa.Array.from_buffers(pa.large_binary(), len(blobs), buffers)
+    return blobs_from_buffers(offsets_of([len(blob) for blob in blobs]), b"".join(blobs))
 
 
 def numpy_type(kind: pa.DataType) -> type[Any]:

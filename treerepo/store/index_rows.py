@@ -8,6 +8,7 @@ import pyarrow as pa
 from treerepo.arrays import (
     Int32s,
     Int64s,
+    blobs_from_buffers,
     numpy_type,
     offsets_of,
     run_offsets,
@@ -18,12 +19,8 @@ from treerepo.arrays import (
     to_numpy,
 )
 
-TABLE, COLUMNS = "_store.query_index", "cluster_id, clades, part"
+TABLE = "_store.query_index"
 PART_BYTES = 1 << 15
-
-
-def _cut_at(offsets: Int64s, data: np.ndarray) -> pa.Array:
-    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
 
 
 def in_parts(rows: pa.Table) -> pa.Table:
@@ -37,16 +34,16 @@ def in_parts(rows: pa.Table) -> pa.Table:
     part = within + (to_numpy(rows["part"], np.int32)[row] if "part" in rows.column_names else 0)
     columns = [
         to_arrow(to_numpy(rows["cluster_id"], numpy_type(rows["cluster_id"].type))[row]),
-        _cut_at(np.append(offsets[row] + within * PART_BYTES, offsets[-1]), data),
+        blobs_from_buffers(np.append(offsets[row] + within * PART_BYTES, offsets[-1]), data),
         to_arrow(part.astype(np.int32)),
     ]
-    return pa.Table.from_arrays(columns, COLUMNS.split(", "))
+    return pa.Table.from_arrays(columns, ["cluster_id", "clades", "part"])
 
 
 def joined(parts: pa.Array, starts: Int64s) -> pa.Array:
     """Each run of parts as one blob, without a copy."""
     offsets, data = text_buffers(parts)
-    return _cut_at(offsets[starts], data)
+    return blobs_from_buffers(offsets[starts], data)
 
 
 def whole_indexes(rows: pa.Table) -> tuple[Int32s, pa.Array]:

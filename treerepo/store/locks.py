@@ -93,10 +93,10 @@ class FileLock:
 @contextmanager
 def naming_files_in(folder: Path) -> Iterator[None]:
     """One process at a time looks at a name and then gives it to another file. The new name is made to last."""
-    with suppress(PermissionError):
-        descriptor = None
+    descriptor = None
+    with suppress(PermissionError):  # a folder that can be written but not read
         descriptor = os.open(folder, os.O_RDONLY)
-    if descriptor is None:  # a folder that can be written but not read
+    if descriptor is None:
         yield
         return
     try:

@@ -141,7 +141,7 @@ class Opened:
         from treerepo.store.ingest.run import Ingest
 
         if self._is_closed:
-            raise RepositoryError(f"{self.path} has been closed. Open it again.")
+            raise failures.closed(str(self.path))
         self._check_is_one_file()
         with ExitStack() as on_failure:
             database = on_failure.enter_context(Database.in_memory(shown_path(self.path), self.resources))
