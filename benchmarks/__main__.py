@@ -8,6 +8,7 @@ from pathlib import Path
 
 BENCHMARKS = (
     "treebase",
+    "evidence",
     "query",
     "scale",
     "churn",

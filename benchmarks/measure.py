@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 TREEREPO = [str(Path(sys.executable).with_name("treerepo"))]
+IMPORTS = "import duckdb, numpy, pyarrow, typer"  # the least that any command must load
 CORPUS = Path(__file__).resolve().parents[2] / "shared/corpus"  # its rows are left out where it is missing
 
 # A child's peak memory starts from its parent's, so a small process stands between.

@@ -6,7 +6,7 @@ from pathlib import Path
 import duckdb
 
 import treerepo
-from benchmarks.measure import TREEREPO, in_turns, median_seconds, peer, report, run
+from benchmarks.measure import IMPORTS, TREEREPO, in_turns, median_seconds, peer, report, run
 from benchmarks.simulate import Simulation
 
 SAMPLED_HITS = 50
@@ -68,7 +68,7 @@ def run_in(folder: Path) -> None:
     ours, imports = in_turns(
         15,
         lambda: run([*TREEREPO, "query", path, "-f", "species.txt"], folder),
-        lambda: run([sys.executable, "-c", "import duckdb, numpy, pyarrow, typer"]),
+        lambda: run([sys.executable, "-c", IMPORTS]),
     )
     ratio = ours.seconds / imports.seconds
     report(

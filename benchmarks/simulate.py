@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from treerepo.arrays import Floats, Int64s
 from treerepo.formats.newick.newick import to_newick
 from treerepo.trees.forest import Forest
+from treerepo.trees.reshape import prune
 
 MEAN_LEAVES = 50
 REPLICATES = 100
@@ -159,3 +160,14 @@ def write_tree_set(path: Path, n_trees: int, n_taxa: int, seed: int = 1, *, leng
     with path.open("w") as file:
         for done in range(0, n_trees, 500):
             file.writelines(tree + "\n" for tree in locus.replicates(rng, min(500, n_trees - done), lengths=lengths))
+
+
+def write_gene_trees(path: Path, n_trees: int, n_taxa: int, seed: int = 1) -> str:
+    """Trees that disagree on many branches, and each lack a tenth of the taxa. Gives the species tree."""
+    rng, taxonomy = np.random.default_rng(seed), Taxonomy(n_taxa, seed)
+    order, unrooted = np.arange(n_taxa), np.ones(n_trees, np.bool_)
+    leaves = np.argsort(order + rng.exponential(0.2, n_taxa) * rng.standard_normal((n_trees, n_taxa)), axis=1)
+    heights = taxonomy.heights + 0.4 * rng.standard_normal((n_trees, n_taxa - 1))
+    genes = prune(forest_of(taxonomy.species, leaves, heights, rooted=False), rng.random(leaves.size) > 0.1, unrooted)
+    path.write_text("\n".join(to_newick(genes)) + "\n")
+    return to_newick(forest_of(taxonomy.species, order[np.newaxis], taxonomy.heights[np.newaxis], rooted=False))[0]

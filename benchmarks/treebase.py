@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import treerepo
-from benchmarks.measure import CORPUS, TREEREPO, Run, in_turns, library, median_seconds, report, run
+from benchmarks.measure import CORPUS, IMPORTS, TREEREPO, Run, in_turns, library, median_seconds, report, run
 
 _TREESWIFT = """
 import contextlib, pathlib, treeswift
@@ -58,11 +58,25 @@ def _queries(folder: Path, path: Path) -> None:
     ours, imports = in_turns(
         len(lists),
         lambda: run([*TREEREPO, "query", path, *next(remaining)["names"], "--limit", 10], folder),
-        lambda: run([sys.executable, "-c", "import duckdb, numpy, pyarrow, typer"]),
+        lambda: run([sys.executable, "-c", IMPORTS]),
     )
     ratio = ours.seconds / imports.seconds
     figure = f"{ours.seconds:.2f} s; the imports alone {imports.seconds:.2f} s: {ratio:.2f}x"
     report("the same as a whole process", figure, "at most 2x", ratio <= 2)
+
+
+def _evidence(path: Path) -> None:
+    cases = json.loads((CORPUS / "treebase/known_clades.json").read_text())
+    groups = [(group, case["names"]) for case in cases for group in case["groups"]]
+    with treerepo.open(path) as repo:
+        for what, target, calls in (
+            ("`clade`, 16 known groups", 100, [partial(repo.clade, group) for group, _ in groups]),
+            ("the same `--among` their lists", 100, [partial(repo.clade, group, among=its) for group, its in groups]),
+            ("`supertree` of those 2 lists", 300, [partial(repo.supertree, taxa=case["names"]) for case in cases]),
+        ):
+            times = [1000 * median_seconds(call, 5) for call in calls]
+            figure = f"median {statistics.median(times):.0f} ms, at most {max(times):.0f} ms"
+            report(what, figure, f"at most {target} ms", max(times) <= target)
 
 
 def run_in(folder: Path) -> None:
@@ -71,3 +85,4 @@ def run_in(folder: Path) -> None:
     library("treeswift")
     _ingest(folder, folder / "treebase.duckdb")
     _queries(folder, folder / "treebase.duckdb")
+    _evidence(folder / "treebase.duckdb")

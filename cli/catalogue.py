@@ -9,6 +9,7 @@ from . import (
     agreement,
     consensus,
     contents,
+    evidence,
     export,
     ingest,
     names,
@@ -31,9 +32,13 @@ GROUPS: dict[str, dict[str, Callable[..., None]]] = {
         "remove": contents.remove,
     },
     "Find trees for a list of species": {"query": query.query, "names": names.names, "sql": sql.sql},
+    "Weigh trees with different leaves": {
+        "supertree": evidence.supertree,
+        "clade": evidence.clade,
+        "concordance": evidence.concordance,
+    },
     "Sum up and compare": {
         "consensus": consensus.consensus,
-        "supertree": tree_sets.supertree,
         "mrp": tree_sets.mrp,
         "distance": tree_sets.distance,
         "agreement": agreement.agreement,
@@ -58,6 +63,9 @@ GROUPS: dict[str, dict[str, Callable[..., None]]] = {
 EXAMPLES = {
     "ingest": ["lab.duckdb examples/loci", "lab.duckdb examples/loci/ITS.nwk --name its --burnin 25%"],
     "query": ["lab.duckdb -f examples/species.txt --limit 10", 'lab.duckdb "Zea mays" Oryza Avena Triticum'],
+    "supertree": ["lab.duckdb -f examples/species.txt --report edges.tsv", "lab.duckdb --out grasses.nwk"],
+    "clade": ["lab.duckdb Triticum Secale Hordeum", "lab.duckdb Zea Sorghum --among examples/species.txt"],
+    "concordance": ["lab.duckdb --tree grasses.nwk --consensus --figure pies.svg"],
     "consensus": ["examples/loci/ITS.nwk", "lab.duckdb rbcL --method greedy --outgroup Oryza"],
     "draw": ["lab.duckdb -f examples/species.txt --out best.svg"],
     "sql": ['lab.duckdb "SELECT cluster, n_trees FROM cluster"'],

@@ -61,6 +61,12 @@ Threshold = Annotated[
 ExactNames = Annotated[
     bool, typer.Option("--exact-names", help="Match whole names only: do not look for species inside labels.")
 ]
+Also = Annotated[
+    list[str] | None, typer.Option(metavar="REPO", help="Search this one too, as if they were one; repeat it for more.")
+]
+Where = Annotated[
+    str | None, typer.Option(metavar="CONDITION", help='Only studies that meet this SQL, such as "year >= 2015".')
+]
 Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers, with REPO a folder of shards."),

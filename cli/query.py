@@ -1,16 +1,30 @@
 """`query`, with SearchTree's flags."""
 
+import shlex
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
 import typer
 
-from treerepo.messages import a_few, counted, log
+from treerepo.messages import a_few, counted, log, quietly
 from treerepo.studies import short_citation
 
 from .names import NameFile, Names, gather_names
-from .options import Column, ExactNames, Format, Out, ReadRepo, Scheduler, TableFormat, Threshold, output_file, reading
+from .options import (
+    Also,
+    Column,
+    ExactNames,
+    Format,
+    Out,
+    ReadRepo,
+    Scheduler,
+    TableFormat,
+    Threshold,
+    Where,
+    output_file,
+    reading,
+)
 from .output import chosen_format, destination, printable, write_aligned, write_json, write_table
 
 if TYPE_CHECKING:
@@ -97,16 +111,12 @@ def query(
         int, typer.Option(metavar="N", help="Leave out hits with fewer internal edges; 1 leaves out stars.")
     ] = 0,
     per_study: Annotated[bool, typer.Option("--per-study", help="Keep only each study's best hit.")] = False,
-    where: Annotated[
-        str | None, typer.Option(metavar="CONDITION", help='Only studies that meet this SQL, such as "year >= 2015".')
-    ] = None,
+    where: Where = None,
     report: Annotated[
         Path | None,
         typer.Option(metavar="FILE.html", callback=output_file, help="Also write a page to send to a colleague."),
     ] = None,
-    also: Annotated[
-        list[str] | None, typer.Option(metavar="REPO", help="Search this one too, in one ranking; repeat it for more.")
-    ] = None,
+    also: Also = None,
     scheduler: Scheduler = None,
     table_format: Format = None,
     out: Out = None,
@@ -140,6 +150,12 @@ def query(
             overlap=_KINDS[overlap],
             labels="both" if labels == "TS" else _KINDS.get(labels or ""),
         )
+        joined = None
+        if report and result.total_hits > 1 and by == overlap == "T":
+            with quietly():
+                joined = repository.supertree(
+                    taxa=wanted, min_overlap=min_overlap, where=where, exact_names=exact_names, also=others
+                )
     report_names(result.names)
     for hit in [hit for hit in result.hits if hit.dropped_taxa][:SHOWN_HITS]:
         log.info("%s: left out, because its copies disagree: %s.", hit.cluster, a_few(hit.dropped_taxa))
@@ -159,7 +175,7 @@ def query(
     if table_file:
         result.write_table(table_file)
     if report:
-        result.write_report(report)
+        result.write_report(report, joined)
     style = chosen_format(table_format, out)
     with destination(out) as stream:
         if style is TableFormat.json:
@@ -174,3 +190,10 @@ def query(
         elif result.hits:
             shown = SHOWN_HITS if limit is None and stream.isatty() else len(result.hits)
             _write_summary(result, shown, bool(also), stream)
+    if result.total_hits > 1 and result._most_taxa < len(result._taxa):
+        log.info(
+            "No hit has all %d taxa. For one tree from all the hits, use: treerepo supertree %s -f %s",
+            len(result._taxa),
+            shlex.quote(repo),
+            shlex.quote(str(file)) if file else "LIST",
+        )

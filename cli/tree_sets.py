@@ -1,4 +1,4 @@
-"""`mrp`, `supertree` and `distance`."""
+"""`mrp` and `distance`."""
 
 import math
 import sys
@@ -91,51 +91,6 @@ def mrp(
             columns=columns,
         )
     log.info("Wrote %s and %s.", counted(n_rows, "row"), counted(n_columns, "column"))
-
-
-def supertree(
-    repo: ReadRepo,
-    clusters: Clusters = None,
-    taxa: ListedTaxa = None,
-    taxa_file: ListFile = None,
-    column: Column = None,
-    min_overlap: MinOverlap = 3,
-    exact_names: ExactNames = False,
-    solver: Annotated[
-        Literal["raxml", "iqtree", "scs"] | None, typer.Option(help="Default: the first that is installed.")
-    ] = None,
-    replicates: Annotated[
-        bool, typer.Option("--replicates", help="Use every tree, not each cluster's consensus.")
-    ] = False,
-    rooted: Rooted = None,
-    seed: Seed = 0,
-    report: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", callback=output_file, help="Write each edge's support and conflict here."),
-    ] = None,
-    out: Out = None,
-) -> None:
-    """Join clusters, or the hits for a list of species, into one tree in Newick.
-
-    An internal label is the percentage that support the edge, of the sources that support or contradict it.
-    """
-    names = chosen_taxa(repo, taxa, taxa_file, column)
-    with reading(repo) as repository:
-        sources = _sources(repository, clusters, names, min_overlap, exact_names)
-        tree = repository.supertree(sources, solver=solver, rooted=rooted, replicates=replicates, seed=seed)
-    if report:
-        write_arrow(tree.edges, None, report)
-    with destination(out) as file:
-        file.write(tree.newick + "\n")
-    log.info(
-        "%s joined %s into %s tree of %s. Sources contradict %d of its %s; --report FILE has the counts.",
-        {"raxml": "RAxML", "iqtree": "IQ-TREE", "scs": "sc-supertree"}[tree.solver],
-        counted(tree.n_sources, "source"),
-        "a rooted" if tree.rooted else "an unrooted",
-        counted(tree.n_taxa, "taxon"),
-        sum(map(bool, tree.edges["contradicting"].to_pylist())),
-        counted(len(tree.edges), "edge"),
-    )
 
 
 def distance(

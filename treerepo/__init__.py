@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from treerepo.analyses.agreement.report import AgreementResult, Subtree
     from treerepo.analyses.consensus.summary import Consensus
     from treerepo.analyses.distance import Distances
+    from treerepo.analyses.evidence.clade import CladeVerdicts
+    from treerepo.analyses.evidence.concordance import Concordance
     from treerepo.analyses.perfect.result import PerfectPhylogeny, perfect
     from treerepo.analyses.supertree.build import Supertree
     from treerepo.display.figure import Figure
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 __all__ = [
     "AgreementResult",
     "AnnotationReport",
+    "CladeVerdicts",
+    "Concordance",
     "Consensus",
     "Distances",
     "Figure",
@@ -54,6 +58,8 @@ _HOMES = {
     "PerfectPhylogeny": "analyses.perfect.result",
     "perfect": "analyses.perfect.result",
     "Consensus": "analyses.consensus.summary",
+    "CladeVerdicts": "analyses.evidence.clade",
+    "Concordance": "analyses.evidence.concordance",
     "Distances": "analyses.distance",
     "Supertree": "analyses.supertree.build",
     "Figure": "display.figure",

@@ -131,6 +131,10 @@ def to_texts(strings: Sequence[str | None]) -> Texts:
     return texts_from_buffers(*encoded(strings))
 
 
+def to_text_lists(lists: Sequence[Sequence[str]]) -> pa.Array:
+    return to_lists(offsets_of([len(its) for its in lists]), to_texts([text for its in lists for text in its]))
+
+
 def take_texts(texts: pa.Array, rows: NDArray[Any]) -> Texts:
     """Like `take`, which imports all of pyarrow.compute. An empty string stays one."""
     offsets, data = text_buffers(texts)

@@ -1,20 +1,36 @@
 """Small helpers for messages, and the logger that notes and warnings go to."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("treerepo")
+
+
+_is_quiet = ContextVar("is_quiet", default=False)
 
 
 def _as_unicode(record: logging.LogRecord) -> bool:
     """A path that is not UTF-8 must not break whoever handles the message."""
     record.msg, record.args = record.getMessage().encode(errors="backslashreplace").decode(), ()
-    return True
+    return not _is_quiet.get()
 
 
 log.addFilter(_as_unicode)
 
-_IRREGULAR_PLURALS = {"taxon": "taxa", "leaf": "leaves"}
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work on the side, whose notes would repeat those of the main job or be taken for them."""
+    before = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(before)
+
+
+_IRREGULAR_PLURALS = {"taxon": "taxa", "leaf": "leaves", "study": "studies", "branch": "branches"}
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,7 +5,7 @@ What a query does not need is imported by the method that does, so that a query 
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from os import PathLike, fspath
 from pathlib import Path
 from types import TracebackType
@@ -23,7 +23,9 @@ from treerepo.search.query import query
 from treerepo.search.result import Hit, QueryResult
 from treerepo.store import schema
 from treerepo.store.files.opening import Opened
+from treerepo.store.ingest.settings import Detail
 from treerepo.store.reading import catalog
+from treerepo.store.reading.shards import Shards
 from treerepo.store.resources import Resources
 
 if TYPE_CHECKING:
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 
     from treerepo.analyses.agreement.report import AgreementResult
     from treerepo.analyses.distance import Distances
+    from treerepo.analyses.evidence.clade import CladeVerdicts
+    from treerepo.analyses.evidence.concordance import Concordance
     from treerepo.analyses.orthology.families import Families
     from treerepo.analyses.supertree.build import Supertree
     from treerepo.display.figure import Figure
@@ -41,6 +45,7 @@ if TYPE_CHECKING:
 
 
 Events: TypeAlias = Literal["marked", "overlap", "reconcile"] | None
+Others: TypeAlias = "StrPath | Repository | Iterable[StrPath | Repository]"
 Rule: TypeAlias = Literal["strict", "ensembl", "path"]
 
 
@@ -180,7 +185,7 @@ class Repository:
         overlap: Literal["taxon", "sequence"] = "taxon",
         labels: Literal["taxon", "sequence", "both"] | None = None,
         one_per_taxon: bool = False,
-        also: "StrPath | Repository | Iterable[StrPath | Repository]" = (),
+        also: "Others" = (),
         exact_names: bool = False,
         assume_support: float = 50,
         min_splits: int = 0,
@@ -208,11 +213,51 @@ class Repository:
             per_study,
             where,
         )
-        others = [also] if isinstance(also, str | PathLike | Repository) else also
-        with self._opened.beside(
-            [its._opened if isinstance(its, Repository) else Path(its) for its in others]
-        ) as files:
+        with self._beside(also) as files:
             return query(files, tidy_names(names), options)
+
+    def _beside(self, also: "Others", detail: Detail = Detail.INDEX) -> AbstractContextManager[Shards]:
+        others = [also] if isinstance(also, str | PathLike | Repository) else also
+        return self._opened.beside(
+            [its._opened if isinstance(its, Repository) else Path(its) for its in others], detail
+        )
+
+    def clade(
+        self,
+        names: str | Iterable[str | int],
+        *,
+        among: Iterable[str | int] | None = None,
+        clusters: str | Iterable[str] = (),
+        min_support: float = 0,
+        require_all: bool = False,
+        rooted: bool | None = None,
+        exact_names: bool = False,
+        also: "Others" = (),
+    ) -> "CladeVerdicts":
+        """Which clusters have these names as a group, and which conflict with it; with `among`, on those taxa only."""
+        from treerepo.analyses.evidence.clade import CladeOptions, clade
+
+        group = tidy_names([names] if isinstance(names, str) else names)
+        options = CladeOptions(min_support, require_all, rooted, exact_names)
+        with self._beside(also, Detail.SHAPES) as files:
+            return clade(files, group, None if among is None else tidy_names(among), _listed(clusters), options)
+
+    def concordance(
+        self,
+        clusters: str | Iterable[str] = (),
+        *,
+        tree: StrPath,
+        min_support: float = 0,
+        consensus: bool = False,
+        rooted: bool = False,
+        per_tree: bool = False,
+        exact_names: bool = False,
+    ) -> "Concordance":
+        """How the trees of some clusters, or of all, stand to each branch of the tree in a file."""
+        from treerepo.analyses.evidence.concordance import ConcordanceOptions, concordance
+
+        options = ConcordanceOptions(min_support, consensus, rooted, per_tree, exact_names)
+        return concordance(self._opened.with_shapes(), _listed(clusters), tree, options, self._opened.progress)
 
     def names(
         self, names: Iterable[str | int], *, by: Literal["taxon", "sequence"] = "taxon", exact_names: bool = False
@@ -368,20 +413,36 @@ class Repository:
         self,
         sources: str | Iterable[str] | QueryResult = (),
         *,
-        solver: Literal["raxml", "iqtree", "scs"] | None = None,
+        solver: Literal["quartets", "raxml", "iqtree", "scs"] | None = None,
         rooted: bool | None = None,
         replicates: bool = False,
         seed: int = 0,
+        taxa: Iterable[str | int] | None = None,
+        min_overlap: int = 3,
+        where: str | None = None,
+        exact_names: bool = False,
+        also: "Others" = (),
     ) -> "Supertree":
-        """Join clusters, or a query's hits, into one tree of taxa.
+        """Join clusters, a query's hits, or all the trees that have `min_overlap` of some `taxa`, into one tree.
 
-        A cluster of several trees counts as its consensus, or with `replicates` as all of them.
+        A set of replicates counts as its consensus, or with `replicates` as all of them.
         """
-        from treerepo.analyses.source_trees import source_trees
-        from treerepo.analyses.supertree.build import supertree
+        from treerepo.analyses.supertree.request import Request
+        from treerepo.analyses.supertree.solvers import choose_solver
 
-        trees = source_trees(self._opened, _sources(sources), consensus=not replicates, by_taxon=True)
-        return supertree(trees, rooted, solver, seed)
+        request, given = Request(choose_solver(solver), rooted, replicates, seed), _sources(sources)
+        if taxa is None:
+            if also or where:
+                raise UsageError("--also and --where choose among the hits of a list. Give one with -f or --taxon.")
+            return (
+                request.of_hits(given) if isinstance(given, QueryResult) else request.of_clusters(self._opened, given)
+            )
+        if given:
+            raise UsageError("Give clusters or a list of taxa, not both.")
+        with self._beside(also, Detail.SHAPES) as files:
+            return request.of_list(
+                files, tidy_names(taxa), QueryOptions(min_overlap, exact_names=exact_names, where=where)
+            )
 
     def distance(
         self,
@@ -515,7 +576,7 @@ class Repository:
 
     def draw(
         self,
-        subject: "str | Consensus | Hit | AgreementResult | Supertree | None" = None,
+        subject: "str | Consensus | Hit | AgreementResult | Supertree | Concordance | None" = None,
         out: StrPath | None = None,
         *,
         tree: int | None = None,

@@ -70,12 +70,17 @@ def test_shards_answer_as_one_repository_though_workers_are_killed(address, whol
         for options in ({}, {"limit": 2}, {"alpha": 0, "one_per_taxon": True}):
             names = [*CROPS, "Bromus", "Zea mais"]
             assert placeless(shards.query(names, **options)) == placeless(whole.query(names, **options))
+        group = ["Triticum", "Hordeum", "Secale"]
+        ours, theirs = (its.clade(group).clusters.drop_columns("source") for its in (shards, whole))
+        assert ours == theirs and len(ours) == 5
+        assert shards.supertree(taxa=CROPS, replicates=True) == whole.supertree(taxa=CROPS, replicates=True)
         assert shards.info() == whole.info() | {"n_shards": 3}
     assert (tmp_path / "write").exists()
     assert (tmp_path / "reduced_trees").exists()
     assert len(list((tmp_path / "shards").glob("shard-*"))) == 3
     with treerepo.open(tmp_path / "shards") as here:
         assert placeless(here.query(CROPS)) == placeless(whole.query(CROPS))
+        assert here.supertree(taxa=CROPS) == whole.supertree(taxa=CROPS)
         assert here.clusters()["cluster"] == whole.clusters()["cluster"]
 
 

@@ -16,6 +16,7 @@ from treerepo.kernels.rows import fill_matrix_row
 from treerepo.kernels.shapes import leaf_sets
 from treerepo.kernels.splits import SplitTable
 from treerepo.taxa.labels import match_key
+from treerepo.trees.reshape import check_support
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,7 @@ class Matrix:
 
     def with_support(self, least: float) -> "Matrix":
         """A clade of unknown support stays."""
-        if not 0 <= least <= 100:
-            raise UsageError(f"--min-support is a percentage, from 0 to 100, not {least}.")
+        check_support(least)
         return self._keep(~(self.supports() < least))
 
     def merged(self) -> "Matrix":

@@ -3,26 +3,43 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from treerepo.analyses.tree_set import Part, joined, stored_parts
+from treerepo.arrays import Bools
 from treerepo.errors import InputError
 from treerepo.search.result import QueryResult
+from treerepo.store.database import Database
 from treerepo.store.files.opening import Opened
 from treerepo.store.reading import catalog
 from treerepo.store.reading.consensus import whole_consensus
 
 
-def source_trees(opened: Opened, sources: Sequence[str] | QueryResult, *, consensus: bool, by_taxon: bool) -> Part:
-    if isinstance(sources, QueryResult):
-        if not sources.hits:
-            raise InputError("The list has no hits, so there are no trees to work on. A lower -k asks for less.")
-        names, rooted = [hit.cluster for hit in sources.hits], [hit.rooted for hit in sources.hits]
-        return joined([Part.of_summaries(sources._forest, names, rooted)], by_taxon=by_taxon)
-    database = opened.with_shapes()
-    clusters = catalog.select(database, sources)
-    summarised = [cluster for cluster in clusters if consensus and cluster.n_trees > 1]
-    as_stored = [cluster for cluster in clusters if not (consensus and cluster.n_trees > 1)]
+def check_has_hits(n_hits: int) -> None:
+    if not n_hits:
+        raise InputError("The list has no hits, so there are no trees to work on. A lower -k asks for less.")
+
+
+def hit_trees(result: QueryResult, *, by_taxon: bool) -> Part:
+    check_has_hits(len(result.hits))
+    names, rooted = [hit.cluster for hit in result.hits], [hit.rooted for hit in result.hits]
+    return joined([Part.of_summaries(result._forest, names, rooted)], by_taxon=by_taxon)
+
+
+def cluster_trees(
+    database: Database, clusters: Sequence[catalog.Cluster], as_consensus: Bools, *, by_taxon: bool
+) -> Part:
+    summarised = [cluster for cluster, its in zip(clusters, as_consensus, strict=True) if its and cluster.n_trees > 1]
+    as_stored = list(set(clusters) - set(summarised))
     parts = list(stored_parts(database, as_stored, "supports", as_written=True))
     for cluster in summarised:
         tree = whole_consensus(database, cluster, cluster.rooted)
         parts.append(Part.of_summaries(replace(tree, lengths=None), [cluster.name], [cluster.rooted]))
     return joined(parts, by_taxon=by_taxon)
+
+
+def source_trees(opened: Opened, sources: Sequence[str] | QueryResult, *, consensus: bool, by_taxon: bool) -> Part:
+    if isinstance(sources, QueryResult):
+        return hit_trees(sources, by_taxon=by_taxon)
+    clusters = catalog.select(database := opened.with_shapes(), sources)
+    return cluster_trees(database, clusters, np.full(len(clusters), consensus), by_taxon=by_taxon)

@@ -90,9 +90,7 @@ def comparable(parts: list[Part], other: StrPath | None) -> Part:
         tree = read_one_tree(other, "--against")
         taxa = {taxon_name(name.label): name.taxon for part in parts for name in part.forest.leaf_names()}
         names = [name._replace(taxon=name.taxon or taxa.get(taxon_name(name.label), "")) for name in tree.leaf_names()]
-        shape = Forest(
-            tree.labels, tree.leaf_offsets, tree.inner_offsets, tree.leaves, tree.lo, tree.hi, identities=names
-        )
+        shape = replace(tree.shape(), identities=names)
         parts = [*parts, replace(Part.of_summaries(shape, [Path(other).name], [False]), numbers=np.ones(1, np.int32))]
     by_taxon = joined(parts, by_taxon=True)
     return (

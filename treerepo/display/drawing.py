@@ -56,7 +56,7 @@ def draw(
         forest, rooted, name = portrait(opened.with_trees(), subject, tree)
     elif not hasattr(subject, "rooted"):
         raise UsageError(
-            "Draw a cluster's name, one of a query's hits, or what consensus, agreement or supertree gave."
+            "Draw a cluster's name, one of a query's hits, or what consensus, agreement, supertree or concordance gave."
         )
     elif tree is not None:
         raise UsageError("--tree picks one of a cluster's stored trees, so it takes no list or other result.")
@@ -69,10 +69,12 @@ def draw(
     if outgroup and not taxa:
         raise InputError("The outgroup is in no tree. Check its spelling.")
     forest = _with_taxa(forest, lit_labels | root_labels)
+    if (pies := getattr(subject, "_pies", None)) is not None and (outgroup or midpoint):
+        raise UsageError("Pies are drawn on the reference as it was written. Root that first, with `treerepo export`.")
     if outgroup or midpoint:
         forest = replace(forest, events=None)  # they hold for the old root only
         forest, rooted = rooting.at_midpoint(forest) if midpoint else rooting.on_outgroup(forest, taxa), True
-    style = Style(rooted, name, title, lengths, supports, lit, width and width * 72 / 25.4)
+    style = Style(rooted, name, title, lengths, supports, lit, width and width * 72 / 25.4, pies)
     figure = Figure(lay_out(forest, style))
     if out is not None:
         figure.save(out)

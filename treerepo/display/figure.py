@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from treerepo.arrays import Int64s
 from treerepo.display.layout import MOST_LEAVES, Style, lay_out
 from treerepo.display.scene import Scene
 from treerepo.display.svg import to_svg
@@ -61,11 +62,14 @@ def tree_of(result: Any) -> tuple[Forest, bool, str]:
     return (
         getattr(source, "_forest", None) or parsed(source.newick),
         result.rooted,
-        getattr(result, "cluster", "Supertree"),
+        getattr(result, "cluster", type(result).__name__),
     )
 
 
-def svg_of(tree: Forest | str, rooted: bool, description: str = Style.description) -> str | None:
+def svg_of(
+    tree: Forest | str, rooted: bool, description: str = Style.description, pies: Int64s | None = None
+) -> str | None:
     """For pages and notebooks, where a tree too large to draw is passed over."""
     forest = parsed(tree) if isinstance(tree, str) else tree
-    return to_svg(lay_out(forest, Style(rooted, description))) if len(forest.leaves) <= MOST_LEAVES else None
+    style = Style(rooted, description, lengths=pies is None, pies=pies)
+    return to_svg(lay_out(forest, style)) if len(forest.leaves) <= MOST_LEAVES else None

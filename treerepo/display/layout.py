@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from treerepo.display.scene import ACCENT, FAINT, INK, Scene, Square, Text
+from treerepo.arrays import Int64s
+from treerepo.display.scene import ACCENT, FAINT, INK, Scene, Square, Text, box, pie
 from treerepo.errors import InputError
 from treerepo.kernels.shapes import parents
 from treerepo.messages import log
@@ -15,6 +17,14 @@ from treerepo.trees.forest import Event, Forest
 
 MOST_LEAVES = 5000
 _MARGIN, _LEAST_SPAN, _LONGEST_NAME = 10.0, 90.0, 100
+# These stay apart for the colour-blind, and in grey.
+_SLICES = {
+    "concordant": "#0b6bb3",
+    "main alternative": "#e69f00",
+    "second alternative": "#f3dc6b",
+    "other conflict": "#8d9899",
+    "unresolved": "#dde3e1",
+}
 _MARKS = {Event.DUPLICATION: ("duplication", True), Event.DUBIOUS: ("dubious duplication", False)}
 
 
@@ -27,6 +37,7 @@ class Style:
     supports: bool = True
     highlighted: frozenset[str] = frozenset()  # taxa
     width: float | None = None  # in points. The branches give way, and the text keeps its size
+    pies: Int64s | None = None  # per internal node, the trees in each of the slices
 
 
 def _rows(children: list[list[int]], sizes: list[int]) -> list[float]:
@@ -101,10 +112,11 @@ class _Layout:
         lengths = _usable_lengths(tree) if style.lengths else None
         depths = _depths(self.parent, lengths) if lengths else _levels(self.children)
         self.deepest, self.has_lengths = max(depths) or 1, lengths is not None
+        self.radius = 0.0 if style.pies is None else 0.85 * self.font
         if lengths:
             self.span = float(np.interp(self.n_leaves, [4, 30, 400], [180, 320, 520]))
         else:
-            self.span = min(max(self.deepest * self.font * 2.3, 60), 900)
+            self.span = min(max(self.deepest * (self.font * 2.3 + self.radius), 60), 900 + 60 * self.radius)
         self.left, top = _MARGIN + 2 * self.font, _MARGIN + self.font + (24 if style.title else 0)
         if style.width:
             names = tree.leaf_names()
@@ -115,7 +127,7 @@ class _Layout:
             self.span = max(style.width - self.left - 4 - longest - _MARGIN, _LEAST_SPAN)
         sizes = [1] * self.n_leaves + (tree.hi - tree.lo).tolist()
         self.x = [self.left + depth / self.deepest * self.span for depth in depths]
-        self.y = [top + row * self.font * 1.55 for row in _rows(self.children, sizes)]
+        self.y = [top + row * (self.font * 1.55 + self.radius / 2) for row in _rows(self.children, sizes)]
 
     def branches(self) -> None:
         x, y, lines = self.x, self.y, self.scene.lines
@@ -150,13 +162,17 @@ class _Layout:
 
         for node, support in enumerate(self.tree.supports[:-1].tolist(), start=self.n_leaves):
             if not math.isnan(support):
-                x, y = self.x[node] - (2 if self.tree.events is None else 4), self.y[node]
+                x, y = self.x[node] - (2 if self.tree.events is None else 4) - self.radius, self.y[node]
                 sides = (y - 0.3 * size, y + 1.02 * size)[:: 1 if y <= self.y[self.parent[node]] else -1]
                 text = min(
                     (Text(x, at, support_text(support), size, "end", FAINT, halo=True) for at in sides), key=crowding
                 )
                 placed.setdefault(int(text.y // size), []).append(text)
                 self.scene.texts.append(text)
+
+    def pies(self) -> None:
+        for node, sizes in enumerate([] if self.style.pies is None else self.style.pies.tolist(), start=self.n_leaves):
+            self.scene.patches += pie(self.x[node], self.y[node], self.radius, sizes, list(_SLICES.values()))
 
     def marks_and_key(self) -> None:
         scene, x, y, side = self.scene, self.left, max(self.y) + 2.6 * self.font, 0.55 * self.font
@@ -177,6 +193,15 @@ class _Layout:
                 x += scene.texts[-1].width + 24
         if not self.style.rooted:
             scene.texts.append(Text(x, y + 3, "unrooted", 9, colour=FAINT))
+        if self.style.pies is not None:
+            scene.texts.append(
+                Text(
+                    self.left, y + 20, "Pies show the decisive trees, and numbers the percentage that is concordant.", 9
+                )
+            )
+            for row, (meaning, colour) in enumerate(compress(_SLICES.items(), self.style.pies.sum(axis=0)), start=2):
+                scene.patches.append(box(self.left, y + 14 * row - 2, self.left + 9, y + 14 * row + 7, colour))
+                scene.texts.append(Text(self.left + 14, y + 14 * row + 6, meaning, 9))
         if self.style.title:
             scene.texts.append(Text(_MARGIN, _MARGIN + 12, self.style.title, 13, bold=True))
 
@@ -191,6 +216,7 @@ def lay_out(tree: Forest, style: Style) -> Scene:
     layout.branches()
     layout.names()
     layout.supports()
+    layout.pies()
     layout.marks_and_key()
     scene = layout.scene
     scene.width = _MARGIN + max(text.x + text.width * (text.anchor == "start") for text in scene.texts)

@@ -7,7 +7,12 @@ from typing import Any
 import jinja2
 
 from treerepo.analyses.agreement.report import AgreementResult
+from treerepo.analyses.supertree.build import Supertree
+from treerepo.analyses.supertree.request import Request
+from treerepo.analyses.supertree.solvers import BUILT_IN
 from treerepo.display.figure import svg_of, tree_of
+from treerepo.display.layout import MOST_LEAVES
+from treerepo.messages import quietly
 from treerepo.search.result import QueryResult
 from treerepo.showing import Form
 from treerepo.studies import short_citation
@@ -35,7 +40,15 @@ def _drawn(result: QueryResult, most: int) -> list[tuple[Any, str | None]]:
     ]
 
 
-def _report(result: QueryResult) -> str:
+def _joined(result: QueryResult, given: Supertree | None) -> Supertree | None:
+    if given or len(result.hits) < 2 or len(result._taxa) > MOST_LEAVES:
+        return given
+    with quietly():
+        return Request(BUILT_IN).of_hits(result)
+
+
+def _report(result: QueryResult, given: Supertree | None) -> str:
+    joined = _joined(result, given)
     taxa = result._taxa
     in_grid = result.hits[: min(MOST_TREES, max(1, MOST_GRID_CELLS // max(len(taxa), 1)))]
     forest, names = result._forest, result._forest.leaf_names()
@@ -44,6 +57,9 @@ def _report(result: QueryResult) -> str:
         result=result,
         style=(files("treerepo.display") / "style.css").read_text(encoding="utf-8"),
         taxa=taxa,
+        joined=joined,
+        joined_svg=joined and svg_of(*tree_of(joined)),
+        edges=joined.edges.slice(0, MOST_TREES).to_pylist() if joined else [],
         grid=list(zip(in_grid, covered, strict=True)),
         drawn=_drawn(result, MOST_TREES),
         sources=list(dict.fromkeys(hit.source for hit in result.hits)),
@@ -61,8 +77,10 @@ def _agreement_in_notebook(result: AgreementResult) -> str:
 
 
 def present(result: object, form: Form) -> str | None:
+    if form == "report" and isinstance(result, tuple):
+        return _report(*result)
     if isinstance(result, QueryResult):
-        return _report(result) if form == "report" else _query_in_notebook(result)
+        return _query_in_notebook(result)
     if isinstance(result, AgreementResult):
         return _agreement_in_notebook(result)
-    return svg_of(*tree_of(result))
+    return svg_of(*tree_of(result), getattr(result, "_pies", None))

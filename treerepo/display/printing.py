@@ -4,7 +4,8 @@ import warnings
 from typing import IO, Any
 
 from matplotlib import patheffects, rc_context
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -24,6 +25,9 @@ def _figure(scene: Scene) -> Figure:
     for lines, colour, width in ((scene.lines, INK, 0.9), (scene.accents, ACCENT, 1.8)):
         segments = [(line[:2], line[2:]) for line in lines]
         axes.add_collection(LineCollection(segments, colors=colour, linewidths=width, capstyle="projecting"))
+    fills = [to_rgba(patch.colour, patch.opacity) for patch in scene.patches]
+    corners = [patch.corners for patch in scene.patches]
+    axes.add_collection(PolyCollection(corners, facecolors=fills, edgecolors="none", zorder=2.5))
     for square in scene.squares:
         corner, fill = (
             (square.x - square.side / 2, square.y - square.side / 2),

@@ -1,7 +1,9 @@
 """A drawing as plain shapes, in points from the top left, which every file format is made from."""
 
+import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -48,6 +50,33 @@ class Square:
     filled: bool
 
 
+@dataclass(frozen=True)
+class Patch:
+    """A filled polygon."""
+
+    corners: Sequence[tuple[float, float]]
+    colour: str
+    opacity: float = 1
+
+
+def box(left: float, top: float, right: float, bottom: float, colour: str, opacity: float = 1) -> Patch:
+    return Patch([(left, top), (right, top), (right, bottom), (left, bottom)], colour, opacity)
+
+
+def pie(x: float, y: float, radius: float, sizes: Sequence[float], colours: Sequence[str]) -> list[Patch]:
+    """Clockwise from the top."""
+    wedges, start = [], 0.0
+    for size, colour in zip(sizes, colours, strict=True):
+        if size:
+            turn = 2 * math.pi * size / sum(sizes)
+            n_steps = math.ceil(turn * 6)
+            angles = (start + turn * step / n_steps for step in range(n_steps + 1))
+            rim = [(x + radius * math.sin(angle), y - radius * math.cos(angle)) for angle in angles]
+            wedges.append(Patch([*[(x, y)] * (size < sum(sizes)), *rim], colour))
+            start += turn
+    return wedges
+
+
 @dataclass
 class Scene:
     description: str
@@ -55,5 +84,6 @@ class Scene:
     height: float = 0
     lines: list[tuple[float, float, float, float]] = field(default_factory=list)
     accents: list[tuple[float, float, float, float]] = field(default_factory=list)
+    patches: list[Patch] = field(default_factory=list)
     squares: list[Square] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)

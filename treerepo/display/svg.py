@@ -2,7 +2,7 @@
 
 from html import escape
 
-from treerepo.display.scene import ACCENT, DUPLICATION, INK, Scene, Text
+from treerepo.display.scene import ACCENT, DUPLICATION, INK, Patch, Scene, Text
 
 
 def _path(lines: list[tuple[float, float, float, float]], colour: str, width: float) -> str:
@@ -22,6 +22,12 @@ def _text(text: Text) -> str:
     return f"<text {attributes}>{escape(text.shown)}</text>"
 
 
+def _patch(patch: Patch) -> str:
+    corners = " ".join(f"{x:.2f},{y:.2f}" for x, y in patch.corners)
+    opacity = f' fill-opacity="{patch.opacity}"' * (patch.opacity < 1)
+    return f'<polygon points="{corners}" fill="{patch.colour}"{opacity}/>'
+
+
 def to_svg(scene: Scene) -> str:
     width, height = f"{scene.width:.0f}", f"{scene.height:.0f}"
     squares = (
@@ -36,6 +42,7 @@ def to_svg(scene: Scene) -> str:
         f'<rect width="{width}" height="{height}" fill="#fff"/>',
         _path(scene.lines, INK, 0.9),
         _path(scene.accents, ACCENT, 1.8),
+        *map(_patch, scene.patches),
         *map(_text, scene.texts),
         *squares,
         "</svg>\n",

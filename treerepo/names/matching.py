@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from treerepo.store.database import Database
@@ -151,14 +152,19 @@ def _match_directly(database: Database, asked: Asked, stored: dict[tuple[str, Ki
     asked.status = "matched" if asked.taxon_ids or asked.carriers else "unknown"
 
 
+@lru_cache(maxsize=1 << 15)
+def _reading(taxon: str, species: str) -> tuple[str, str, str, bool]:
+    """The last four fields of `Found`, where there is no taxonomy."""
+    key = match_key(taxon) or taxon
+    own = key if key == species.lower() else bare_key(taxon) or key
+    return key, species.lower() or own, species, bool(species) and own != species.lower()
+
+
 def _found(sequence: StoredSequence, species: str, nodes: dict[tuple[int, bool], int]) -> Found:
     """As its species if one is given, and else as its own taxon."""
-    key = match_key(sequence.taxon) or sequence.taxon
-    node = nodes.get((sequence.taxon_id, bool(species)))
-    own = key if key == species.lower() else bare_key(sequence.taxon) or key
-    identity = f"#{node}" if node else species.lower() or own
-    by_species = bool(species) and own != species.lower()
-    return Found(sequence.sequence_id, sequence.label, sequence.taxon, key, identity, species, by_species)
+    number, label, taxon_id, taxon = sequence
+    found = tuple.__new__(Found, (number, label, taxon, *_reading(taxon, species)))
+    return found._replace(identity=f"#{node}") if nodes and (node := nodes.get((taxon_id, bool(species)))) else found
 
 
 def _attach_sequences(database: Database, everyone: Sequence[Asked], has_taxonomy: bool, exact: bool) -> None:
@@ -170,13 +176,10 @@ def _attach_sequences(database: Database, everyone: Sequence[Asked], has_taxonom
     for asked in everyone:
         reads_labels = not exact and (asked.status == "expanded" or bool(asked.rank))
         for taxon in dict.fromkeys((*asked.taxon_ids, *asked.carriers)):
-            if not (sequences := by_taxon[taxon]):
-                continue
             species = asked.carriers.get(taxon, "").capitalize()
-            if reads_labels and not species:
-                species = read_label(sequences[0].taxon).species
-            first = _found(sequences[0], species, nodes)
-            asked.sequences += [first, *(first._replace(sequence_id=s[0], label=s[1]) for s in sequences[1:])]
+            for sequence in by_taxon[taxon]:
+                species = read_label(sequence.taxon).species if reads_labels and not species else species
+                asked.sequences.append(_found(sequence, species, nodes))
 
 
 def _find_taxa(database: Database, names: Sequence[str], exact: bool) -> list[Asked]:
@@ -215,13 +218,10 @@ def _find_sequences(database: Database, names: Sequence[str]) -> list[Asked]:
 
 def _case_matters(database: Database, everyone: Sequence[Asked]) -> set[str]:
     """Two spellings that count as one species are no rivals."""
-    spellings: dict[str, set[str]] = defaultdict(set)
-    doubtful = set()
-    for found in (found for asked in everyone for found in asked.sequences):
+    spellings = {found.taxon_key: set[str]() for asked in everyone for found in asked.sequences if not found.species}
+    for found in (found for asked in everyone for found in asked.sequences if found.taxon_key in spellings):
         spellings[found.taxon_key].add(found.taxon)
-        if not found.species:
-            doubtful.add(found.taxon_key)
-    keys = [key for key in doubtful if len(spellings[key]) > 1]
+    keys = [key for key, taxa in spellings.items() if len(taxa) > 1]
     return lookup.keys_twice_in_a_cluster(database, keys) if keys else set()
 
 

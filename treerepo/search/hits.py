@@ -62,6 +62,7 @@ class Found:
     best: Hits
     total: int  # of all the hits, beyond the limit too
     study_keys: frozenset[str]  # of them all, under --per-study
+    most_taxa: int  # in any of them
 
 
 @dataclass(frozen=True)
@@ -119,13 +120,9 @@ class _Search:
         return parts
 
     def all_hits(self, found: Overlaps) -> Hits:
-        facts = overlap.cluster_facts(self.database, found.cluster_ids)
-        if self.options.where is not None:
-            allowed = studies.collections_where(self.database, facts["collection_id"], self.options.where)
-            rows = np.flatnonzero(np.isin(facts["collection_id"], allowed))
-            found, facts = found.take(rows), {name: values[rows] for name, values in facts.items()}
+        found, facts = with_facts(self.database, found, self.options.where)
         if self.options.per_study:
-            facts["study_key"] = np.array(studies.study_keys(self.database, facts["collection_id"]), object)
+            facts["study_key"] = studies.study_keys(self.database, facts["collection_id"])
         return self.scored(found, facts)
 
 
@@ -134,6 +131,16 @@ def candidates(database: Database, wanted: Wanted, options: QueryOptions) -> Ove
     found = overlap.overlaps(database, wanted.ids, wanted.slots)
     has_enough = (found.n_taxa >= options.min_taxa) & (sizes_of(found.offsets) >= options.min_sequences)
     return found.take(np.flatnonzero(has_enough))
+
+
+def with_facts(database: Database, found: Overlaps, where: str | None) -> tuple[Overlaps, dict[str, NDArray[Any]]]:
+    """The clusters whose study meets a condition, if there is one, and what is stored about each."""
+    facts = overlap.cluster_facts(database, found.cluster_ids)
+    if where is None:
+        return found, facts
+    allowed = studies.collections_where(database, facts["collection_id"], where)
+    rows = np.flatnonzero(np.isin(facts["collection_id"], allowed))
+    return found.take(rows), {name: values[rows] for name, values in facts.items()}
 
 
 def best_hits(database: Database, wanted: Wanted, options: QueryOptions, found: Overlaps | None = None) -> Found:
@@ -152,7 +159,6 @@ def best_hits(database: Database, wanted: Wanted, options: QueryOptions, found: 
         total = len(parts[0].forest)
     else:
         parts, total = search.bounded(found, options.limit), len(found)
-    best = Hits.best_of(parts, options)
-    cited = studies.citations(database, best.columns["collection_id"])
-    best = best.with_columns(**{name: np.array(values, object) for name, values in cited.items()})
-    return Found(best, total, frozenset(parts[0].columns["study_key"].tolist() if options.per_study else ()))
+    best, most_taxa = Hits.best_of(parts, options), int(parts[0].columns["overlap_taxa"].max(initial=0))
+    best = best.with_columns(**studies.citations(database, best.columns["collection_id"]))
+    return Found(best, total, frozenset(parts[0].columns["study_key"].tolist() if options.per_study else ()), most_taxa)

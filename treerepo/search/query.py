@@ -113,4 +113,5 @@ def answer(found: dict[str, hits.Found], resolution: Resolution, options: QueryO
     else:
         total = sum(its.total for its in found.values())
     ranked = list(map(Hit, *(columns[name] for name in HIT_FIELDS)))
-    return QueryResult(resolution.names, total, ranked, labelled, resolution.taxa)
+    most_taxa = max(its.most_taxa for its in found.values())
+    return QueryResult(resolution.names, total, ranked, labelled, resolution.taxa, most_taxa)

@@ -72,6 +72,7 @@ class QueryResult:
     hits: list[Hit]
     _forest: Forest = field(repr=False, compare=False)
     _taxa: Sequence[str] = field(default=(), repr=False, compare=False)  # of the list, as the leaves count
+    _most_taxa: int = field(default=0, repr=False, compare=False)  # in any hit, beyond the limit too
 
     def to_dict(self) -> dict[str, Any]:
         """What `treerepo query --format json` prints."""
@@ -102,10 +103,13 @@ class QueryResult:
             yield f"\tTREE {name} = {'[&R]' if hit.rooted else '[&U]'} {newick}\n"
         yield NEXUS_FOOTER
 
-    def write_report(self, path: StrPath) -> None:
-        """One HTML page that needs no other file: the names, the hits, their trees and which taxa each covers."""
+    def write_report(self, path: StrPath, supertree: object = None) -> None:
+        """One HTML page that needs no other file: the names, the hits, their trees and which taxa each covers.
+
+        It starts with one tree for the list: this `supertree`, or else that of these hits.
+        """
         with text_file(path) as file:
-            file.write(shown(self, "report") or "")
+            file.write(shown((self, supertree), "report") or "")
 
     def _repr_html_(self) -> str | None:
         return shown(self, "notebook")

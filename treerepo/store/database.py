@@ -171,12 +171,15 @@ class Database:
             raise failures.damaged(self.shown, "its format version is unreadable")
         return int(stamps[0][0])
 
-    def has_rows(self, table: str) -> bool:
+    def memory(self) -> dict[str, Any]:
+        """For what statements gave. It lasts only while nothing can change the file."""
         with self.connected():
-            known = {} if self.instance.is_writable else self.instance.has_rows
-            if table not in known:
-                known[table] = bool(self.rows(f"SELECT 1 FROM _store.{table} LIMIT 1"))
-            return known[table]
+            return {} if self.instance.is_writable else self.instance.memory
+
+    def has_rows(self, table: str) -> bool:
+        if (sql := f"SELECT 1 FROM _store.{table} LIMIT 1") not in (known := self.memory()):
+            known[sql] = bool(self.rows(sql))
+        return bool(known[sql])
 
     def is_snapshot(self) -> bool:
         return self.has_rows("metadata")

@@ -66,7 +66,7 @@ class Instance:
         self.file: FileLock | None = None
         self.cursors: weakref.WeakSet[duckdb.DuckDBPyConnection] = weakref.WeakSet()
         self.functions: set[str] = set()  # written in Python, and added when SQL first needs them
-        self.has_rows: dict[str, bool] = {}  # of some tables, while nothing can change them
+        self.memory: dict[str, object] = {}
         self.missing_files: tuple[str, ...] = ()
         self.is_writable = self.is_old = self.skips_log = False
         self.search_path = "USE repo"
@@ -123,7 +123,7 @@ class Instance:
         # In a notebook this first connection would draw progress bars, so all work is done on cursors.
         self.root.execute(f"ATTACH {literal(target)} AS repo (TYPE duckdb, {options})")
         self.is_writable, self.is_old, self.search_path = write, False, "USE repo"
-        self.functions, self.missing_files, self.has_rows = set(), (), {}
+        self.functions, self.missing_files, self.memory = set(), (), {}
         if write and path:
             self.choose_log(skip=self.is_private)
         if self.file:
@@ -166,6 +166,7 @@ class Instance:
 
     def detach(self) -> None:
         root, file, self.root, self.file = self.root, self.file, None, None
+        self.memory = {}
         with ExitStack() as last:
             if file:
                 last.callback(file.release)

@@ -9,7 +9,7 @@ FORMAT_VERSION = 2
 # A file of one of these formats is read as it is, through the views that make it look current.
 OLD_FORMATS = {1: "schema/format_1"}
 TABLES = ("schema/tables", "schema/spelling")
-VIEWS = tuple(f"schema/{name}" for name in ("views", "comments", "study", "macros", "homology"))
+VIEWS = tuple(f"schema/{name}" for name in ("views", "comments", "study", "macros", "homology", "evidence"))
 
 
 @cache

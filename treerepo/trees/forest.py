@@ -95,6 +95,18 @@ class Forest:
     def nbytes(self) -> int:
         return sum(int(column.nbytes) for column in self.columns().values())
 
+    def shape(self) -> "Forest":
+        """With nothing but its leaves and their nesting."""
+        return Forest(
+            self.labels,
+            self.leaf_offsets,
+            self.inner_offsets,
+            self.leaves,
+            self.lo,
+            self.hi,
+            identities=self.identities,
+        )
+
     def leaf_names(self) -> Sequence[LeafName]:
         return self.identities or plain_names(self.labels)
 

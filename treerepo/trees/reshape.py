@@ -11,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from treerepo.arrays import Bools, Floats, Int64s, offsets_of, sizes_of, to_texts
+from treerepo.errors import UsageError
 from treerepo.kernels.shapes import parents
 from treerepo.trees.annotations import has_support
-from treerepo.trees.forest import Forest, take
+from treerepo.trees.forest import LEVELS, Forest, take
 
 
 @dataclass(frozen=True)
@@ -174,6 +175,36 @@ def prune(forest: Forest, keep: Bools, unrooted: Bools) -> Forest:
         _pick(lengths, kept),
     )
     return _rebuild(forest, plan, comments_move=False)
+
+
+def contract(forest: Forest, stays: Bools) -> Forest:
+    """Without the other internal nodes, whose children take over their lengths. A root stays in any case."""
+    spans, inner = Spans.of(forest), forest.inner_nodes()
+    goes = np.zeros(forest.n_nodes + 1, np.bool_)
+    goes[inner] = ~stays & (spans.parent[inner] >= 0)
+    columns = forest.columns()
+    if forest.lengths is not None:
+        lengths, above = forest.lengths.copy(), spans.parent.copy()
+        while len(nodes := np.flatnonzero(goes[above])):
+            lengths[nodes] += np.nan_to_num(lengths[above[nodes]])
+            above[nodes] = above[above[nodes]]
+        columns["lengths"] = lengths
+    rows = {"inner": np.flatnonzero(~goes[inner]), "node": np.flatnonzero(~goes[:-1])}
+    kept = {name: take(column, rows[LEVELS[name]]) for name, column in columns.items() if LEVELS[name] in rows}
+    return replace(forest, inner_offsets=offsets_of(~goes[inner])[forest.inner_offsets], **kept)
+
+
+def check_support(min_support: float) -> None:
+    if not 0 <= min_support <= 100:
+        raise UsageError(f"--min-support is a percentage, from 0 to 100, not {min_support}.")
+
+
+def without_weak_edges(forest: Forest, min_support: float, unrooted: Bools) -> Forest:
+    """An edge of unknown support stays. One that is written in pieces has the largest of their supports."""
+    if forest.supports is None or not (forest.supports < min_support).any():
+        return forest
+    whole = prune(forest, np.ones(len(forest.leaves), np.bool_), unrooted)
+    return contract(whole, ~(np.asarray(whole.supports) < min_support))
 
 
 def reroot(forest: Forest, below: Int64s, share_below: Floats | float = 0.5) -> Forest:

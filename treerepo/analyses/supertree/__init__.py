@@ -1,1 +1,1 @@
-"""Joins source trees into one with an outside solver, and judges its edges by the sources."""
+"""Joins source trees into one, and judges its edges by the sources."""

@@ -1,32 +1,34 @@
-"""Prepares the sources, runs a solver, and keeps the edges that some source supports."""
+"""Prepares the sources, runs a solver, and puts the sources' support on its tree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
 from treerepo.analyses.consensus.topologies import tree_of_clades
-from treerepo.analyses.supertree.evidence import overlapping_groups, tally_edges
-from treerepo.analyses.supertree.solvers import choose_solver, solve
+from treerepo.analyses.supertree import by_quartets, solvers
+from treerepo.analyses.supertree.edges import edge_table, tally
+from treerepo.analyses.supertree.sources import Sources
 from treerepo.analyses.tree_set import Part, identities
-from treerepo.arrays import offsets_of
+from treerepo.arrays import Bools, sizes_of
 from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels.shapes import leaf_sets
 from treerepo.messages import a_few, counted, log
 from treerepo.showing import shown
 from treerepo.trees.forest import Forest
-from treerepo.trees.reshape import prune
+from treerepo.trees.reshape import contract, prune
 from treerepo.trees.species_tree import one_leaf_per_taxon
 
 _MOST_TRIES, _CELLS_FOR_RETRIES = 5, 2_000_000
-_EDGES = pa.schema(
-    {"supporting": pa.int64(), "contradicting": pa.int64(), "size": pa.int64(), "taxa": pa.list_(pa.string())}
-)
 
 
 @dataclass(frozen=True)
 class Supertree:
-    """`edges` has a row per internal edge, in the order of the Newick's closing brackets."""
+    """`edges` has a row per internal edge, in the order of the Newick's closing brackets.
+
+    `unplaced_taxa` are not in the tree. `loose_taxa` are, but fit as well elsewhere.
+    """
 
     newick: str
     solver: str
@@ -35,6 +37,10 @@ class Supertree:
     n_taxa: int
     edges: pa.Table
     _forest: Forest = field(repr=False, compare=False)
+    n_studies: int = 0
+    unplaced_taxa: list[str] = field(default_factory=list)
+    loose_taxa: list[str] = field(default_factory=list)
+    citations: dict[str, str] = field(default_factory=dict, repr=False)  # of the studies that `edges` names
 
     def __str__(self) -> str:
         return self.newick
@@ -43,79 +49,96 @@ class Supertree:
         return shown(self, "picture")
 
 
-def _species_trees(sources: Part, rooted: bool) -> Forest:
-    """With one leaf per taxon, no unary nodes, and only the labels that are left."""
-    forest = replace(sources.forest, lengths=None, supports=None)
+def _species_trees(forest: Forest, rooted: bool) -> Forest:
+    """With one leaf per taxon and no unary nodes."""
+    forest = replace(forest, lengths=None, supports=None)
     if not (are_single := leaf_sets(forest, identities(forest))[1]).all():
-        forest, _ = one_leaf_per_taxon(forest, identities(forest), np.full(len(forest), rooted))
+        had, rows = np.unique(forest.leaves), np.flatnonzero(~are_single)
+        reduced, _ = one_leaf_per_taxon(forest.take(rows), identities(forest), np.full(len(rows), rooted))
+        order = np.argsort(np.concatenate([np.flatnonzero(are_single), rows]))
+        forest = Forest.concatenate([forest.take(np.flatnonzero(are_single)), replace(reduced, lengths=None)]).take(
+            order
+        )
         log.info(
-            "%s had several leaves of one taxon, and kept only what no copy contradicts.",
-            counted(int((~are_single).sum()), "source"),
+            "%s had several leaves of one taxon, and kept only what no copy contradicts.", counted(len(rows), "source")
         )
-    used, leaves = np.unique(forest.leaves, return_inverse=True)
-    if lost := np.setdiff1d(identities(forest), used).tolist():
-        log.warning(
-            "Left out, because their copies disagree in every source: %s.", a_few([forest.labels[i] for i in lost])
-        )
-    forest = replace(forest, labels=[forest.labels[label] for label in used.tolist()], leaves=leaves.astype(np.int32))
-    return prune(forest, np.ones(len(leaves), np.bool_), np.full(len(forest), not rooted))
+        if lost := np.setdiff1d(had, forest.leaves).tolist():
+            log.warning(
+                "Left out, because their copies disagree in every source: %s.", a_few([forest.labels[i] for i in lost])
+            )
+    return prune(forest, np.ones(len(forest.leaves), np.bool_), np.full(len(forest), not rooted))
+
+
+def _has_edge(forest: Forest) -> Bools:
+    return sizes_of(forest.inner_offsets) > 1
+
+
+def _star(forest: Forest) -> Forest:
+    used = np.unique(forest.leaves)
+    star = tree_of_clades([""] * len(used), np.empty((0, len(used)), np.bool_))
+    return replace(star, labels=forest.labels, leaves=used[star.leaves])
 
 
 def _check_overlap(sources: Forest, rooted: bool) -> None:
-    least = 2 if rooted else 3
-    if len(groups := overlapping_groups(sources, least)) > 1:
-        apart = [sources.labels[label] for label in sorted(set[int]().union(*groups[1:]) - groups[0])]
+    if len(groups := by_quartets.chains(sources, 3 - rooted)) > 1:
+        apart = np.setdiff1d(sources.leaves, sources.take(np.array(groups[0])).leaves).tolist()
         log.warning(
             "The sources overlap too little to be joined: they fall into %d groups that share fewer than %d taxa. "
             "The place of %s is arbitrary.",
             len(groups),
-            least,
-            a_few(apart),
+            3 - rooted,
+            a_few([sources.labels[label] for label in apart]),
         )
 
 
-def _solved(solver: str, sources: Part, rooted: bool, seed: int) -> Forest:
-    """The least contradicted of a few searches, if they are quick. Solvers refuse too few rows or no columns."""
+def _by_program(solver: str, sources: Sources, rooted: bool, seed: int) -> Forest:
+    """The least contradicted of a few searches, if they are quick, without the edges that no source supports."""
     forest = sources.forest
-    if (
-        len(forest.labels) + rooted >= 4
-        and (forest.hi - forest.lo < np.diff(forest.leaf_offsets)[forest.tree_of("inner")]).any()
-    ):
-        tries = int(np.clip(_CELLS_FOR_RETRIES // (len(forest.labels) * len(forest.lo)), 1, _MOST_TRIES))
-        found = []
-        for attempt in range(tries):
-            tree = solve(solver, sources, rooted, seed * _MOST_TRIES + attempt)
-            found.append((tally_edges(tree, forest, rooted)[1].sum(), attempt, tree))
-            if found[-1][0] == 0:
-                break
-        return min(found)[2]
-    return tree_of_clades(forest.labels, np.empty((0, len(forest.labels)), np.bool_))
-
-
-def supertree(sources: Part, rooted: bool | None, solver: str | None, seed: int) -> Supertree:
-    solver = choose_solver(solver)
-    rooted = bool(sources.rooted.all()) if rooted is None else rooted
     if solver == "scs" and not rooted:
-        log.warning("scs joins rooted trees, and takes these as they are written. RAxML and IQ-TREE do not need roots.")
-    forest = _species_trees(sources, rooted)
+        log.warning("scs joins rooted trees, and takes these as they are written. The other solvers need no roots.")
     _check_overlap(forest, rooted)
-    tree = _solved(solver, replace(sources, forest=forest), rooted, seed)
-    supporting, contradicting = tally_edges(tree, forest, rooted)
-    is_edge = supporting > 0
-    stays = is_edge | (tree.hi - tree.lo == len(tree.leaves))
-    supports = np.where(is_edge, 100 * supporting / np.maximum(supporting + contradicting, 1), np.nan)
-    taxa = [
-        [tree.labels[leaf] for leaf in tree.leaves[lo:hi].tolist()]
-        for lo, hi in zip(tree.lo[is_edge], tree.hi[is_edge], strict=True)
-    ]
-    edges = pa.table(
-        [supporting[is_edge].tolist(), contradicting[is_edge].tolist(), list(map(len, taxa)), taxa], schema=_EDGES
-    )
-    tree = replace(
+    used, leaves = np.unique(forest.leaves, return_inverse=True)
+    compact = replace(forest, labels=[forest.labels[label] for label in used.tolist()], leaves=leaves.astype(np.int32))
+    part, found = Part.of_summaries(compact, [""] * len(forest), [rooted] * len(forest)), []
+    for attempt in range(int(np.clip(_CELLS_FOR_RETRIES // (len(used) * len(forest.lo)), 1, _MOST_TRIES))):
+        tree = solvers.solve(solver, part, rooted, seed * _MOST_TRIES + attempt)
+        tree = replace(tree, labels=forest.labels, leaves=used[tree.leaves])
+        counts = tally(tree, sources, rooted, by_study=False).sources
+        found.append((counts[:, 1].sum(), attempt, contract(tree, counts[:, 0] > 0)))
+        if found[-1][0] == 0:
+            break
+    return min(found)[2]
+
+
+def supertree(
+    sources: Sources, rooted: bool | None, solver: str, seed: int, progress: Callable[[int, int], None] | None = None
+) -> Supertree:
+    rooted = bool(sources.columns["rooted"].all()) if rooted is None else rooted
+    as_written, sources = sources.forest, replace(sources, forest=_species_trees(sources.forest, rooted))
+    n_sources, labels, loose = len(as_written), as_written.labels, list[int]()
+    if not (is_telling := _has_edge(sources.forest) & (sources.columns["worth"] > 0)).any():
+        tree = _star(sources.forest)
+    elif solver == solvers.BUILT_IN:
+        sources = sources.take(np.flatnonzero(is_telling))
+        solution = by_quartets.solve(sources.forest, sources.weights(), rooted, seed, progress)
+        tree = prune(solution.tree, np.ones(len(solution.tree.leaves), np.bool_), np.array([not rooted]))
+        loose = solution.loose
+    else:
+        tree = _by_program(solver, sources, rooted, seed)
+    found, names = tally(tree, sources, rooted, by_study=solver == solvers.BUILT_IN), sources.voters()[1]
+    tree = replace(tree, supports=found.supports)
+    pairs = zip(sources.columns["study"].tolist(), sources.columns["citation"].tolist(), strict=True)
+    cited = {study: citation for study, citation in pairs if study}
+    return Supertree(
+        to_newick(tree)[0],
+        solver,
+        rooted,
+        n_sources,
+        len(tree.leaves),
+        edge_table(tree, found, names),
         tree,
-        inner_offsets=offsets_of([int(stays.sum())]),
-        lo=tree.lo[stays],
-        hi=tree.hi[stays],
-        supports=supports[stays],
+        len(cited),
+        [labels[label] for label in np.setdiff1d(identities(tree), tree.leaves).tolist()],
+        [labels[label] for label in loose],
+        {study: citation for study, citation in cited.items() if citation},
     )
-    return Supertree(to_newick(tree)[0], solver, rooted, len(forest), len(tree.leaves), edges, tree)

@@ -1,4 +1,4 @@
-"""The programs that can search for a supertree. They see leaves named t0, t1... and nothing of the user's text."""
+"""Other programs that search for a supertree. They see leaves named t0, t1... and nothing of the user's text."""
 
 import shutil
 import subprocess
@@ -26,7 +26,8 @@ _PROGRAMS = {
     "iqtree": ("iqtree3", "iqtree2", "iqtree"),
 }
 _ROOT = "root"
-SOLVERS = (*_PROGRAMS, "scs")
+BUILT_IN = "quartets"
+SOLVERS = (BUILT_IN, *_PROGRAMS, "scs")
 
 
 def _program(solver: str) -> str | None:
@@ -34,15 +35,16 @@ def _program(solver: str) -> str | None:
 
 
 def choose_solver(asked: str | None) -> str:
-    if asked not in (None, *SOLVERS):
+    if asked is None or asked == BUILT_IN:
+        return BUILT_IN
+    if asked not in SOLVERS:
         raise UsageError(f"--solver must be one of {', '.join(SOLVERS)}, not {asked!r}.")
-    for solver in [asked] if asked else SOLVERS:
-        if find_spec("sc_supertree") if solver == "scs" else _program(solver):
-            return solver
-    raise TreeRepoError(
-        f"{f'The solver {asked}' if asked else 'No supertree solver'} is{' not' if asked else ''} installed. "
-        "Put RAxML (raxmlHPC) or IQ-TREE on the PATH, or install treerepo's extra `supertree`."
-    )
+    if not (find_spec("sc_supertree") if asked == "scs" else _program(asked)):
+        raise TreeRepoError(
+            f"The solver {asked} is not installed. Leave out --solver, put RAxML (raxmlHPC) or IQ-TREE on the PATH, "
+            "or install treerepo's extra `supertree`."
+        )
+    return asked
 
 
 def _by_parsimony(solver: str, sources: Part, rooted: bool, seed: int, folder: Path) -> Path:
@@ -52,9 +54,13 @@ def _by_parsimony(solver: str, sources: Part, rooted: bool, seed: int, folder: P
         rows = (np.append(row, np.uint8(DNA[0])) for row in matrix.rows(DNA))
         write_matrix(file, "phylip", matrix.names, rows, dna=True)
     # Both stop after their parsimony search, stepwise addition and then SPR moves, which IQ-TREE has only for DNA.
+    # Without --JC69, RAxML refuses a matrix that has no gaps, for the bases that it lacks.
     threads = "-T 2" if "PTHREADS" in str(_program(solver)) else ""
     arguments, result = {
-        "raxml": (f"-y -m GTRCAT -s mrp.phy -n mrp -p {seed + 1} --no-seq-check {threads}", "RAxML_parsimonyTree.mrp"),
+        "raxml": (
+            f"-y -m GTRCAT --JC69 -s mrp.phy -n mrp -p {seed + 1} --no-seq-check {threads}",
+            "RAxML_parsimonyTree.mrp",
+        ),
         "iqtree": (
             f"-s mrp.phy -st DNA -m JC -t PLLPARS -n 0 -ninit 1 -keep-ident -nt 1 -seed {seed + 1}",
             "mrp.phy.treefile",

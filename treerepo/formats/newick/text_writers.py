@@ -5,15 +5,19 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
+from pathlib import Path
 from typing import Any, TextIO
 
 from treerepo.arrays import to_texts
 from treerepo.formats.newick.newick import quoted, to_newick
 from treerepo.formats.newick.nexus import NEXUS_FOOTER, nexus_header
+from treerepo.formats.streams.output import text_file
+from treerepo.formats.streams.sources import StrPath
 from treerepo.taxa.labels import taxon_name
 from treerepo.trees.annotations import escaped, pairs_in
 from treerepo.trees.forest import Event, Forest, Mark
 
+NEXUS_SUFFIXES = (".nex", ".nxs", ".nexus")
 _MARKS = {Mark.ROOTED: "[&R]", Mark.UNROOTED: "[&U]"}
 _NHX_UNSAFE = re.compile(r"[\[\]:=,()\0-\x1f]")
 _NHX_EVENTS = {
@@ -52,6 +56,20 @@ def write_nexus(forests: Iterable[Forest], labels: Sequence[str], file: TextIO) 
             name = f"tree_{number}" if name is None else "'*'" if name == "*" else quoted(name)
             file.write(f"\tTREE {name} = {tree}\n")
     file.write(NEXUS_FOOTER)
+
+
+def tree_text(tree: Forest, rooted: bool, form: str, name: str = "tree_1") -> str:
+    """One result, with its supports as labels: as "newick", or as "nexus"."""
+    if form == "newick":
+        return to_newick(tree)[0] + "\n"
+    labels = [tree.labels[leaf] for leaf in tree.leaves.tolist()]
+    mark = _MARKS[Mark.ROOTED if rooted else Mark.UNROOTED]
+    return f"{nexus_header(labels)}\tTREE {quoted(name)} = {mark} {to_newick(tree)[0]}\n{NEXUS_FOOTER}"
+
+
+def write_tree(tree: Forest, rooted: bool, path: StrPath) -> None:
+    with text_file(path) as file:
+        file.write(tree_text(tree, rooted, "nexus" if Path(path).suffix.lower() in NEXUS_SUFFIXES else "newick"))
 
 
 def _in_nhx(forest: Forest) -> Forest:

@@ -79,9 +79,9 @@ class Opened:
     def _files(self) -> list[Shard]:
         return read_manifest(self.path) if self.is_sharded else [Shard(self.path)]
 
-    def _databases(self) -> list[Database]:
+    def _databases(self, detail: Detail) -> list[Database]:
         if not self.is_sharded or self._is_closed:
-            return [self.for_queries()]
+            return [self._with(detail)]
         if not self._shards:
             files = self._files()
             if missing := next((shard for shard in files if not shard.path.is_file()), None):
@@ -91,18 +91,18 @@ class Opened:
             self._shards = [self._cleanup.enter_context(database) for database in opened]
         return self._shards
 
-    def shards(self, others: Sequence["Opened"] = ()) -> Shards:
+    def shards(self, others: Sequence["Opened"] = (), detail: Detail = Detail.INDEX) -> Shards:
         """Every file of this and of the others, each once."""
         distinct: dict[object, Opened] = {}
         for opened in [self, *others]:
             distinct.setdefault(in_use.identity_at(opened.path) or opened.path, opened)
         everything = distinct.values()
         if self._remote is None:
-            return OpenShards([database for opened in everything for database in opened._databases()])
+            return OpenShards([database for opened in everything for database in opened._databases(detail)])
         return self._remote.shards([shard for opened in everything for shard in opened._files()], self.resources)
 
     @contextmanager
-    def beside(self, others: Sequence["Opened | Path"]) -> Iterator[Shards]:
+    def beside(self, others: Sequence["Opened | Path"], detail: Detail = Detail.INDEX) -> Iterator[Shards]:
         with ExitStack() as cleanup:
             yield self.shards(
                 [
@@ -110,14 +110,15 @@ class Opened:
                     if isinstance(other, Path)
                     else other
                     for other in others
-                ]
+                ],
+                detail,
             )
 
     def _check_is_one_file(self) -> None:
         if self.is_sharded:
             raise RepositoryError(
-                f"{self.path} is a folder of shards, which query, names, info, list and ingest --scheduler take. "
-                "For anything else, name one shard, or join them with `treerepo merge`."
+                f"{self.path} is a folder of shards, which query, clade, supertree -f, names, info, list and "
+                "ingest --scheduler take. For anything else, name one shard, or join them with `treerepo merge`."
             )
 
     def for_writing(self) -> Database:

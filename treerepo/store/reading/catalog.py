@@ -109,6 +109,23 @@ def select(database: Database, names: Sequence[str]) -> list[Cluster]:
     return list(chosen.values())
 
 
+def with_ids(database: Database, cluster_ids: Sequence[int]) -> list[Cluster]:
+    sql = f"SELECT {CLUSTER_COLUMNS} FROM _store.cluster WHERE {among('cluster_id')} ORDER BY cluster_id"
+    return [Cluster(*row) for row in database.rows(sql, ids=as_list(cluster_ids))]
+
+
+def _ids_of_each(database: Database, names: Sequence[str]) -> list[list[int]]:
+    return [[row[0] for row in database.rows(load("select_clusters"), name=name)] for name in names]
+
+
+def select_in_each(shards: Shards, names: Sequence[str]) -> list[list[int]]:
+    """The ids in each file of the clusters that names or globs give. Each must give some in one of the files."""
+    found = on_all(shards, _ids_of_each, names)
+    if missing := [name for name, *ids in zip(names, *found, strict=True) if not any(ids)]:
+        on_all(shards, select, missing)
+    return [[number for ids in its for number in ids] for its in found]
+
+
 def select_one(database: Database, name: str | None) -> Cluster:
     clusters = select(database, [] if name is None else [name])
     if not clusters:
@@ -116,9 +133,16 @@ def select_one(database: Database, name: str | None) -> Cluster:
     if len(clusters) > 1:
         raise RepositoryError(
             f"{database.shown if name is None else excerpt(name)} has {counted(len(clusters), 'cluster')} "
-            f"(sets of trees on the same leaves): {a_few([cluster.name for cluster in clusters])}. Name one."
+            f"(sets of trees on the same leaves): {a_few([cluster.name for cluster in clusters])}. Name one. "
+            "For one tree from them all, use `treerepo supertree`."
         )
     return clusters[0]
+
+
+def in_sets(database: Database, collection_ids: Sequence[int]) -> list[int]:
+    """The collections that have several clusters, as a file of gene trees does."""
+    sql = f"SELECT collection_id FROM _store.collection WHERE n_clusters_ingested > 1 AND {among('collection_id')}"
+    return [number for (number,) in database.rows(sql, ids=as_list(collection_ids))]
 
 
 def labels_and_taxa(database: Database, clusters: Sequence[Cluster]) -> list[tuple[str, str]]:

@@ -4,7 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from treerepo.arrays import Int32s, to_numpy
 from treerepo.store.database import Database, among, as_list
+from treerepo.store.reading.by_id import rows_with
 from treerepo.store.schema import load
 from treerepo.taxa.keys import Kind
 
@@ -37,7 +41,18 @@ def _sequences(database: Database, wanted: str, **lists: str) -> list[StoredSequ
 
 
 def sequences_of(database: Database, taxon_ids: Sequence[int]) -> list[StoredSequence]:
-    return _sequences(database, among("taxon_id"), ids=as_list(taxon_ids))
+    rows = rows_with(database, "sequence", "taxon_id", "sequence_id, label", np.array(taxon_ids, np.int32))
+    names = taxon_names(database, taxon_ids)
+    new, order = tuple.__new__, np.argsort(to_numpy(rows[1], np.int32)).tolist()  # the class's own constructor is slow
+    taxa, numbers, labels = (column.to_pylist() for column in rows)
+    return [
+        new(
+            StoredSequence,
+            (numbers[row], name.replace(" ", "_") if labels[row] is None else labels[row], taxa[row], name),
+        )
+        for row in order
+        if (name := names.get(taxa[row])) is not None
+    ]
 
 
 def sequences_named_as_taxa(database: Database, keys: Sequence[str]) -> list[StoredSequence]:
@@ -102,6 +117,19 @@ def keys_near(database: Database, table: str, keys: Sequence[str]) -> list[str]:
     return near
 
 
+def leaf_taxa(database: Database, cluster_ids: Int32s, leaves: Int32s) -> list[str]:
+    """The taxon of each of some distinct leaves, or "" if it has none."""
+    sql = f"SELECT cluster_id, leaf, taxon_id FROM _store.leaf WHERE {among('cluster_id')}"
+    rows = database.table(sql, ids=as_list(np.unique(cluster_ids).tolist()))
+    clusters, numbers, taxa = (to_numpy(column, np.int32) for column in rows)
+    order = np.argsort(keys := clusters.astype(np.int64) << 32 | numbers)
+    wanted = taxa[order[np.searchsorted(keys, cluster_ids.astype(np.int64) << 32 | leaves, sorter=order)]]
+    distinct, same = np.unique(wanted, return_inverse=True)
+    names = taxon_names(database, distinct.tolist())
+    found: list[str] = np.array([names.get(taxon, "") for taxon in distinct.tolist()], object)[same].tolist()
+    return found
+
+
 def taxon_names(database: Database, taxon_ids: Sequence[int]) -> dict[int, str]:
-    sql = f"SELECT taxon_id, name FROM _store.taxon WHERE {among('taxon_id')}"
-    return dict(database.rows(sql, ids=as_list(taxon_ids)))
+    ids, names = rows_with(database, "taxon", "taxon_id", "name", np.array(taxon_ids, np.int32))
+    return dict(zip(to_numpy(ids, np.int32).tolist(), names.to_pylist(), strict=True))

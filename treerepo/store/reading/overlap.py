@@ -1,7 +1,8 @@
 """The clusters that have some wanted sequences, and their consensus trees on those."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -9,11 +10,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from treerepo.arrays import Int32s, Int64s, offsets_of, positions_in, run_offsets, sizes_of, to_numpy
+from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, positions_in, run_offsets, sizes_of, to_numpy
 from treerepo.store import failures
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.index_rows import whole_indexes
+from treerepo.store.reading import catalog
+from treerepo.store.reading.by_id import rows_with
 from treerepo.store.reading.consensus import consensus_trees
+from treerepo.store.reading.stored_trees import SHAPE, StoredTrees, stored_trees
 from treerepo.trees.forest import Forest
 
 _CLUSTERS_PER_THREAD = 150  # the least that is worth starting one
@@ -38,6 +42,11 @@ class Overlaps:
         places, offsets = positions_in(self.offsets, rows), offsets_of(sizes_of(self.offsets)[rows])
         return Overlaps(self.cluster_ids[rows], self.n_taxa[rows], offsets, self.leaves[places], self.sequences[places])
 
+    def only(self, chosen: Bools) -> "Overlaps":
+        """With some of the leaves."""
+        offsets = offsets_of(chosen)[self.offsets]
+        return replace(self, offsets=offsets, leaves=self.leaves[chosen], sequences=self.sequences[chosen])
+
 
 def overlaps(database: Database, sequence_ids: dict[int, int], slots: Int32s) -> Overlaps:
     """`sequence_ids` has this file's id for each sequence of the query that it has, and `slots` each one's taxon."""
@@ -53,11 +62,6 @@ def overlaps(database: Database, sequence_ids: dict[int, int], slots: Int32s) ->
     return Overlaps(clusters[order[offsets[:-1]]], n_taxa, offsets, leaves[order], sequences[order])
 
 
-def _rows_of(database: Database, columns: str, table: str, cluster_ids: Int32s) -> pa.Table:
-    sql = f"SELECT cluster_id, {columns} FROM _store.{table} WHERE {among('cluster_id')}"
-    return database.table(sql, ids=as_list(cluster_ids.tolist()))
-
-
 def _row_of_each(database: Database, cluster_ids: Int32s, found: Int32s, what: str) -> Int64s:
     """The wanted ids rise, and those that were found come in any order."""
     order = np.argsort(found)
@@ -67,10 +71,32 @@ def _row_of_each(database: Database, cluster_ids: Int32s, found: Int32s, what: s
 
 
 def cluster_facts(database: Database, cluster_ids: Int32s) -> dict[str, NDArray[Any]]:
-    rows = _rows_of(database, ", ".join(["name", *_FACTS]), "cluster", cluster_ids)
+    rows = rows_with(database, "cluster", "cluster_id", ", ".join(["name", *_FACTS]), cluster_ids)
     order = _row_of_each(database, cluster_ids, to_numpy(rows[0], np.int32), "cluster")
     facts = {name: to_numpy(rows[name], kind)[order] for name, kind in _FACTS.items()}
     return facts | {"cluster_id": cluster_ids, "cluster": np.array(rows["name"].to_pylist(), object)[order]}
+
+
+def whole_clusters(cluster_ids: Int32s, n_sequences: Int32s) -> Overlaps:
+    """With all their leaves, numbered through them all."""
+    offsets = offsets_of(n_sequences)
+    numbers = np.arange(offsets[-1], dtype=np.int32)
+    leaves = numbers - np.repeat(offsets[:-1], n_sequences).astype(np.int32)
+    return Overlaps(cluster_ids, sizes_of(offsets), offsets, leaves, numbers)
+
+
+def every_tree(database: Database, found: Overlaps, *columns: str) -> Iterator[tuple[StoredTrees, Int64s]]:
+    """The clusters' stored trees, and the row of `found` that each is from. A leaf is its query's number, or -1."""
+    clusters = catalog.with_ids(database, found.cluster_ids.tolist()) if len(found) else []
+    for batch in stored_trees(database, clusters, (*SHAPE, *columns), named=False):
+        rows = np.searchsorted(found.cluster_ids, [cluster.cluster_id for cluster in batch.clusters])
+        part, numbers = found.take(rows), np.full(len(batch.forest.labels), -1, np.int32)
+        counts = np.repeat([cluster.n_sequences for cluster in batch.clusters], sizes_of(part.offsets))
+        if ((part.leaves < 0) | (part.leaves >= counts)).any():
+            raise failures.damaged(database.shown, "some postings have no leaf")
+        numbers[np.repeat(batch.first_labels, sizes_of(part.offsets)) + part.leaves] = part.sequences
+        forest = replace(batch.forest, labels=(), leaves=numbers[batch.forest.leaves])
+        yield replace(batch, forest=forest), rows[batch.cluster]
 
 
 def reduced_trees(database: Database, found: Overlaps, rooted: NDArray[np.bool_], threshold: Fraction) -> Forest:
@@ -78,7 +104,8 @@ def reduced_trees(database: Database, found: Overlaps, rooted: NDArray[np.bool_]
     parts = []
     for start in range(0, max(len(found), 1), _CLUSTERS_AT_ONCE):
         wanted = found.cluster_ids[start:][:_CLUSTERS_AT_ONCE]
-        ids, indexes = whole_indexes(_rows_of(database, "clades, part", "query_index", wanted))
+        sql = f"FROM _store.query_index WHERE {among('cluster_id')}"
+        ids, indexes = whole_indexes(database.table(sql, ids=as_list(wanted.tolist())))
         order = _row_of_each(database, wanted, ids, "query index")
         rows = start + np.argsort(order)
         parts.append(_reduced(database, indexes, found.take(rows), rooted[rows], threshold).take(order))

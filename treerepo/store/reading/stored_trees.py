@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import Int32s, Int64s, run_offsets, sizes_of, to_numpy
+from treerepo.arrays import Int32s, Int64s, offsets_of, run_offsets, sizes_of, to_numpy
 from treerepo.store import failures
 from treerepo.store.database import Database
 from treerepo.store.reading.catalog import Cluster
@@ -32,14 +32,14 @@ class StoredTrees:
     votes: Int64s
 
 
-def _groups(clusters: Sequence[Cluster], as_written: bool) -> Iterator[list[Cluster]]:
+def _groups(clusters: Sequence[Cluster], as_written: bool, named: bool) -> Iterator[list[Cluster]]:
     """Clusters of several trees may be interleaved in their file, so putting them back takes them together."""
     interleaved = {cluster.collection_id for cluster in clusters if as_written and cluster.n_trees > 1}
     group: list[Cluster] = []
     n_leaves = n_labels = 0
     for cluster in clusters:
         size = cluster.n_trees * cluster.n_sequences
-        is_full = n_leaves + size > GROUP_LEAVES or n_labels + cluster.n_sequences > GROUP_LABELS
+        is_full = n_leaves + size > GROUP_LEAVES or (named and n_labels + cluster.n_sequences > GROUP_LABELS)
         if (
             group
             and is_full
@@ -83,12 +83,21 @@ def leaves_of(database: Database, group: Sequence[Cluster]) -> tuple[list[LeafNa
 
 
 def stored_trees(
-    database: Database, clusters: Sequence[Cluster], columns: Sequence[str] = tuple(LEVELS), *, as_written: bool = False
+    database: Database,
+    clusters: Sequence[Cluster],
+    columns: Sequence[str] = tuple(LEVELS),
+    *,
+    as_written: bool = False,
+    named: bool = True,
 ) -> Iterator[StoredTrees]:
-    """Cluster by cluster in order of ingest, or if `as_written` in the order that their files had."""
-    for group in _groups(sorted(clusters, key=lambda cluster: cluster.cluster_id), as_written):
-        names, offsets = leaves_of(database, group)
-        labels, ids = [name.label for name in names], np.array([cluster.cluster_id for cluster in group])
+    """Cluster by cluster in order of ingest, or if `as_written` in the order that their files had.
+
+    Unless `named`, every label is empty, which is much faster for many clusters.
+    """
+    for group in _groups(sorted(clusters, key=lambda cluster: cluster.cluster_id), as_written, named):
+        names, offsets = leaves_of(database, group) if named else (None, offsets_of([c.n_sequences for c in group]))
+        labels = [name.label for name in names] if names else [""] * int(offsets[-1])
+        ids = np.array([cluster.cluster_id for cluster in group])
         listed = ", ".join(["cluster_id", "tree", "votes", *map(_selected, columns)])
         sql = f"SELECT {listed} FROM _store.tree AS t WHERE {_chosen(group)}"
         if as_written and len({cluster.collection_id for cluster in group}) < len(group):
@@ -122,7 +131,7 @@ def _unpack(
     rows: pa.RecordBatch,
     group: Sequence[Cluster],
     ids: Int64s,
-    names: list[LeafName],
+    names: list[LeafName] | None,
     labels: list[str],
     offsets: Int64s,
 ) -> StoredTrees:

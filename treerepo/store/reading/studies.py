@@ -1,16 +1,20 @@
 """The studies that collections came from."""
 
+from functools import lru_cache
 from typing import Any
 
 import duckdb
 import numpy as np
+from numpy.typing import NDArray
 
 from treerepo.arrays import Int32s, to_numpy
 from treerepo.errors import UsageError
 from treerepo.store.database import Database, among, as_list
+from treerepo.store.reading.by_id import rows_with
 from treerepo.store.reading.user_sql import read_only
 from treerepo.studies import STANDARD_FIELDS, Study, citation_of
 
+UNKNOWN = "\0"  # starts the key of a collection that has no study
 _BY_COLLECTION = among("collection_id")
 
 
@@ -25,37 +29,50 @@ def studies_of(database: Database, collection_ids: list[int]) -> dict[int, Study
     }
 
 
-def citations(database: Database, collection_ids: Int32s) -> dict[str, list[str | None]]:
-    """The `study`, `citation` and `doi` of each."""
-    sql = f"""
-        SELECT list(collection_id), field_values[list_position(field_names, 'citation')], {", ".join(STANDARD_FIELDS)}
-        FROM _store.study WHERE {_BY_COLLECTION} GROUP BY ALL
-    """
-    cited: dict[int, tuple[Any, ...]] = {}
-    for numbers, *values in database.rows(sql, ids=as_list(collection_ids.tolist())) if has_studies(database) else ():
-        study = {name: str(value) for name, value in zip(("citation", *STANDARD_FIELDS), values, strict=True) if value}
-        cited |= dict.fromkeys(numbers, (study.get("study"), citation_of(study), study.get("doi")))
-    rows = [cited.get(number, (None, None, None)) for number in collection_ids.tolist()]
-    return {name: [row[place] for row in rows] for place, name in enumerate(("study", "citation", "doi"))}
+def _facts(database: Database, collection_ids: Int32s) -> list[tuple[Any, ...] | None]:
+    """Each one's full reference and standard fields."""
+    if not database.has_rows("study"):
+        return [None] * len(collection_ids)
+    columns = f"field_values[list_position(field_names, 'citation')], {', '.join(STANDARD_FIELDS)}"
+    ids, *values = (its.to_pylist() for its in rows_with(database, "study", "collection_id", columns, collection_ids))
+    return list(map(dict(zip(ids, zip(*values, strict=True), strict=True)).get, collection_ids.tolist()))
 
 
-def has_studies(database: Database) -> bool:
-    return database.has_rows("study")
+def _study(facts: tuple[Any, ...] | None) -> Study:
+    return {name: str(value) for name, value in zip(("citation", *STANDARD_FIELDS), facts or (), strict=False) if value}
 
 
-def study_keys(database: Database, collection_ids: Int32s) -> list[str]:
+@lru_cache(maxsize=1 << 14)
+def _cited(facts: tuple[Any, ...] | None) -> tuple[str | None, str | None, str | None]:
+    study = _study(facts)
+    return study.get("study"), citation_of(study), study.get("doi")
+
+
+@lru_cache(maxsize=1 << 14)
+def _key(facts: tuple[Any, ...] | None) -> str | None:
+    study = _study(facts)
+    work = "|".join(study[name] for name in ("authors", "year", "title") if name in study)
+    described = work if "title" in study or "authors" in study else study.get("citation")
+    return study.get("study") or study.get("doi", "").lower() or described
+
+
+def _keys(database: Database, collection_ids: Int32s, facts: list[tuple[Any, ...] | None]) -> NDArray[Any]:
+    pairs = zip(collection_ids.tolist(), facts, strict=True)
+    return np.array([_key(its) or f"{UNKNOWN}{number} {database.shown}" for number, its in pairs], object)
+
+
+def study_keys(database: Database, collection_ids: Int32s) -> NDArray[Any]:
     """What the collections of one study share, in any file. A collection of no known study is one itself."""
-    sql = f"""
-        SELECT collection_id, coalesce(
-            study,
-            lower(doi),
-            CASE WHEN coalesce(title, authors) IS NOT NULL THEN concat_ws('|', authors, year, title) END,
-            field_values[list_position(field_names, 'citation')]
-        )
-        FROM _store.study WHERE {_BY_COLLECTION}
-    """
-    keys = dict(database.rows(sql, ids=as_list(collection_ids.tolist())))
-    return [keys.get(number) or f"\0{number} {database.shown}" for number in collection_ids.tolist()]
+    return _keys(database, collection_ids, _facts(database, collection_ids))
+
+
+def citations(database: Database, collection_ids: Int32s) -> dict[str, NDArray[Any]]:
+    """The `study`, `citation`, `doi` and `study_key` of each."""
+    facts = _facts(database, collection_ids)
+    cited = np.array(list(map(_cited, facts)), object).reshape(-1, 3)
+    return dict(zip(("study", "citation", "doi"), cited.T, strict=True)) | {
+        "study_key": _keys(database, collection_ids, facts)
+    }
 
 
 def collections_where(database: Database, collection_ids: Int32s, condition: str) -> Int32s:

@@ -1,0 +1,1 @@
+"""What trees with different leaves say about a group, or about each branch of a reference."""

@@ -1,0 +1,210 @@
+"""Is a group monophyletic, and who says so? Only the clusters that have it are read."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from treerepo.analyses.evidence.verdicts import Judged, Verdict
+from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, run_offsets, sizes_of, to_arrow, to_text_lists, to_texts
+from treerepo.errors import InputError
+from treerepo.messages import a_few, log
+from treerepo.names.resolution import NameMatch, Resolution, report_names, resolve
+from treerepo.search.hits import Wanted
+from treerepo.search.query import wanted_in_each
+from treerepo.store.database import Database
+from treerepo.store.reading import catalog, lookup, overlap, studies
+from treerepo.store.reading.consensus import MAJORITY
+from treerepo.store.reading.overlap import Overlaps
+from treerepo.store.reading.shards import Shards
+from treerepo.trees.forest import Forest
+from treerepo.trees.reshape import check_support, without_weak_edges
+
+Columns: TypeAlias = dict[str, NDArray[Any]]
+VERDICTS = ("supports", "conflicts", "unresolved")
+_COUNTS = ("n_supporting", "n_conflicting", "n_unresolved")
+_ORDER = ("cluster", "study", "verdict", *_COUNTS, "n_inside", "support", "intruders")
+_ADDED = ("conflict_support", "rooted", "citation", "doi", "source")
+
+
+@dataclass(frozen=True)
+class CladeVerdicts:
+    """`clusters` has a row per cluster that can tell. `n_trees` and `n_studies` count each verdict."""
+
+    names: list[NameMatch]
+    clusters: pa.Table
+    n_trees: dict[str, int]
+    n_studies: dict[str, int]
+
+
+@dataclass(frozen=True)
+class CladeOptions:
+    min_support: float = 0
+    require_all: bool = False
+    rooted: bool | None = None
+    exact_names: bool = False
+
+
+@dataclass(frozen=True)
+class _Question:
+    options: CladeOptions
+    is_inside: Bools  # per sequence of the query
+    is_listed: Bools | None  # the same, with --among
+    stored_taxa: Int32s  # a number for each one's stored taxon
+    taxa: list[str]  # of the list
+    n_group: int
+
+
+def _n_distinct(found: Overlaps, values: Int32s, chosen: Bools) -> Int64s:
+    """Per cluster, how many values its chosen sequences have."""
+    rows = np.repeat(np.arange(len(found)), sizes_of(found.offsets))
+    pairs = np.sort((rows << 32 | values[found.sequences])[chosen[found.sequences]])
+    return np.bincount(pairs[run_offsets(pairs)[:-1]] >> 32, minlength=len(found))
+
+
+def _informative(
+    database: Database, wanted: Wanted, question: _Question, chosen: list[int] | None
+) -> tuple[Overlaps, Columns]:
+    found = overlap.overlaps(database, wanted.ids, wanted.slots)
+    n_inside, options = _n_distinct(found, wanted.slots, question.is_inside), question.options
+    n_leaves = sizes_of(offsets_of(question.is_inside[found.sequences])[found.offsets])
+    has_group = (n_leaves if question.n_group == 1 else n_inside) >= 2
+    has_group &= n_inside >= question.n_group * options.require_all
+    rows = np.flatnonzero(has_group if chosen is None else has_group & np.isin(found.cluster_ids, chosen))
+    found = found.take(rows)
+    facts = overlap.cluster_facts(database, found.cluster_ids) | {"n_inside": n_inside[rows]}
+    if options.rooted is not None:
+        facts["rooted"] = np.full(len(found), options.rooted)
+    if question.is_listed is None:
+        n_others = facts["n_taxa"] - _n_distinct(found, question.stored_taxa, question.is_inside)
+    else:
+        n_others = _n_distinct(found, wanted.slots, question.is_listed & ~question.is_inside)
+    rows = np.flatnonzero(n_others + facts["rooted"] >= 2)
+    return found.take(rows), {name: values[rows] for name, values in facts.items()}
+
+
+def _judged(forest: Forest, sequence_of: Int32s | None, rooted: Bools, question: _Question) -> Judged:
+    """`sequence_of` gives each label's number in the query or -1, unless the leaves are those already."""
+    forest = without_weak_edges(forest, question.options.min_support, ~rooted)
+    sequences = forest.leaves if sequence_of is None else sequence_of[forest.leaves]
+    is_inside = np.append(question.is_inside, False)[sequences]
+    is_listed = True if question.is_listed is None else np.append(question.is_listed, False)[sequences]
+    return Judged.of(forest, is_inside, is_listed & ~is_inside, rooted)
+
+
+def _summaries(database: Database, slots: Int32s, found: Overlaps, facts: Columns, question: _Question) -> Columns:
+    """What each cluster's consensus says, from its index."""
+    whole = overlap.whole_clusters(found.cluster_ids, facts["n_sequences"])
+    sequence_of = np.full(len(whole.leaves), -1, np.int32)
+    sequence_of[np.repeat(whole.offsets[:-1], sizes_of(found.offsets)) + found.leaves] = found.sequences
+    kept = whole
+    if question.is_listed is not None:  # a lone tree loses its weak edges before its other leaves
+        stays_whole = (facts["n_trees"] == 1) & (question.options.min_support > 0)
+        kept = whole.only(np.append(question.is_listed, False)[sequence_of] | np.repeat(stays_whole, whole.n_taxa))
+    forest = overlap.reduced_trees(database, kept, facts["rooted"], MAJORITY)
+    judged = _judged(forest, sequence_of, facts["rooted"], question)
+    places = judged.intruders()
+    rows, labels = judged.forest.tree_of("leaf")[places], judged.forest.leaves[places]
+    if question.is_listed is None:
+        names = lookup.leaf_taxa(database, found.cluster_ids[rows], whole.leaves[labels]) if len(rows) else []
+    else:
+        names = [question.taxa[slot] for slot in slots[sequence_of[labels]].tolist()]
+    intruders, bounds = np.empty(len(found), object), np.searchsorted(rows, np.arange(len(found) + 1)).tolist()
+    for row in range(len(found)):
+        intruders[row] = sorted({*names[bounds[row] : bounds[row + 1]]} - {""})
+    return {
+        "verdict": judged.verdicts(),
+        "support": judged.best_support(judged.supporting),
+        "conflict_support": judged.best_support(judged.conflicting),
+        "intruders": intruders,
+    }
+
+
+def _verdicts_in(database: Database, wanted: Wanted, question: _Question, chosen: list[int] | None) -> Columns:
+    """One file's rows. This is what runs where a shard is."""
+    found, facts = _informative(database, wanted, question, chosen)
+    columns = facts | _summaries(database, wanted.slots, found, facts, question)
+    counts, votes = np.zeros((len(found), len(Verdict)), np.int64), np.zeros((len(found), len(Verdict)))
+    single, several = np.flatnonzero(facts["n_trees"] == 1), np.flatnonzero(facts["n_trees"] > 1)
+    counts[single, columns["verdict"][single]] = 1
+    for batch, rows in overlap.every_tree(database, found.take(several), "supports"):
+        cells = several[rows], _judged(batch.forest, None, facts["rooted"][several[rows]], question).verdicts()
+        np.add.at(counts, cells, 1)
+        np.add.at(votes, cells, batch.votes)
+    columns["support"][several] = 100 * votes[several, Verdict.SUPPORTS] / votes[several].sum(axis=1)
+    return columns | dict(zip(_COUNTS, counts.T[1:], strict=True)) | studies.citations(database, facts["collection_id"])
+
+
+def _reached(resolution: Resolution, names: Sequence[str], what: str) -> Bools:
+    taxa = {taxon for match in resolution.names if match.name in names for taxon in match.taxa}
+    if not taxa:
+        raise InputError(f"No tree has any name of {what}: {a_few(names)}. Check them with `treerepo names`.")
+    return np.array([found.taxon in taxa for found in resolution.sequences], np.bool_)
+
+
+def _question(
+    resolution: Resolution, names: Sequence[str], among: Sequence[str] | None, options: CladeOptions
+) -> _Question:
+    slots, is_inside = np.array(resolution.slots, np.int32), _reached(resolution, names, "the group")
+    is_listed = None if among is None else _reached(resolution, among, "--among")
+    if is_listed is not None and not (is_listed & is_inside).any():
+        log.info("The list has none of the group, so it is taken as the others.")
+        is_listed |= is_inside
+    elif is_listed is not None and (unlisted := np.setdiff1d(slots[is_inside], slots[is_listed]).tolist()):
+        log.info("Left out of the group, as not in the list: %s.", a_few([resolution.taxa[slot] for slot in unlisted]))
+    is_inside &= True if is_listed is None else is_listed
+    n_group = len(np.unique(slots[is_inside]))
+    if options.require_all:  # no tree has what the repository lacks
+        n_group += sum(not match.taxa for match in resolution.names if match.name in names)
+    numbers: dict[str, int] = {}
+    stored_taxa = np.array([numbers.setdefault(found.taxon, len(numbers)) for found in resolution.sequences], np.int32)
+    return _Question(options, is_inside, is_listed, stored_taxa, resolution.taxa, n_group)
+
+
+def _by_study(columns: Columns) -> dict[str, int]:
+    """A study supports or conflicts if more of its clusters do that than the opposite."""
+    lead = np.array([0, 1, -1, 0])[columns["verdict"]]
+    leads: Counter[str] = Counter()
+    for key, step in zip(columns["study_key"].tolist(), lead.tolist(), strict=True):
+        leads[key] += step
+    signs = Counter(np.sign(list(leads.values())).tolist())
+    return dict(zip(VERDICTS, (signs[1], signs[-1], signs[0]), strict=True))
+
+
+def _table(columns: Columns) -> pa.Table:
+    """By verdict, and within each the clusters with most of the group and the best support first."""
+    strength = np.where(columns["verdict"] == Verdict.CONFLICTS, columns["conflict_support"], columns["support"])
+    rows = np.array(sorted(range(len(strength)), key=columns["cluster"].tolist().__getitem__), np.int64)
+    rows = rows[np.lexsort([-np.nan_to_num(strength[rows]), -columns["n_inside"][rows], columns["verdict"][rows]])]
+    columns = columns | {"verdict": np.array(["", *VERDICTS], object)[columns["verdict"]]}
+
+    def array(name: str) -> pa.Array:
+        values = columns[name][rows]
+        if name == "intruders":
+            return to_text_lists(values.tolist())
+        if values.dtype == object:
+            return to_texts(values.tolist())
+        return to_arrow(np.round(values, 6) if values.dtype.kind == "f" else values)
+
+    return pa.Table.from_arrays([array(name) for name in _ORDER + _ADDED], [*_ORDER, *_ADDED])
+
+
+def clade(
+    shards: Shards, names: Sequence[str], among: Sequence[str] | None, clusters: Sequence[str], options: CladeOptions
+) -> CladeVerdicts:
+    check_support(options.min_support)
+    resolution = resolve(shards, list(dict.fromkeys([*names, *(among or ())])), exact=options.exact_names)
+    report_names(resolution.names)
+    question = _question(resolution, names, among, options)
+    chosen = catalog.select_in_each(shards, clusters) if clusters else [None] * len(shards.names)
+    parts = shards.map(
+        _verdicts_in, [(wanted, question, ids) for wanted, ids in zip(wanted_in_each(resolution), chosen, strict=True)]
+    )
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns["source"] = np.repeat(np.array(shards.names, object), [len(part["verdict"]) for part in parts])
+    n_trees = {verdict: int(columns[name].sum()) for verdict, name in zip(VERDICTS, _COUNTS, strict=True)}
+    return CladeVerdicts(resolution.names, _table(columns), n_trees, _by_study(columns))
