@@ -5,6 +5,9 @@ KERNELS := $(wildcard treerepo/kernels/*.pyx treerepo/kernels/*.pxi)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 LISTED = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))[$(1)][$(2)], sep="\n")'
 
+# Libraries are compiled as they are first imported, which must then be kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-thorough lint docs fuzz bench clean
 
 demo: $(VENV)/.built
@@ -28,13 +31,13 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	PYTHONPATH=tests/helpers $(BIN)/python tests/project/test_docs.py
 
-# The parser and the query-index decoder, SECONDS each, under AddressSanitizer. Needs GCC.
+# Each reader, for SECONDS, under AddressSanitizer. Needs GCC.
 SECONDS ?= 600
 fuzz: $(VENV)/.dev
 	rm -rf build/fuzz && mkdir -p build/fuzz
 	git ls-files -z | xargs -0 cp --parents -t build/fuzz
 	CFLAGS='-O1 -g -fsanitize=address' $(BIN)/python -m pip install --quiet --no-deps --target build/fuzz/site build/fuzz
-	for target in parser index; do \
+	for target in parser index dialects matrices; do \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/fuzz/site \
 		$(BIN)/python tests/helpers/fuzz.py $$target $(SECONDS) || exit 1; \

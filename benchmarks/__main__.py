@@ -9,7 +9,10 @@ from pathlib import Path
 BENCHMARKS = (
     "treebase",
     "evidence",
+    "site",
+    "posterior",
     "query",
+    "size",
     "scale",
     "churn",
     "large_set",
@@ -20,6 +23,7 @@ BENCHMARKS = (
     "distance",
     "agreement",
     "perfect",
+    "growth",
 )
 
 

@@ -7,6 +7,7 @@ from statistics import mean
 from typing import Any
 
 from benchmarks.measure import CORPUS, TREEREPO, Run, report, run
+from benchmarks.simulate import write_tree_set
 
 DATASETS_PER_ROW = 10
 # Taxa, trees, embedded taxa and noise; then the paper's mean sizes before and after growth.
@@ -58,6 +59,11 @@ def _search(path: Path, gamma: float) -> tuple[Run, dict[str, Any]]:
     return done, json.loads(done.output)
 
 
+def _many_trees(path: Path, n_trees: int) -> float:
+    write_tree_set(path, n_trees, 100)
+    return _search(path, 0.7)[0].seconds
+
+
 def run_in(folder: Path) -> None:
     for n_taxa, n_trees, n_embedded, noise, their_before, their_after in ROWS:
         runs = []
@@ -74,6 +80,9 @@ def run_in(folder: Path) -> None:
             f"{n_embedded}, 10 s, 1 GB",
             final >= n_embedded and seconds < 10 and megabytes < 1000,
         )
+    usual, large = (_many_trees(folder / "trees.nwk", n_trees) for n_trees in (1000, 10_000))
+    report("1,000 simulated trees of 100 leaves", f"{usual:.1f} s")
+    report("ten times the trees", f"{large:.1f} s: {large / usual:.1f}x", "at most 10x", large <= 10 * usual)
     for name, gamma, least, most_seconds in (
         ("roguenarok", 1, 16, 5),
         *((name, gamma, 0, 60) for name in ("austronesian", "angiosperms") for gamma in (0.7, 0.9)),

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from benchmarks.measure import TREEREPO, report, run
+from benchmarks.simulate import write_tree_set
 
 
 def run_in(folder: Path) -> None:
@@ -21,5 +22,9 @@ def run_in(folder: Path) -> None:
             f"{consensus.seconds:.1f} s"
         )
         report(f"caterpillar of {n:,} leaves", figure)
+    for n in (10_000, 100_000):
+        write_tree_set(folder / "wide.nwk", 20, n, lengths=False)
+        greedy = run([*TREEREPO, "consensus", folder / "wide.nwk", "--method", "greedy"])
+        report(f"`--method greedy`, 20 trees of {n:,} leaves", f"{greedy.seconds:.1f} s, {greedy.megabytes:.0f} MB")
     growth = seconds[1] / seconds[0]
-    report("growth for 4x the leaves", f"{growth:.1f}x", "near-linear: at most 6x", growth <= 6)
+    report("the caterpillar's growth for 4x the leaves", f"{growth:.1f}x", "near-linear: at most 6x", growth <= 6)

@@ -24,7 +24,7 @@ def run_in(folder: Path) -> None:
         f"`raxmlHPC -J MR`, 20,000 trees of 500 taxa ({trees.stat().st_size / 1e6:.0f} MB)",
         f"{theirs.seconds:.1f} s",
     )
-    for what, ours, least in (("`consensus FILE`", consensus, 4), ("`ingest`", ingest, 1)):
+    for what, ours, least in (("`consensus FILE`", consensus, 6), ("`ingest`", ingest, 1)):
         ratio = theirs.seconds / ours.seconds
         figure = f"{ours.seconds:.1f} s, {ours.megabytes:.0f} MB: {ratio:.1f}x faster"
         report(f"{what} of the same", figure, f"{least}x, under 1 GB", ratio >= least and ours.megabytes < 1000)

@@ -44,7 +44,18 @@ def _seconds(path: Path, repeats: int) -> float:
     return median_seconds(decide, repeats)
 
 
+def _counting(path: Path) -> None:
+    """Few characters of many states leave many minimal trees."""
+    for n, m, k in ((30, 5, 6), (50, 10, 10), (100, 20, 10), (200, 50, 20), (500, 100, 20)):
+        write_matrix(path, n, m, k)
+        seconds = median_seconds(lambda: treerepo.perfect(path).count(), 1)
+        report(
+            f"counting, {n} x {m}, {k} states", f"{treerepo.perfect(path).count():.3g} minimal trees in {seconds:.3f} s"
+        )
+
+
 def run_in(folder: Path) -> None:
+    _counting(folder / "matrix.txt")
     for k, theirs in zip(STATES, PERFECTPHY, strict=True):
         for path in CORPUS.glob(f"characters/timing/*_k{k}.*"):
             ours = _seconds(path, 7)

@@ -44,7 +44,9 @@ def run_in(folder: Path) -> None:
             "FROM _store.cluster"
         ).to_pylist()
         hits = repo.query(names).hits
-        warm = median_seconds(lambda: repo.query(names))
+        warm = median_seconds(lambda: repo.query(names), 45)
+        others = iter([simulation.species_list(80, 500, seed) for seed in range(3, 19)])
+        unseen = median_seconds(lambda: repo.query(next(others)))
     report(
         "simulated repository",
         f"{n_trees:,} trees, {shape['leaves']:.0f} leaves on average, {shape['clades']:.1f} distinct splits per leaf",
@@ -61,9 +63,10 @@ def run_in(folder: Path) -> None:
     report(
         f"{len(names)} names, {len(hits)} hits, repository open",
         f"{warm * 1000:.0f} ms; ape {ape:.1f} s: {ape / warm:.0f}x faster",
-        "300x",
-        ape / warm >= 300,
+        "2,000x",
+        ape / warm >= 2000,
     )
+    report("other such lists, each asked for once", f"{unseen * 1000:.0f} ms: {ape / unseen:.0f}x faster")
 
     ours, imports = in_turns(
         15,

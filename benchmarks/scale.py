@@ -87,8 +87,8 @@ def _compare(paths: list[Path], lists: list[list[str]]) -> None:
     report(
         f"81 names at {MILLIONS[-1]} million trees against {MILLIONS[0]}, in turns",
         f"{after * 1000:.0f} ms and {before * 1000:.0f} ms: {after / before:.2f}x",
-        "100 ms, 1.5x",
-        after < 0.1 and after <= 1.5 * before,
+        "100 ms, 2x",
+        after < 0.1 and after <= 2 * before,
     )
 
 

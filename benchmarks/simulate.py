@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.arrays import Floats, Int64s
+from treerepo.arrays import Floats, Int64s, to_texts
 from treerepo.formats.newick.newick import to_newick
+from treerepo.kernels.shapes import parents
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import prune
 
@@ -73,7 +74,7 @@ class Locus:
     wander: Floats
     jitter: float
 
-    def replicates(self, rng: np.random.Generator, count: int, *, lengths: bool) -> list[str]:
+    def replicates(self, rng: np.random.Generator, count: int, *, lengths: bool, decimals: int = 10) -> list[str]:
         n = len(self.labels)
         leaves = np.argsort(np.arange(n) + self.wander * rng.standard_normal((count, n)), axis=1)
         heights = self.heights + self.jitter * rng.standard_normal((count, n - 1))
@@ -81,7 +82,7 @@ class Locus:
         leaves[mirrored], heights[mirrored] = leaves[mirrored, ::-1], heights[mirrored, ::-1]
         forest = forest_of(self.labels, leaves, heights, rooted=False)
         if lengths:
-            edges = np.round(rng.exponential(0.03, forest.n_nodes), 10)
+            edges = np.round(rng.exponential(0.03, forest.n_nodes), decimals)
             edges[forest.node_offsets[1:] - 1] = np.nan
             forest = replace(forest, lengths=edges)
         return to_newick(forest, exact=True)
@@ -135,11 +136,11 @@ class Simulation:
         for cluster in clusters or range(self.n_clusters):
             (folder / f"{self.name(cluster)}.nwk").write_text("\n".join(self.trees(cluster, lengths=lengths)) + "\n")
 
-    def species_list(self, n_names: int, n_hits: int) -> list[str]:
+    def species_list(self, n_names: int, n_hits: int, seed: int = 2) -> list[str]:
         """A local flora: species of a few related groups, as many as bring the hits nearest to `n_hits`."""
         species = np.concatenate(self.members)
         cluster = np.repeat(np.arange(self.n_clusters), [len(members) for members in self.members])
-        n_species, rng = len(self.taxonomy.species), np.random.default_rng([self.seed, 2])
+        n_species, rng = len(self.taxonomy.species), np.random.default_rng([self.seed, seed])
 
         def candidates() -> Iterator[Int64s]:
             for n_groups in [*range(1, 21)] * 8:
@@ -171,3 +172,26 @@ def write_gene_trees(path: Path, n_trees: int, n_taxa: int, seed: int = 1) -> st
     genes = prune(forest_of(taxonomy.species, leaves, heights, rooted=False), rng.random(leaves.size) > 0.1, unrooted)
     path.write_text("\n".join(to_newick(genes)) + "\n")
     return to_newick(forest_of(taxonomy.species, order[np.newaxis], taxonomy.heights[np.newaxis], rooted=False))[0]
+
+
+def write_dated_trees(path: Path, n_trees: int, n_taxa: int, seed: int = 1) -> None:
+    """A posterior as BEAST writes one: numbered leaves of age 0, and a rate on every branch."""
+    rng, taxonomy = np.random.default_rng(seed), Taxonomy(n_taxa, seed)
+    numbers, wander = [str(number + 1) for number in range(n_taxa)], rng.exponential(0.1, n_taxa)
+    rates = to_texts([f"[&rate={rate!r}]" for rate in rng.lognormal(-6, 0.3, 100_000).tolist()])
+    with path.open("w") as file:
+        names = taxonomy.species
+        file.write(f"#NEXUS\nBegin taxa;\nDimensions ntax={n_taxa};\nTaxlabels\n" + "\n".join(names) + "\n;\nEnd;\n")
+        file.write("Begin trees;\nTranslate\n" + ",\n".join(map(" ".join, zip(numbers, names, strict=True))) + "\n;\n")
+        for done in range(0, n_trees, 500):
+            count = min(500, n_trees - done)
+            leaves = np.argsort(np.arange(n_taxa) + wander * rng.standard_normal((count, n_taxa)), axis=1)
+            ages = taxonomy.heights * rng.lognormal(0, 0.1, (count, n_taxa - 1))
+            forest, (lo, hi) = forest_of(numbers, leaves, ages, rooted=True), intervals(ages)
+            in_postorder = np.take_along_axis(ages, np.argsort(hi * (n_taxa + 1) - lo, axis=1), 1)
+            heights, above = np.hstack([np.zeros(leaves.shape), in_postorder]), parents(forest).reshape(count, -1)
+            lengths = np.where(above < 0, np.nan, np.take_along_axis(heights, above, 1) - heights).ravel()
+            comments = rates.take(rng.integers(len(rates), size=forest.n_nodes))
+            trees = to_newick(replace(forest, lengths=lengths, edge_comments=comments), exact=True)
+            file.writelines(f"tree STATE_{done + number} = [&R] {tree}\n" for number, tree in enumerate(trees))
+        file.write("End;\n")

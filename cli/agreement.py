@@ -8,7 +8,8 @@ from treerepo.messages import counted
 
 from .export import Taxa, TaxaFile, chosen_taxa
 from .options import Column, ExactNames, Format, MaxTime, OneCluster, Out, ReadRepo, Rooted, Seed, TableFormat, reading
-from .output import chosen_format, destination, printable, write_json, write_table
+from .output import chosen_format, destination, tree_format, write_json, write_newicks, write_table
+from .terminal import printable
 
 SHOWN_TAXA = 10
 
@@ -61,7 +62,9 @@ def agreement(
         )
     style = chosen_format(table_format, out)
     with destination(out) as file:
-        if style is TableFormat.json:
+        if form := not table_format and tree_format(out):
+            write_newicks((subtree.newick for subtree in result.subtrees), result.rooted, form, file)
+        elif style is TableFormat.json:
             write_json(result.to_dict(), file)
         elif style is not TableFormat.table:
             rows = (

@@ -7,7 +7,8 @@ import typer
 from treerepo.messages import a_few, counted, log
 
 from .options import Format, Out, ReadRepo, TableFormat, WriteRepo, changing, reading
-from .output import chosen_format, destination, printable, write_arrow, write_json, write_table
+from .output import chosen_format, destination, write_arrow, write_json, write_table
+from .terminal import printable
 
 
 def info(repo: ReadRepo, table_format: Format = None, out: Out = None) -> None:

@@ -1,6 +1,5 @@
 """`clade`, `concordance` and `supertree`."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, Literal, TextIO
 
@@ -18,6 +17,7 @@ from .options import (
     Column,
     ExactNames,
     Format,
+    MinSupport,
     Out,
     ReadRepo,
     Rooted,
@@ -27,11 +27,11 @@ from .options import (
     Where,
     output_file,
     reading,
+    reading_several,
 )
-from .output import chosen_format, destination, write_aligned, write_arrow
+from .output import chosen_format, destination, tree_format, write_aligned, write_arrow, write_newicks
 from .tree_sets import ListedTaxa, ListFile, MinOverlap
 
-MinSupport = Annotated[float, typer.Option(metavar="PERCENT", help="First contract the edges that have less.")]
 _SHOWN_ROWS = 10
 _SOLVERS = {"quartets": "The quartet solver", "raxml": "RAxML", "iqtree": "IQ-TREE", "scs": "sc-supertree"}
 
@@ -89,7 +89,7 @@ def clade(
     """
     group = gather_names(repo, names, file, column)
     listed = gather_names(repo, None, among, None) if among else None
-    with reading(repo, scheduler=scheduler) as repository, ExitStack() as cleanup:
+    with reading_several(repo, also, scheduler) as (repository, others):
         found = repository.clade(
             group,
             among=listed,
@@ -98,7 +98,7 @@ def clade(
             require_all=require_all,
             rooted=rooted,
             exact_names=exact_names,
-            also=[cleanup.enter_context(reading(other)) for other in also or ()],
+            also=others,
         )
     if chosen_format(table_format, out) is not TableFormat.table:
         write_arrow(found.clusters, table_format, out)
@@ -216,7 +216,7 @@ def supertree(
     Each study has one vote. An internal label is the percentage for the edge, of the votes for and against it.
     """
     names = chosen_taxa(repo, taxa, taxa_file, column)
-    with reading(repo, scheduler=scheduler) as repository, ExitStack() as cleanup:
+    with reading_several(repo, also, scheduler) as (repository, others):
         tree = repository.supertree(
             clusters or (),
             taxa=names,
@@ -227,12 +227,12 @@ def supertree(
             rooted=rooted,
             replicates=replicates,
             seed=seed,
-            also=[cleanup.enter_context(reading(other)) for other in also or ()],
+            also=others,
         )
     if report:
         write_arrow(tree.edges, None, report)
     with destination(out) as file:
-        file.write(tree.newick + "\n")
+        write_newicks([tree.newick], tree.rooted, tree_format(out) or "newick", file)
     log.info(
         "%s joined %s%s into %s tree of %s. Sources contradict %d of its %s; --report FILE says which.",
         _SOLVERS[tree.solver],

@@ -10,7 +10,7 @@ from treerepo.errors import UsageError
 from treerepo.messages import counted, log
 
 from .names import gather_names
-from .options import Clusters, Column, ExactNames, Out, ReadRepo, reading
+from .options import Clusters, Column, ExactNames, Out, ReadRepo, Root, reading
 from .output import destination, is_stdout
 
 Outgroup = Annotated[
@@ -35,6 +35,7 @@ def export(
     taxa_file: TaxaFile = None,
     column: Column = None,
     outgroup: Outgroup = None,
+    root: Root = None,
     exact_names: ExactNames = False,
     out: Out = None,
 ) -> None:
@@ -45,6 +46,12 @@ def export(
     with reading(repo) as repository, destination(None) as text:
         target = out if out and not is_stdout(out) else sys.stdout.buffer if tree_format == "parquet" else text
         n_trees = repository.export(
-            target, clusters or (), format=tree_format, taxa=kept, outgroup=outgroup or None, exact_names=exact_names
+            target,
+            clusters or (),
+            format=tree_format,
+            taxa=kept,
+            outgroup=outgroup or None,
+            exact_names=exact_names,
+            root=root,
         )
     log.info("Exported %s.", counted(n_trees, "tree"))

@@ -5,19 +5,12 @@ from typing import Annotated
 
 import typer
 
-from treerepo.errors import TreeFileError, TreeRepoError, UsageError
+from treerepo.errors import TreeFileError, TreeRepoError
 from treerepo.messages import log
 
-from .options import Column, Rooted, Scheduler, WriteRepo, changing, creating, output_file
+from .options import Column, Root, Rooted, Scheduler, WriteRepo, burnin_in, changing, creating, output_file
 from .output import chosen_format, destination, write_table
 from .progress import progress_bar
-
-
-def _burnin(text: str) -> float:
-    try:
-        return float(text[:-1] + "e-2") if text.endswith("%") and float(text[:-1]) < 100 else float(text)
-    except ValueError:
-        raise UsageError(f"--burnin must be a number of trees or a fraction below 1, not {text!r}.") from None
 
 
 def ingest(
@@ -32,6 +25,11 @@ def ingest(
         typer.Option(metavar="COUNT|FRACTION", help="Leave out the first trees of each file: 500, 0.25 or 25%."),
     ] = "0",
     rooted: Rooted = None,
+    root: Root = None,
+    support_field: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Of labels such as 80.1/95, the Nth number is the support. Default: the last."),
+    ] = None,
     taxon_map: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Two columns: a leaf's label and its taxon.")
     ] = None,
@@ -68,7 +66,7 @@ def ingest(
                     paths,
                     name=name,
                     per_tree=per_tree,
-                    burnin=_burnin(burnin),
+                    burnin=burnin_in(burnin),
                     rooted=rooted,
                     taxon_map=taxon_map,
                     column=column,
@@ -79,6 +77,8 @@ def ingest(
                     commit_every=commit_every,
                     shards=shards,
                     progress=progress,
+                    support_field=support_field,
+                    root=root,
                 )
         except TreeRepoError as error:
             has_others = len(paths) > 1 or Path(paths[0]).is_dir()

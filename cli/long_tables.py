@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,7 @@ from treerepo.kernels.rows import join_rows
 
 # Text with none of this is written as it is, in CSV and in TSV.
 _NEEDS_CARE = re.compile(r'[",\t\r\n]|\0[\s=+@-]')
-
-
+_CELLS_AT_ONCE = 1 << 19
 _CODABLE = (pa.dictionary(pa.int32(), pa.large_string()), pa.bool_(), pa.int32(), pa.float64())
 
 
@@ -43,3 +42,18 @@ def coded_text(batch: pa.RecordBatch, spell: Callable[[Any], str], around: Seque
         np.add(codes, np.int32(len(pieces)), out=cells[number], casting="unsafe")
         pieces += [f"{before}{text}{after}" for text in texts]
     return join_rows(*text_buffers(to_texts(pieces)), cells)
+
+
+def matrix_lines(
+    starts: Sequence[str], befores: Sequence[str], matrix: np.ndarray, spell: Callable[[float], str], end: str
+) -> Iterator[np.ndarray]:
+    """Some rows at a time. `starts` has the text before each row, and `befores` that before each column's cell."""
+    step, width = max(1, _CELLS_AT_ONCE // len(befores)), len(befores)
+    for first in range(0, len(starts), step):
+        block, own = matrix[first : first + step], starts[first : first + step]
+        values = np.unique(block)
+        pieces = [*map(spell, values.tolist()), *befores, *own, end]
+        cells = np.full((len(block), 2 * width + 2), len(pieces) - 1, np.int32)
+        cells[:, 0] = len(values) + width + np.arange(len(block))
+        cells[:, 1:-1:2], cells[:, 2:-1:2] = len(values) + np.arange(width), np.searchsorted(values, block)
+        yield join_rows(*text_buffers(to_texts(pieces)), cells.reshape(1, -1))

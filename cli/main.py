@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,8 +15,12 @@ from treerepo.formats.streams.in_use import one_command
 from treerepo.messages import log
 
 from .catalogue import EXAMPLES, GROUPS, GroupedHelp
-from .options import limits
-from .output import printable
+from .options import burnin_in, for_tree_files, limits
+from .terminal import printable
+
+_FOR_TREE_FILES = ("--burnin", "--taxon-map", "--taxon-pattern")
+# Of these, ingest has those options itself, and the others must refuse them.
+_READ_NO_TREE_FILES = ("ingest", "annotate", "taxonomy", "remove", "merge", "compact", "upgrade", "perfect")
 
 app = typer.Typer(
     help="A repository for phylogenetic trees in one DuckDB file.",
@@ -56,19 +61,29 @@ def _options(
             metavar="SECONDS", help="For a locked repository; an hour by default. Works anywhere on the line."
         ),
     ] = None,
+    burnin: Annotated[
+        str, typer.Option(metavar="COUNT|FRACTION", help="As in ingest, for tree files that stand in for a repository.")
+    ] = "0",
+    taxon_map: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Likewise; all three work anywhere on the line.")
+    ] = None,
+    taxon_pattern: Annotated[str | None, typer.Option(metavar="REGEX", help="Likewise.")] = None,
 ) -> None:
     limits.update({"threads": threads, "memory_limit": memory_limit, "wait": wait})
+    for_tree_files.update({"burnin": burnin_in(burnin), "taxon_map": taxon_map, "taxon_pattern": taxon_pattern})
 
 
 def _limits_first(words: list[str]) -> list[str]:
     """Typer takes the program's own options only before the command."""
-    own, others, remaining = [], [], iter(words)
+    own, for_files, others, remaining = list[str](), list[str](), [], iter(words)
     for word in remaining:
-        if word.split("=")[0] in ("--threads", "--memory-limit", "--wait"):
-            own += [word] if "=" in word else [word, next(remaining, "")]
+        if (flag := word.split("=")[0]) in ("--threads", "--memory-limit", "--wait", *_FOR_TREE_FILES):
+            (for_files if flag in _FOR_TREE_FILES else own).extend(
+                [word] if "=" in word else [word, next(remaining, "")]
+            )
         elif word != "--debug":
             others.append(word)
-    return own + others
+    return own + others + for_files if others[:1] and others[0] in _READ_NO_TREE_FILES else own + for_files + others
 
 
 def _check_short_o(words: list[str]) -> None:

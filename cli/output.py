@@ -1,27 +1,22 @@
 """Writes results: tables in four formats, to standard output or a file."""
 
 import io
-import re
+import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, TextIO, cast
 
 from treerepo.formats.streams.output import text_file
 from treerepo.formats.tables.delimited import SPELLING, as_json, delimited, plain_text
 
 from .options import TableFormat
+from .terminal import Terminal, printable, write_columns
 
 _PAGE_ROWS = 50_000
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-
-
-def printable(text: str) -> str:
-    """Users' text must not be able to steer a terminal."""
-    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def is_stdout(out: Path | None) -> bool:
@@ -36,8 +31,29 @@ def destination(out: Path | None) -> Iterator[TextIO]:
         return
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
-    yield sys.stdout
+    yield cast(TextIO, Terminal(sys.stdout)) if sys.stdout.isatty() else sys.stdout
     sys.stdout.flush()
+
+
+def tree_format(out: Path | None) -> str | None:
+    """The one that the file's extension names, if any."""
+    if is_stdout(out):
+        return None
+    from treerepo.formats.trees.writing import format_by_extension
+
+    return format_by_extension(out)
+
+
+def write_newicks(newicks: Iterable[str], rooted: bool, form: str, file: TextIO) -> None:
+    """Some results, in a format of trees."""
+    if form == "newick":
+        file.writelines(newick + "\n" for newick in newicks)
+        return
+    from treerepo.formats.newick.newick import forest_of
+    from treerepo.formats.trees.writing import write_results
+
+    trees = forest_of("".join(newicks))
+    write_results(trees, [rooted] * len(trees), [""] * len(trees), form, file)
 
 
 def chosen_format(asked: TableFormat | None, out: Path | None) -> TableFormat:
@@ -63,15 +79,7 @@ def _pretty(value: object) -> str:
 def write_aligned(
     header: Sequence[str], rows: Sequence[Sequence[object]], file: TextIO, numeric: Sequence[bool]
 ) -> None:
-    from rich.cells import cell_len
-
-    lines = [[printable(name) for name in header], *([_pretty(value) for value in row] for row in rows)]
-    widths = [max(cell_len(line[column]) for line in lines) for column in range(len(header))]
-    for number, line in enumerate(lines):
-        padding = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
-        cells = zip(line, padding, numeric, strict=True)
-        text = "  ".join(pad + cell if right else cell + pad for cell, pad, right in cells).rstrip()
-        file.write(f"\x1b[1m{text}\x1b[0m\n" if number == 0 and file.isatty() else text + "\n")
+    write_columns([list(map(printable, header)), *(list(map(_pretty, row)) for row in rows)], numeric, file)
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[Any]], style: TableFormat, file: TextIO) -> None:
@@ -134,3 +142,29 @@ def write_arrow(table: Any, asked: TableFormat | None, out: Path | None) -> None
             return
         rows = (row for batch in batches for row in zip(*(column.to_pylist() for column in batch.columns), strict=True))
         write_table(table.schema.names, rows, style, file)
+
+
+def write_matrix(
+    header: Sequence[str], names: Sequence[str], matrix: Any, is_whole: bool, style: TableFormat, file: TextIO
+) -> None:
+    """A row of numbers after each name. NaN is an empty cell."""
+    from .long_tables import matrix_lines
+
+    def plain(value: float) -> float | None:
+        return None if math.isnan(value) else int(value) if is_whole else value
+
+    if style is TableFormat.table:
+        write_table(
+            header, ([name, *map(plain, row.tolist())] for name, row in zip(names, matrix, strict=True)), style, file
+        )
+        return
+    is_json = style is TableFormat.json
+    spell, separator = (as_json, ", ") if is_json else SPELLING[style]
+    keys = [f"{as_json(name)}: " * is_json for name in header]
+    starts = [(",\n" * bool(row) + "{") * is_json + keys[0] + spell(name) for row, name in enumerate(names)]
+    file.write("[" if is_json else separator.join(map(spell, header)) + "\n")
+    file.flush()
+    befores = [separator + key for key in keys[1:]]
+    for text in matrix_lines(starts, befores, matrix, lambda value: spell(plain(value)), "}" if is_json else "\n"):
+        file.buffer.write(text.data)
+    file.write("]\n" * is_json)

@@ -14,8 +14,9 @@ from treerepo.errors import InputError, UsageError
 from treerepo.messages import a_few, counted, log
 
 from .options import Format, MaxTime, Out, TableFormat, creating, output_file
-from .output import chosen_format, destination, printable, write_table
+from .output import chosen_format, destination, tree_format, write_newicks, write_table
 from .progress import progress_bar
+from .terminal import printable
 
 MOST_STORED_TREES = 1_000_000
 
@@ -71,7 +72,7 @@ def _write_summary(result: "treerepo.PerfectPhylogeny", facts: dict[str, Any], f
 
 def perfect(
     matrix: Annotated[
-        Path, typer.Argument(metavar="MATRIX", help="NEXUS, PHYLIP, FASTA, CSV, TSV, xlsx or PerfectPhy's.")
+        Path, typer.Argument(metavar="MATRIX", help="NEXUS, PHYLIP, FASTA, TNT, CSV, TSV, xlsx or PerfectPhy's.")
     ],
     count: Annotated[bool, typer.Option("--count", help="Count the minimal trees.")] = False,
     every: Annotated[bool, typer.Option("--all", help="List them all, streamed.")] = False,
@@ -92,6 +93,13 @@ def perfect(
         int, typer.Option(metavar="N", help="The table's columns before the states, names included.")
     ] = 1,
     gaps: Annotated[Literal["missing", "state"], typer.Option(help="What - is.")] = "missing",
+    ambiguous: Annotated[
+        Literal["one", "missing"],
+        typer.Option(help="What a cell such as {12} or R is: one of those states, or missing."),
+    ] = "one",
+    block: Annotated[
+        str | None, typer.Option(metavar="TITLE|N", help="The matrix to read, of a NEXUS file that has several.")
+    ] = None,
     states: Annotated[
         Path | None, typer.Option(metavar="FILE", callback=output_file, help="Write the tree's ancestral states here.")
     ] = None,
@@ -114,8 +122,6 @@ def perfect(
     """Find trees on which every state of every character arises just once."""
     if tree is not None and not (tree.isdecimal() or tree in ("smallest", "best", "any")):
         raise UsageError(f"--tree must be a number from 0, smallest, best or any, not {tree!r}.")
-    if states and tree not in (None, "any"):
-        raise UsageError("--states describes the default tree. Leave out --tree.")
     if any(
         path and path.exists() and matrix.exists() and path.samefile(matrix) for path in (out, states, supports, dot)
     ):
@@ -130,6 +136,8 @@ def perfect(
             transpose=transpose,
             skip_columns=skip_columns,
             gaps=gaps,
+            ambiguous=ambiguous,
+            block=block,
             progress=progress,
         )
     facts: dict[str, Any] = {"has_perfect_phylogeny": result.has_perfect_phylogeny}
@@ -137,12 +145,14 @@ def perfect(
     facts |= {"n_minimal": result.count()} if count or every else {}
     facts |= {"unique": result.is_unique()} if count or every or unique else {}
     facts |= {"kept_characters": result.kept_characters, "optimal": result.optimal} if max_compatible else {}
-    _write_files(result, states, supports, dot)
+    _write_files(result, None if tree == "any" else tree, states, supports, dot)
     if into:
         _store(result, facts["newick"] if tree else None, into, name or matrix.name.split(".")[0] or "perfect", replace)
     style, trees = chosen_format(table_format, out), result.trees() if every else None
     with destination(out) as file:
-        if style is TableFormat.json:
+        if form := not table_format and tree_format(out):
+            write_newicks(filter(None, trees or [facts["newick"]]), False, form, file)
+        elif style is TableFormat.json:
             _write_json(facts, trees, file)
         elif style is TableFormat.table:
             _write_summary(result, facts, file)
@@ -153,12 +163,13 @@ def perfect(
 
 
 def _write_files(
-    result: "treerepo.PerfectPhylogeny", states: Path | None, supports: Path | None, dot: Path | None
+    result: "treerepo.PerfectPhylogeny", tree: Any, states: Path | None, supports: Path | None, dot: Path | None
 ) -> None:
     if states:
         with destination(states) as file:
             header = ["node", *(result.characters[character] for character in result.kept_characters)]
-            rows = ([number, *row] for number, row in enumerate(result.ancestral_states(), start=1))
+            found = result.ancestral_states(int(tree) if tree and tree.isdecimal() else tree)
+            rows = ([number, *row] for number, row in enumerate(found, start=1))
             write_table(header, rows, chosen_format(None, states), file)
     if supports:
         with destination(supports) as file:

@@ -1,7 +1,7 @@
 """`draw` and `serve`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -9,19 +9,20 @@ from treerepo.errors import InputError, UsageError
 from treerepo.messages import counted, log
 
 from .export import Outgroup, chosen_taxa
-from .options import Column, ExactNames, OneCluster, ReadRepo, output_file, reading
+from .options import ClusterOrFiles, Column, ExactNames, Method, MinSupport, ReadRepo, output_file, pooled, reading
 
 if TYPE_CHECKING:
     from treerepo import Hit, Repository
 
 
-def _hit(repository: "Repository", names: list[str], cluster: str | None, rank: int | None, exact: bool) -> "Hit":
-    from treerepo.names.resolution import report_names
-
+def _hit(
+    repository: "Repository", names: list[str], cluster: str | None, rank: int | None, exact: bool, mean: bool
+) -> "Hit":
     if cluster and rank:
         raise UsageError("Give CLUSTER or --hit, not both.")
-    result = repository.query(names, limit=None if cluster else rank or 1, exact_names=exact)
-    report_names(result.names)
+    result = repository.query(
+        names, limit=None if cluster else rank or 1, exact_names=exact, lengths="mean" if mean else None
+    )
     for hit in result.hits:
         if hit.cluster == cluster or (not cluster and hit.rank == (rank or 1)):
             log.info("Drawing hit %d of %d: %s.", hit.rank, result.total_hits, hit.cluster)
@@ -37,7 +38,8 @@ def draw(
     out: Annotated[
         Path, typer.Option("--out", metavar="FILE", callback=output_file, help="The figure: .svg, .pdf or .png.")
     ],
-    cluster: OneCluster = None,
+    others: ClusterOrFiles = None,
+    method: Method = "majority",
     tree: Annotated[int | None, typer.Option(metavar="N", help="The cluster's Nth tree, not its consensus.")] = None,
     taxa: Annotated[
         list[str] | None, typer.Option("--taxon", metavar="NAME", help="A hit for these taxa; repeat it for more.")
@@ -56,6 +58,21 @@ def draw(
     outgroup: Outgroup = None,
     midpoint: Annotated[bool, typer.Option("--midpoint", help="Root in the middle of the longest path.")] = False,
     lengths: Annotated[bool, typer.Option(help="Draw branches to scale, if all have lengths.")] = True,
+    mean_lengths: Annotated[
+        bool, typer.Option("--mean-lengths", help="Draw a dated cluster with mean lengths, and no time axis.")
+    ] = False,
+    layout: Annotated[
+        Literal["rectangular", "circular"], typer.Option(help="Circular suits large trees.")
+    ] = "rectangular",
+    min_support: MinSupport = 0,
+    colours: Annotated[
+        Path | None,
+        typer.Option("--colours", "--colors", metavar="TABLE", help="Colour the leaves by a column of this."),
+    ] = None,
+    colour_by: Annotated[
+        str | None,
+        typer.Option("--colour-by", "--color-by", metavar="COLUMN", help="That column. Default: the first other."),
+    ] = None,
     supports: Annotated[bool, typer.Option(help="Write supports on the branches.")] = True,
     title: Annotated[str | None, typer.Option(help="A line above the tree.")] = None,
     width: Annotated[
@@ -70,22 +87,28 @@ def draw(
     names = chosen_taxa(repo, taxa, taxa_file, column)
     if hit and (names is None or agreement is not None):
         raise UsageError("--hit picks among the hits of a list. Give -f or --taxon, and no --agreement.")
-    with reading(repo) as repository:
+    files, cluster = pooled(repo, others)
+    with reading(files) as repository:
         repository.draw(
             repository.agreement(cluster, gamma=agreement, taxa=names, exact_names=exact_names)
             if agreement is not None
             else cluster
             if names is None
-            else _hit(repository, names, cluster, hit, exact_names),
+            else _hit(repository, names, cluster, hit, exact_names, mean_lengths),
             out,
             tree=tree,
             highlight=highlight or (),
             outgroup=outgroup or (),
             midpoint=midpoint,
-            lengths=lengths,
+            lengths="mean" if lengths and mean_lengths else lengths,
             supports=supports,
             title=title,
             width=width,
+            method=method,
+            layout=layout,
+            min_support=min_support,
+            colours=colours,
+            colour_by=colour_by,
             exact_names=exact_names,
         )
 

@@ -1,7 +1,6 @@
 """`query`, with SearchTree's flags."""
 
 import shlex
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
@@ -16,6 +15,8 @@ from .options import (
     Column,
     ExactNames,
     Format,
+    Lengths,
+    MinSupport,
     Out,
     ReadRepo,
     Scheduler,
@@ -23,9 +24,10 @@ from .options import (
     Threshold,
     Where,
     output_file,
-    reading,
+    reading_several,
 )
-from .output import chosen_format, destination, printable, write_aligned, write_json, write_table
+from .output import chosen_format, destination, tree_format, write_aligned, write_json, write_table
+from .terminal import printable, width_of, write_wrapped
 
 if TYPE_CHECKING:
     from treerepo import Hit, QueryResult
@@ -53,20 +55,31 @@ def _write_summary(result: "QueryResult", shown: int, names_sources: bool, file:
     more = " --limit N or --format tsv shows more." if len(rows) < result.total_hits else ""
     file.write(f"{f'The best {len(rows)} of ' if more else ''}{counted(result.total_hits, 'hit')}.{more}\n")
     best = result.hits[0]
-    file.write(f"\n{printable(best.cluster)} ({'rooted' if best.rooted else 'unrooted'}, support in percent)\n")
-    if about := " ".join(
-        filter(None, (best.citation, best.study and f"Study {best.study}.", best.doi and f"doi:{best.doi}"))
-    ):
-        file.write(printable(about) + "\n")
+    file.write("\n")
+    write_wrapped(f"{best.cluster} ({'rooted' if best.rooted else 'unrooted'}, support in percent)", file)
+    if about := [*filter(None, (best.citation, best.study and f"Study {best.study}.", best.doi and f"doi:{best.doi}"))]:
+        write_wrapped(" ".join(about), file)
     if best.missing_taxa:
-        file.write(printable(f"It lacks {a_few(best.missing_taxa)}.") + "\n")
-    if best.overlap_sequences > DRAWN_LEAVES:
+        write_wrapped(f"It lacks {a_few(best.missing_taxa).replace(' and ', ', and ')}.", file)
+    ascii_only = not (file.encoding or "utf").lower().startswith("utf")
+    is_small = best.overlap_sequences <= DRAWN_LEAVES
+    lines = draw_text(result._forest, width=width_of(file), ascii_only=ascii_only) if is_small else []
+    file.writelines(printable(line) + "\n" for line in lines)
+    if not lines:
         file.write(
             f"Its {best.overlap_sequences:,} leaves are too many to draw here; try --one-per-taxon or -t FILE.\n"
         )
-        return
-    lines = draw_text(result._forest, ascii_only=not (file.encoding or "utf").lower().startswith("utf"))
-    file.writelines(printable(line) + "\n" for line in lines)
+
+
+def _write_trees(result: "QueryResult", form: str, file: TextIO) -> None:
+    from treerepo.formats.trees.writing import write_results
+
+    if form in ("newick", "nexus"):
+        file.writelines(result._nexus() if form == "nexus" else (hit.newick + "\n" for hit in result.hits))
+    else:
+        write_results(
+            result._forest, [hit.rooted for hit in result.hits], [hit.cluster for hit in result.hits], form, file
+        )
 
 
 def query(
@@ -81,7 +94,10 @@ def query(
     by: Annotated[Literal["T", "S"], typer.Option("-q", help="The names are of taxa (T) or sequences (S).")] = "T",
     overlap: Annotated[Literal["T", "S"], typer.Option("-o", help="-k counts taxa (T) or sequences (S).")] = "T",
     tree_file: Annotated[
-        Path | None, typer.Option("-t", metavar="TREEFILE", callback=output_file, help="Also write the trees as NEXUS.")
+        Path | None,
+        typer.Option(
+            "-t", metavar="TREEFILE", callback=output_file, help="Also write the trees as NEXUS, with any ages."
+        ),
     ] = None,
     labels: Annotated[
         Literal["T", "S", "TS"] | None,
@@ -96,6 +112,8 @@ def query(
     alpha: Annotated[float, typer.Option(help="The weight of support against coverage; 0 ranks by coverage.")] = 1.0,
     score: Annotated[Literal["normalized", "additive"], typer.Option(help="How to combine the two.")] = "normalized",
     threshold: Threshold = 0.5,
+    min_support: MinSupport = 0,
+    lengths: Lengths = None,
     limit: Annotated[int | None, typer.Option(metavar="N", help="Return only the best N hits.")] = None,
     one_per_taxon: Annotated[
         bool,
@@ -124,14 +142,13 @@ def query(
     """Answer a list of species with the best-supported trees for just those, ranked.
 
     A hit is one cluster's majority-rule consensus after pruning every tree to the list. An internal label is
-    the percentage of trees that have the split. A length is the mean over those trees.
+    the percentage of trees that have the split. A length is the mean over those trees, or for a dated cluster
+    comes from their node heights.
     """
-    from treerepo.names.resolution import report_names
     from treerepo.search.result import HIT_FIELDS
 
     wanted = gather_names(repo, names, file, column, of_sequences=by == "S")
-    with reading(repo, scheduler=scheduler) as repository, ExitStack() as cleanup:
-        others = [cleanup.enter_context(reading(other)) for other in also or ()]
+    with reading_several(repo, also, scheduler) as (repository, others):
         result = repository.query(
             wanted,
             min_overlap=min_overlap,
@@ -146,6 +163,8 @@ def query(
             where=where,
             score=score,
             threshold=threshold,
+            min_support=min_support,
+            lengths=lengths,
             by=_KINDS[by],
             overlap=_KINDS[overlap],
             labels="both" if labels == "TS" else _KINDS.get(labels or ""),
@@ -156,7 +175,6 @@ def query(
                 joined = repository.supertree(
                     taxa=wanted, min_overlap=min_overlap, where=where, exact_names=exact_names, also=others
                 )
-    report_names(result.names)
     for hit in [hit for hit in result.hits if hit.dropped_taxa][:SHOWN_HITS]:
         log.info("%s: left out, because its copies disagree: %s.", hit.cluster, a_few(hit.dropped_taxa))
     if not result.total_hits:
@@ -178,7 +196,9 @@ def query(
         result.write_report(report, joined)
     style = chosen_format(table_format, out)
     with destination(out) as stream:
-        if style is TableFormat.json:
+        if form := not table_format and tree_format(out):
+            _write_trees(result, form, stream)
+        elif style is TableFormat.json:
             write_json(result.to_dict(), stream)
         elif style is not TableFormat.table:
             write_table(

@@ -9,7 +9,8 @@ import treerepo
 from treerepo.messages import counted, log
 
 from .options import Clusters, ReadRepo, WriteRepo, creating, limits, reading
-from .output import destination, printable
+from .output import destination
+from .terminal import printable
 
 
 def snapshot(

@@ -1,7 +1,5 @@
 """`mrp` and `distance`."""
 
-import math
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,7 +11,7 @@ from treerepo.messages import counted, log
 
 from .export import chosen_taxa
 from .options import Clusters, Column, ExactNames, Format, Out, ReadRepo, Rooted, Seed, output_file, reading
-from .output import chosen_format, destination, is_stdout, write_arrow, write_table
+from .output import chosen_format, destination, is_stdout, write_arrow, write_matrix
 
 ListedTaxa = Annotated[list[str] | None, typer.Option("--taxon", metavar="NAME", help="Use the hits for these taxa.")]
 ListFile = Annotated[Path | None, typer.Option("-f", "--taxa", metavar="FILE", help="Use the hits for this list.")]
@@ -31,11 +29,7 @@ def _sources(
         return clusters or []
     if clusters:
         raise UsageError("Give clusters or a list of taxa, not both.")
-    from treerepo.names.resolution import report_names
-
-    result = repository.query(names, min_overlap=min_overlap, exact_names=exact)
-    report_names(result.names)
-    return result
+    return repository.query(names, min_overlap=min_overlap, exact_names=exact, lengths="mean")
 
 
 def mrp(
@@ -65,6 +59,12 @@ def mrp(
     columns: Annotated[
         Path | None, typer.Option(metavar="FILE", callback=output_file, help="Write each column's tree and clade here.")
     ] = None,
+    strict_names: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", callback=output_file, help="Cut names to PHYLIP's ten letters, and list the changes here."
+        ),
+    ] = None,
     taxa: ListedTaxa = None,
     taxa_file: ListFile = None,
     column: Column = None,
@@ -74,9 +74,9 @@ def mrp(
 ) -> None:
     """Write the MRP matrix: a column per clade, with 1 inside it, 0 outside and ? for a leaf not in that tree."""
     names = chosen_taxa(repo, taxa, taxa_file, column)
-    with reading(repo) as repository, destination(None):
+    with reading(repo) as repository, destination(None) as text:
         n_rows, n_columns = repository.mrp(
-            out if out and not is_stdout(out) else sys.stdout.buffer,
+            out if out and not is_stdout(out) else text.buffer,
             _sources(repository, clusters, names, min_overlap, exact_names),
             format=matrix_format,
             dna=dna,
@@ -89,6 +89,7 @@ def mrp(
             consensus=consensus,
             by_taxon=by_taxon,
             columns=columns,
+            strict_names=strict_names,
         )
     log.info("Wrote %s and %s.", counted(n_rows, "row"), counted(n_columns, "column"))
 
@@ -112,17 +113,8 @@ def distance(
     if not matrix:
         write_arrow(found.pairs(), table_format, out)
         return
-    rows = (
-        [
-            f"{cluster}:{tree}",
-            *(None if math.isnan(value) else value if normalize else int(value) for value in values.tolist()),
-        ]
-        for (cluster, tree), values in zip(found.rows, found.matrix, strict=True)
-    )
+    row_names, column_names = ([f"{cluster}:{tree}" for cluster, tree in its] for its in (found.rows, found.columns))
     with destination(out) as file:
-        write_table(
-            ["tree", *(f"{cluster}:{tree}" for cluster, tree in found.columns)],
-            rows,
-            chosen_format(table_format, out),
-            file,
+        write_matrix(
+            ["tree", *column_names], row_names, found.matrix, not normalize, chosen_format(table_format, out), file
         )

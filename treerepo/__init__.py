@@ -8,10 +8,11 @@ from treerepo.errors import InputError, RepositoryError, TreeRepoError, UsageErr
 
 if TYPE_CHECKING:
     from treerepo.analyses.agreement.report import AgreementResult, Subtree
-    from treerepo.analyses.consensus.summary import Consensus
+    from treerepo.analyses.consensus.result import Consensus
     from treerepo.analyses.distance import Distances
     from treerepo.analyses.evidence.clade import CladeVerdicts
     from treerepo.analyses.evidence.concordance import Concordance
+    from treerepo.analyses.export import StoredTree
     from treerepo.analyses.perfect.result import PerfectPhylogeny, perfect
     from treerepo.analyses.supertree.build import Supertree
     from treerepo.display.figure import Figure
@@ -40,6 +41,7 @@ __all__ = [
     "QueryResult",
     "Repository",
     "RepositoryError",
+    "StoredTree",
     "Subtree",
     "Supertree",
     "TreeRepoError",
@@ -57,9 +59,10 @@ _HOMES = {
     "Subtree": "analyses.agreement.report",
     "PerfectPhylogeny": "analyses.perfect.result",
     "perfect": "analyses.perfect.result",
-    "Consensus": "analyses.consensus.summary",
+    "Consensus": "analyses.consensus.result",
     "CladeVerdicts": "analyses.evidence.clade",
     "Concordance": "analyses.evidence.concordance",
+    "StoredTree": "analyses.export",
     "Distances": "analyses.distance",
     "Supertree": "analyses.supertree.build",
     "Figure": "display.figure",

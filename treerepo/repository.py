@@ -4,26 +4,25 @@ What a query does not need is imported by the method that does, so that a query 
 """
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 from os import PathLike, fspath
 from pathlib import Path
 from types import TracebackType
-from typing import IO, TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict, Unpack
+from typing import IO, TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict, Unpack, cast
 
 import pyarrow as pa
 
-from treerepo.analyses.consensus.summary import Consensus, ConsensusOptions, consensus
 from treerepo.errors import UsageError
 from treerepo.formats.streams.discovery import find_sources
 from treerepo.formats.streams.sources import StrPath
-from treerepo.names.resolution import NameMatch, resolve, taxa_named, tidy_names
+from treerepo.names.resolution import NameMatch, report_names, resolve, taxa_named, tidy_names
 from treerepo.search.options import QueryOptions
 from treerepo.search.query import query
 from treerepo.search.result import Hit, QueryResult
 from treerepo.store import schema
 from treerepo.store.files.opening import Opened
-from treerepo.store.ingest.settings import Detail
+from treerepo.store.ingest.settings import Detail, Settings, taxon_rules
 from treerepo.store.reading import catalog
 from treerepo.store.reading.shards import Shards
 from treerepo.store.resources import Resources
@@ -32,9 +31,11 @@ if TYPE_CHECKING:
     import sqlalchemy
 
     from treerepo.analyses.agreement.report import AgreementResult
+    from treerepo.analyses.consensus.result import Consensus
     from treerepo.analyses.distance import Distances
     from treerepo.analyses.evidence.clade import CladeVerdicts
     from treerepo.analyses.evidence.concordance import Concordance
+    from treerepo.analyses.export import StoredTree
     from treerepo.analyses.orthology.families import Families
     from treerepo.analyses.supertree.build import Supertree
     from treerepo.display.figure import Figure
@@ -45,6 +46,9 @@ if TYPE_CHECKING:
 
 
 Events: TypeAlias = Literal["marked", "overlap", "reconcile"] | None
+Root: TypeAlias = Literal["midpoint", "duplications"] | None
+Lengths: TypeAlias = Literal["mean", "heights", "median-heights"] | None
+Method: TypeAlias = Literal["majority", "strict", "greedy", "mcc", "hipstr"]
 Others: TypeAlias = "StrPath | Repository | Iterable[StrPath | Repository]"
 Rule: TypeAlias = Literal["strict", "ensembl", "path"]
 
@@ -60,6 +64,8 @@ class PairOptions(TypedDict, total=False):
 
 
 def _listed(given: StrPath | Iterable[StrPath]) -> list[str]:
+    if hasattr(given, "columns") or hasattr(given, "dtype"):  # a frame or a column
+        return tidy_names(cast(Any, given))
     return [fspath(item) for item in ([given] if isinstance(given, str | PathLike) else given)]
 
 
@@ -72,22 +78,31 @@ class Repository:
 
     def __init__(
         self,
-        path: StrPath,
+        path: StrPath | Iterable[StrPath],
         *,
         write: bool = False,
         threads: int | None = None,
         memory_limit: str | int | None = None,
         scheduler: str | None = None,
         wait: float | None = None,
+        burnin: float = 0,
+        taxon_map: StrPath | Mapping[str, str] | None = None,
+        taxon_pattern: str | None = None,
     ) -> None:
-        resources = Resources.of(threads, memory_limit, wait)
+        resources, paths = Resources.of(threads, memory_limit, wait), list(map(Path, _listed(path)))
+        if not paths:
+            raise UsageError("No path was given to open.")
+        is_shaped = burnin or taxon_map is not None or taxon_pattern is not None
+        settings = Settings(burnin=burnin, taxa=taxon_rules(taxon_map, None, taxon_pattern)) if is_shaped else None
         self._workers: Workers | None = None
         with ExitStack() as cleanup:
             if scheduler:
                 from treerepo.distributed import workers
 
                 self._workers = cleanup.enter_context(closing(workers.Workers(scheduler)))
-            self._opened = Opened(Path(path), write=write, resources=resources, remote=self._workers)
+            self._opened = Opened(
+                paths[0], write=write, resources=resources, remote=self._workers, settings=settings, pooled=paths[1:]
+            )
             cleanup.callback(self._opened.close)
             self._cleanup = cleanup.pop_all()
 
@@ -107,7 +122,7 @@ class Repository:
 
     def ingest(
         self,
-        paths: StrPath | Iterable[StrPath],
+        paths: StrPath | IO[Any] | Iterable[StrPath | IO[Any]],
         *,
         name: str | None = None,
         per_tree: bool = False,
@@ -122,33 +137,37 @@ class Repository:
         commit_every: int | None = None,
         shards: int | None = None,
         progress: Callable[[int, int], None] | None = None,
+        support_field: int | None = None,
+        root: Root = None,
     ) -> "IngestReport":
-        """Add tree files and folders of them: all, or after any error none.
+        """Add tree files, folders of them, or open files: all, or after any error none.
 
         With `commit_every`, each run of that many files is kept, and the same call resumes after them.
         `progress` is called with how much is done and how much there is in all.
         """
         from treerepo.store.ingest.run import Ingest
-        from treerepo.store.ingest.settings import Settings, taxon_rules
 
         for flag, number in (("--jobs", jobs), ("--commit-every", commit_every), ("--shards", shards)):
             if number is not None and number < 1:
                 raise UsageError(f"{flag} must be at least 1, not {number}.")
-        opened = self._opened
-        settings = Settings(per_tree, burnin, rooted, taxon_rules(taxon_map, column, taxon_pattern))
+        opened, is_one = self._opened, isinstance(paths, str | PathLike) or hasattr(paths, "read")
+        inputs: list[Any] = [paths] if is_one else list(cast(Iterable[Any], paths))
+        settings = Settings(
+            per_tree, burnin, rooted, taxon_rules(taxon_map, column, taxon_pattern), support_field, root
+        )
         with ExitStack() as cleanup:
             if self._workers and opened.write:
                 from treerepo.distributed.ingest import Options, ingest_shards
 
                 options = Options(settings, replace, skip_bad, opened.resources, jobs, commit_every)
-                sources = find_sources(_listed(paths), cleanup)
+                sources = find_sources(inputs, cleanup)
                 return ingest_shards(self._workers, opened.path, sources, name, options, shards, progress)
             if shards:
                 raise UsageError("--shards needs --scheduler.")
             ingest = Ingest(
                 opened.for_writing(), settings, replace, skip_bad, jobs, progress, commit_every=commit_every
             )
-            return ingest.run(find_sources(_listed(paths), cleanup), name)
+            return ingest.run(find_sources(inputs, cleanup), name)
 
     def remove(self, clusters: str | Iterable[str]) -> list[str]:
         """Remove clusters by name, collection name or glob, and return their names."""
@@ -191,6 +210,8 @@ class Repository:
         min_splits: int = 0,
         per_study: bool = False,
         where: str | None = None,
+        lengths: Lengths = None,
+        min_support: float = 0,
     ) -> QueryResult:
         """The consensus on these names of each cluster that has `min_overlap` of them, best first.
 
@@ -212,9 +233,13 @@ class Repository:
             min_splits,
             per_study,
             where,
+            lengths,
+            min_support,
         )
-        with self._beside(also) as files:
-            return query(files, tidy_names(names), options)
+        with self._beside(also, Detail.INDEX if lengths in (None, "mean") else Detail.LENGTHS) as files:
+            result = query(files, tidy_names(names), options)
+        report_names(result.names)
+        return result
 
     def _beside(self, also: "Others", detail: Detail = Detail.INDEX) -> AbstractContextManager[Shards]:
         others = [also] if isinstance(also, str | PathLike | Repository) else also
@@ -277,21 +302,29 @@ class Repository:
         self,
         cluster: str | None = None,
         *,
-        method: Literal["majority", "strict", "greedy", "mcc"] = "majority",
+        method: Method = "majority",
         threshold: float = 0.5,
         rooted: bool | None = None,
-        lengths: Literal["mean", "heights"] | None = None,
+        lengths: Lengths = None,
         onto: StrPath | None = None,
         outgroup: str | Iterable[str] | None = None,
         midpoint: bool = False,
         exact_names: bool = False,
-    ) -> Consensus:
+        annotations: bool = False,
+        min_support: float = 0,
+    ) -> "Consensus":
         """One tree that sums up a cluster, or with `onto` the tree in that file with the cluster's support.
 
-        `rooted` overrides how the cluster was stored. Lengths are means, or with `onto` the tree's own.
+        `rooted` overrides how the cluster was stored. Lengths are means; for a dated cluster they are from mean
+        heights, and with `onto` the tree's own. With `annotations`, the trees' comments are summed up too.
         """
-        options = ConsensusOptions(method, threshold, rooted, lengths, onto, None, midpoint)
-        database = self._opened.with_trees() if options.needs_trees else self._opened.for_queries()
+        from treerepo.analyses.consensus.options import ConsensusOptions
+        from treerepo.analyses.consensus.summary import consensus
+
+        options = ConsensusOptions(method, threshold, rooted, lengths, onto, None, midpoint, annotations, min_support)
+        database = self._opened.with_detail(
+            max(options.detail, Detail.SHAPES if self._opened.is_pooled else Detail.INDEX)
+        )
         if outgroup is not None:
             options = dataclasses.replace(
                 options, outgroup=frozenset(taxa_named(database, _listed(outgroup), exact_names))
@@ -300,22 +333,22 @@ class Repository:
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pa.Table:
         """Run one read-only statement, with `?` or `$name` for each parameter."""
-        from treerepo.search.in_sql import with_search
-        from treerepo.store.reading import user_sql
+        from treerepo.analyses.in_sql import with_functions
+        from treerepo.store.reading.user_sql.session import run
 
-        return user_sql.run(with_search(self._opened.with_trees()), query, parameters)
+        return run(with_functions(self._opened.with_everything()), query, parameters)
 
     def engine(self) -> "sqlalchemy.Engine":
         """A read-only SQLAlchemy engine, for as long as the repository is open."""
-        from treerepo.search.in_sql import with_search
-        from treerepo.store.reading.engine import engine_of
-        from treerepo.store.reading.user_sql import session
+        from treerepo.analyses.in_sql import with_functions
+        from treerepo.store.reading.user_sql.engine import engine_of
+        from treerepo.store.reading.user_sql.session import session
 
-        return engine_of(self._opened.with_trees(), lambda database: session(with_search(database)))
+        return engine_of(self._opened.with_everything(), lambda database: session(with_functions(database)))
 
     def tables(self) -> "sqlalchemy.MetaData":
         """The documented views, as SQLAlchemy tables."""
-        from treerepo.store.reading.engine import views_of
+        from treerepo.store.reading.user_sql.engine import views_of
 
         return views_of(self.engine())
 
@@ -328,6 +361,7 @@ class Repository:
         taxa: Iterable[str | int] | None = None,
         outgroup: str | Iterable[str | int] | None = None,
         exact_names: bool = False,
+        root: Root = None,
     ) -> int:
         """Write the trees of some clusters, or of all, to a path or an open file. Returns how many."""
         from treerepo.analyses.export import export
@@ -343,7 +377,14 @@ class Repository:
             outgroup,
             exact_names,
             self._opened.progress,
+            root,
         )
+
+    def trees(self, clusters: str | Iterable[str] = ()) -> Iterator["StoredTree"]:
+        """The trees of some clusters, or of all, one at a time and as `export` writes them."""
+        from treerepo.analyses.export import each_tree
+
+        return each_tree(self._opened.with_trees(), _listed(clusters))
 
     def snapshot(
         self,
@@ -358,13 +399,15 @@ class Repository:
         from treerepo.store.sharing.snapshot import write_snapshot
 
         facts = {"title": title, "licence": licence, "citation": citation}
-        return write_snapshot(self._opened.with_trees(), Path(out), _listed(clusters), facts, self._opened.progress)
+        return write_snapshot(
+            self._opened.with_everything(), Path(out), _listed(clusters), facts, self._opened.progress
+        )
 
     def verify(self) -> list[str]:
         """What is wrong with the repository, a sentence each; empty if nothing is."""
         from treerepo.store.sharing.verify import verify
 
-        return verify(self._opened.with_trees(), self._opened.progress)
+        return verify(self._opened.with_everything(), self._opened.progress)
 
     def merge(self, others: StrPath | Iterable[StrPath]) -> "MergeReport":
         """Copy in the clusters of other repositories or snapshots: all, or after any error none."""
@@ -388,6 +431,7 @@ class Repository:
         consensus: bool = False,
         by_taxon: bool = False,
         columns: StrPath | None = None,
+        strict_names: StrPath | None = None,
     ) -> tuple[int, int]:
         """Write the matrix of some clusters, of all, or of a query's hits. Returns its rows and columns."""
         from treerepo.analyses.mrp_files import write_mrp
@@ -407,6 +451,7 @@ class Repository:
             consensus=consensus,
             by_taxon=by_taxon,
             columns=columns,
+            strict_names=strict_names,
         )
 
     def supertree(
@@ -493,7 +538,7 @@ class Repository:
     def _families(self, events: Events, species_tree: StrPath | None, exact_names: bool) -> "Families":
         from treerepo.analyses.orthology.families import Families
 
-        return Families(self._opened.with_trees(), events, species_tree, self._opened.progress, exact_names)
+        return Families(self._opened.with_everything(), events, species_tree, self._opened.progress, exact_names)
 
     def _pairs(
         self,
@@ -583,28 +628,26 @@ class Repository:
         highlight: str | Iterable[str] = (),
         outgroup: str | Iterable[str] = (),
         midpoint: bool = False,
-        lengths: bool = True,
+        lengths: bool | Literal["mean", "heights", "median-heights"] = True,
         supports: bool = True,
         title: str | None = None,
         width: float | None = None,
         exact_names: bool = False,
+        method: Method = "majority",
+        layout: Literal["rectangular", "circular"] = "rectangular",
+        min_support: float = 0,
+        colours: StrPath | None = None,
+        colour_by: str | int | None = None,
     ) -> "Figure":
         """Draw a result, a cluster's consensus, or its tree with the number `tree`. `out` is SVG, PDF or PNG."""
-        from treerepo.display.drawing import draw
+        from treerepo.display.drawing import DrawOptions, draw
 
+        looks = lengths, supports, title, width, exact_names, method, layout, min_support, colours, colour_by
         return draw(
             self._opened,
             subject,
             out,
-            tree=tree,
-            highlight=_listed(highlight),
-            outgroup=_listed(outgroup or ()),
-            midpoint=midpoint,
-            lengths=lengths,
-            supports=supports,
-            title=title,
-            width=width,
-            exact_names=exact_names,
+            DrawOptions(tree, _listed(highlight), _listed(() if outgroup is None else outgroup), midpoint, *looks),
         )
 
     def serve(self, *, host: str = "127.0.0.1", port: int = 8000) -> None:
@@ -613,7 +656,7 @@ class Repository:
             from treerepo.web.server import serve
         except ImportError as error:
             raise UsageError(f"`serve` needs {error.name}. Install treerepo with its `web` extra.") from None
-        serve(self._opened.with_trees(), host, port)
+        serve(self._opened, host, port)
 
 
 def upgrade(path: StrPath, *, wait: float | None = None) -> bool:
@@ -633,18 +676,32 @@ def compact(
 
 
 def open(
-    path: StrPath,
+    path: StrPath | Iterable[StrPath],
     *,
     write: bool = False,
     threads: int | None = None,
     memory_limit: str | int | None = None,
     scheduler: str | None = None,
     wait: float | None = None,
+    burnin: float = 0,
+    taxon_map: StrPath | Mapping[str, str] | None = None,
+    taxon_pattern: str | None = None,
 ) -> Repository:
     """Open a repository; with `write`, create it if need be.
 
-    Without `write`, `path` may also be a tree file, a folder of them, or "-" for standard input.
+    Without `write`, `path` may also be a tree file, a folder of them, "-" for standard input, or several files
+    to pool. `burnin`, `taxon_map` and `taxon_pattern` then work as in an ingest.
     With the address of a Dask `scheduler`, ingests and queries run on its workers, and `path` is a folder of shards.
     `wait` is how many seconds to wait for another process's lock, by default an hour.
     """
-    return Repository(path, write=write, threads=threads, memory_limit=memory_limit, scheduler=scheduler, wait=wait)
+    return Repository(
+        path,
+        write=write,
+        threads=threads,
+        memory_limit=memory_limit,
+        scheduler=scheduler,
+        wait=wait,
+        burnin=burnin,
+        taxon_map=taxon_map,
+        taxon_pattern=taxon_pattern,
+    )

@@ -1,6 +1,6 @@
-"""Species in labels, studies, and less stored twice for clusters of one tree.
+"""Species in labels, studies, dated clusters, and less stored twice for clusters of one tree.
 
-The keys of the taxa are derived in Python, by `upgrade`, once the schema is current.
+The keys of the taxa and the datings are derived in Python, by `upgrade`, once the schema is current.
 """
 
 import re

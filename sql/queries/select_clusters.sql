@@ -10,7 +10,7 @@ WITH named AS (
     FROM _store.cluster
     JOIN _store.collection USING (collection_id)
 )
-SELECT cluster_id, name, rooted, n_trees, n_sequences, collection_id, has_species
+SELECT cluster_id, name, rooted, n_trees, n_sequences, collection_id, has_species, dating
 FROM named
 WHERE closeness = (SELECT min(closeness) FROM named)
 ORDER BY cluster_id;

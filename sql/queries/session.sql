@@ -1,70 +1,59 @@
 -- What `treerepo sql` and `repo.sql` add to the file's own macros, over functions written in Python.
--- Inner names start with '_' so that they cannot capture a column of the caller's.
+-- As in schema/macros.sql, parameters stand only in `_given`, where they cannot be taken for a column of ours.
 
 CREATE TEMP MACRO tree_newick(cluster_name, tree_number) AS (
-    SELECT _newick(_cluster_id, _labels, _row)
-    FROM (
-        SELECT
-            c.name AS _name,
-            t.tree AS _tree,
-            cluster_id AS _cluster_id,
-            struct_pack(leaves, lo, hi, lengths, inner_labels, node_comments, edge_comments) AS _row,
-            labels AS _labels
-        FROM _store.whole_tree AS t
-        JOIN _store.cluster AS c USING (cluster_id)
-        JOIN (
-            SELECT name, list(label ORDER BY leaf) AS labels
-            FROM _store.named_leaf JOIN _store.cluster USING (cluster_id) GROUP BY name
-        ) AS named ON named.name = c.name
-    )
-    WHERE _name = cluster_name AND _tree = tree_number
+    WITH _given(its_name, its_tree) AS (SELECT cluster_name, tree_number),
+    chosen AS (SELECT cluster_id FROM _store.cluster WHERE name = (SELECT its_name FROM _given))
+    SELECT _newick(cluster_id, labels, struct_pack(leaves, lo, hi, lengths, inner_labels, node_comments, edge_comments))
+    FROM _store.whole_tree
+    JOIN (
+        SELECT cluster_id, list(coalesce(nullif(label, ''), gene, replace(taxon, ' ', '_'), '') ORDER BY leaf) AS labels
+        FROM _store.named_leaf JOIN chosen USING (cluster_id) GROUP BY cluster_id
+    ) USING (cluster_id)
+    WHERE tree = (SELECT its_tree FROM _given)
 );
 
-CREATE TEMP MACRO reduced_consensus(cluster_name, taxon_names, threshold := 0.5, exact_names := false) AS (
-    SELECT _consensus_newick(_clades, _leaves, _rooted, threshold::DOUBLE)
-    FROM (
-        SELECT _id, _rooted, list(DISTINCT {'leaf': _leaf, 'label': _label}) AS _leaves
+CREATE TEMP MACRO reduced_consensus(cluster_name, taxon_names, threshold := 0.5, exact_names := false, lengths := NULL) AS (
+    WITH _given(its_name, names, cutoff, exact, kind) AS (
+        SELECT cluster_name, taxon_names::VARCHAR[], threshold::DOUBLE, exact_names, coalesce(lengths::VARCHAR, '')
+    ),
+    chosen AS (FROM _store.cluster WHERE name = (SELECT its_name FROM _given)),
+    wanted AS (
+        SELECT cluster_id, list(DISTINCT {'leaf': leaf, 'label': _store.label_of(label, t.name)}) AS leaves
         FROM (
-            SELECT *
-            FROM (
-                SELECT
-                    c.name AS _name, cluster_id AS _id, rooted AS _rooted, leaf AS _leaf,
-                    _store.label_of(label, t.name) AS _label, t.name AS _taxon, match_key AS _key, kinds AS _kinds
-                FROM _store.leaf
-                JOIN _store.cluster AS c USING (cluster_id)
-                JOIN _store.taxon AS t USING (taxon_id)
-                JOIN _store.taxon_key USING (taxon_id)
-            )
-            JOIN (
-                SELECT
-                    _asked,
-                    unnest([_store.match_key(_asked), _store.species_key(_asked)]) AS _key,
-                    unnest([1, CASE WHEN exact_names THEN 0 ELSE 8 END]) AS _kind
-                FROM (SELECT unnest(taxon_names)::VARCHAR AS _asked)
-            ) USING (_key)
-            WHERE _name = cluster_name AND _kinds & _kind > 0
-            QUALIFY _kind = 8 OR rank() OVER (PARTITION BY _asked ORDER BY _taxon != replace(_asked, '_', ' ')) = 1
-        )
-        GROUP BY _id, _rooted
+            FROM _store.leaf JOIN (SELECT cluster_id FROM chosen) USING (cluster_id)
+            JOIN _store.named_taxa((SELECT names FROM _given), (SELECT exact FROM _given)) USING (taxon_id)
+            QUALIFY by_species OR rank() OVER (PARTITION BY asked ORDER BY name != replace(asked, '_', ' ')) = 1
+        ) AS t
+        GROUP BY cluster_id
+    ),
+    indexed AS (
+        SELECT cluster_id, list(clades ORDER BY part) AS parts FROM _store.query_index JOIN chosen USING (cluster_id) GROUP BY 1
     )
-    JOIN (
-        SELECT cluster_id AS _id, list(clades ORDER BY part) AS _clades
-        FROM _store.query_index
-        JOIN (SELECT cluster_id, name AS _name FROM _store.cluster) USING (cluster_id)
-        WHERE _name = cluster_name
-        GROUP BY 1
-    ) USING (_id)
+    SELECT _consensus_newick(
+        parts, leaves, rooted, cutoff,
+        CASE WHEN n_trees = 1 OR kind = 'mean' OR (kind = '' AND dating = 0) THEN 0 ELSE cluster_id END, kind
+    )
+    FROM chosen JOIN wanted USING (cluster_id) JOIN indexed USING (cluster_id), _given
 );
 
 CREATE TEMP MACRO ranked_hits(
     taxon_names, min_overlap := 3, alpha := 1, score := 'normalized', threshold := 0.5, one_per_taxon := false,
-    exact_names := false, assume_support := 50, min_splits := 0, per_study := false, best := NULL
+    exact_names := false, assume_support := 50, min_splits := 0, per_study := false, best := NULL, lengths := NULL,
+    min_support := 0
 ) AS TABLE
-SELECT unnest(_hit)
-FROM (
-    SELECT unnest(_ranked_hits(taxon_names::VARCHAR[], to_json({
+WITH _given(names, options) AS (
+    SELECT taxon_names::VARCHAR[], to_json({
         'min_overlap': min_overlap, 'alpha': alpha, 'score': score, 'threshold': threshold, 'limit': best,
         'one_per_taxon': one_per_taxon, 'exact_names': exact_names, 'assume_support': assume_support,
-        'min_splits': min_splits, 'per_study': per_study
-    })::VARCHAR)) AS _hit
-);
+        'min_splits': min_splits, 'per_study': per_study, 'lengths': lengths, 'min_support': min_support
+    })::VARCHAR
+)
+SELECT unnest(hit) FROM (SELECT unnest(_ranked_hits(names, options)) AS hit FROM _given);
+
+CREATE TEMP MACRO reconciled_homologs(gene_id, species_tree, rule := 'strict') AS TABLE
+WITH _given(genes, options) AS (SELECT [gene_id::VARCHAR], to_json({'species_tree': species_tree, 'rule': rule})::VARCHAR)
+SELECT unnest(pair) FROM (SELECT unnest(_reconciled(genes, options)) AS pair FROM _given);
+
+CREATE TEMP MACRO reconciled_orthologs(gene_id, species_tree, rule := 'strict') AS TABLE
+FROM reconciled_homologs(gene_id, species_tree, rule := rule) WHERE relation LIKE 'ortholog%';

@@ -29,6 +29,7 @@ COMMENT ON COLUMN cluster.rooted IS 'Whether the cluster is read as rooted';
 COMMENT ON COLUMN cluster.n_trees IS 'Its trees';
 COMMENT ON COLUMN cluster.n_sequences IS 'The leaves of each tree';
 COMMENT ON COLUMN cluster.n_taxa IS 'The distinct taxa of those leaves';
+COMMENT ON COLUMN cluster.dated IS 'Whether it is rooted and each leaf has one height in all its trees; a lone tree must be ultrametric';
 
 COMMENT ON VIEW taxon IS 'What sequences belong to';
 COMMENT ON COLUMN taxon.taxon IS 'The taxon''s name, with spaces for underscores';

@@ -3,12 +3,12 @@
 CREATE MACRO clade(
     taxon_names, among := NULL, min_support := 0, require_all := false, as_rooted := NULL, exact_names := false
 ) AS TABLE
-WITH given(group_names, list_names, least_support, needs_all, rooting, only_exact) AS (
+WITH _given(group_names, list_names, least_support, needs_all, rooting, only_exact) AS (
     SELECT taxon_names::VARCHAR[], among::VARCHAR[], min_support::DOUBLE, require_all, as_rooted::BOOLEAN, exact_names
 ),
 asked AS (
-    SELECT unnest(group_names) AS spelling, true AS of_group, only_exact FROM given
-    UNION ALL SELECT unnest(list_names), false, only_exact FROM given
+    SELECT unnest(group_names) AS spelling, true AS of_group, only_exact FROM _given
+    UNION ALL SELECT unnest(list_names), false, only_exact FROM _given
 ),
 -- A name reaches a taxon that has it, one that carries it as its species, or the members of its genus.
 reached AS (
@@ -38,7 +38,8 @@ roles AS (
 ),
 whole AS (
     SELECT count(DISTINCT counted_as) + (
-        SELECT count(DISTINCT spelling) FROM asked ANTI JOIN reached USING (spelling) WHERE of_group AND (SELECT needs_all FROM given)
+        SELECT count(DISTINCT spelling) FROM asked, _given
+        WHERE of_group AND needs_all AND spelling NOT IN (SELECT spelling FROM reached)
     ) AS n_group
     FROM roles WHERE inside
 ),
@@ -51,7 +52,7 @@ informative AS (
         FROM _store.posting JOIN roles USING (taxon_id)
         GROUP BY cluster_id
     )
-    JOIN _store.cluster USING (cluster_id), given, whole
+    JOIN _store.cluster USING (cluster_id), _given, whole
     WHERE (CASE WHEN n_group = 1 THEN n_leaves ELSE n_inside END) >= 2 AND (n_inside >= n_group OR NOT needs_all)
         AND (CASE WHEN list_names IS NULL THEN n_taxa - n_stored ELSE n_listed END) + coalesce(rooting, rooted)::INTEGER >= 2
 ),
@@ -62,10 +63,10 @@ tagged AS (
         NOT is_inside AND (list_names IS NULL OR coalesce(outside, false)) AS is_outside,
         CASE WHEN is_inside THEN 1 WHEN is_outside THEN 1::HUGEINT << 32 ELSE 0 END AS counts,
         CASE WHEN is_inside OR is_outside THEN hash(leaf + 1)::HUGEINT ELSE 0 END AS tag
-    FROM (FROM _store.leaf SEMI JOIN informative USING (cluster_id)) LEFT JOIN roles USING (taxon_id), given
+    FROM _store.leaf JOIN (SELECT cluster_id FROM informative) USING (cluster_id) LEFT JOIN roles USING (taxon_id), _given
 ),
 trees AS (
-    SELECT cluster_id, tree, votes, leaves, lo, hi, supports FROM _store.tree SEMI JOIN informative USING (cluster_id)
+    SELECT cluster_id, tree, votes, leaves, lo, hi, supports FROM _store.tree JOIN informative USING (cluster_id)
 ),
 places AS (
     SELECT cluster_id, tree, place + 1 AS place, leaf, is_outside, sum(counts) OVER so_far AS counts, sum(tag) OVER so_far AS tags
@@ -94,7 +95,7 @@ edges AS (
         LEFT JOIN places AS first ON (first.cluster_id, first.tree, first.place) = (pieces.cluster_id, pieces.tree, lo)
     ) AS p
     JOIN (SELECT cluster_id, sum(counts) AS counts, sum(tag) AS tags FROM tagged GROUP BY 1) AS everything USING (cluster_id),
-    given,
+    _given,
     LATERAL (
         SELECT below & 4294967295 AS in_below, below >> 32 AS out_below, (counts - below) & 4294967295 AS in_above,
             ((counts - below) >> 32) + rooted::INTEGER AS out_above
@@ -122,7 +123,7 @@ telling AS (
     )
     GROUP BY cluster_id, split, supports, conflicts, n_trees, total_votes, vote_slack
     HAVING 2 * sum(votes) > total_votes::HUGEINT + vote_slack
-        AND (n_trees = 1 OR 100 * (sum(votes) / total_votes) >= (SELECT least_support FROM given))
+        AND (n_trees = 1 OR 100 * (sum(votes) / total_votes) >= (SELECT least_support FROM _given))
 ),
 -- The conflicting edges cut the other leaves into bunches, of which one may stay.
 bunches AS (
@@ -134,7 +135,7 @@ bunches AS (
         WHERE conflicts AND is_outside
         GROUP BY ALL
     )
-    JOIN tagged USING (cluster_id, leaf) LEFT JOIN _store.taxon USING (taxon_id), given
+    JOIN tagged USING (cluster_id, leaf) LEFT JOIN _store.taxon USING (taxon_id), _given
     GROUP BY cluster_id, bunch
 ),
 intruding AS (

@@ -23,7 +23,7 @@ CREATE VIEW _store.format_version AS FROM repo._store.format_version;
 CREATE VIEW _store.metadata AS FROM repo._store.metadata;
 CREATE VIEW _store.collection AS FROM repo._store.collection;
 CREATE VIEW _store.source AS FROM repo._store.source;
-CREATE VIEW _store.cluster AS FROM repo._store.cluster;
+CREATE VIEW _store.cluster AS SELECT *, (CASE WHEN NOT rooted THEN 0 END)::TINYINT AS dating FROM repo._store.cluster;
 CREATE VIEW _store.sequence AS FROM repo._store.sequence;
 CREATE VIEW _store.leaf AS FROM repo._store.leaf;
 CREATE VIEW _store.posting AS FROM repo._store.posting;

@@ -42,7 +42,7 @@ WITH inner_nodes AS (
         CASE
             WHEN event_source IS NULL THEN marks IS NOT NULL
             WHEN event_source = 'overlap' THEN false
-            WHEN event_source != 'marked' THEN error('events must be marked or overlap')
+            WHEN event_source != 'marked' THEN error('events must be marked or overlap; treerepo has reconciled_homologs')
             WHEN marks IS NULL THEN error(cluster || ' has no event marks')
             ELSE true
         END AS uses_marks
@@ -77,6 +77,13 @@ FROM below
 JOIN tallies USING (cluster_id, node)
 JOIN forks USING (cluster_id, node);
 
+-- A gene is spelt as it was asked for if any tree has that spelling, and else in any case.
+CREATE MACRO _store.is_gene(its_ids, gene_id, is_spelt_so) AS
+CASE WHEN is_spelt_so THEN list_contains(its_ids, gene_id) ELSE list_contains([lower(id) FOR id IN its_ids], lower(gene_id)) END;
+
+CREATE MACRO _store.is_spelt(cluster_ids, gene_id) AS
+EXISTS (FROM _store.genes(cluster_ids) WHERE list_contains(ids, gene_id));
+
 -- With a gene, its pairs; with NULL, every pair once.
 CREATE MACRO _store.gene_pairs(cluster_ids, gene_id, chosen_rule, event_source) AS TABLE
 WITH forks AS (
@@ -101,7 +108,7 @@ pairs AS (
             WHEN chosen_rule IN ('strict', 'ensembl') THEN (a.n_of_species > 1)::INTEGER + (b.n_of_species > 1)::INTEGER
             ELSE error('rule must be strict, ensembl or path')
         END AS n_many
-    FROM (FROM forks WHERE gene_id IS NULL OR list_contains([lower(id) FOR id IN ids], lower(gene_id))) AS a
+    FROM (FROM forks WHERE gene_id IS NULL OR _store.is_gene(ids, gene_id, _store.is_spelt(cluster_ids, gene_id))) AS a
     JOIN forks AS b ON b.cluster_id = a.cluster_id AND b.node = a.node AND b.side != a.side
     LEFT JOIN sides AS a_side
         ON a_side.cluster_id = a.cluster_id AND a_side.node = a.node
@@ -138,13 +145,15 @@ CREATE MACRO _store.clusters_of_gene(gene_id) AS (
         FROM _store.named_taxa([gene_id], true)
         JOIN _store.sequence USING (taxon_id)
         JOIN _store.posting USING (sequence_id)
-        SEMI JOIN (FROM _store.cluster WHERE n_trees = 1) USING (cluster_id)
+        JOIN (SELECT cluster_id FROM _store.cluster WHERE n_trees = 1) USING (cluster_id)
         WHERE label IS NULL AND lower(_store.label_of(label, name)) = lower(gene_id)
     )
 );
 
 CREATE MACRO homologs(gene_id, rule := 'strict', events := NULL) AS TABLE
-FROM _store.gene_pairs(_store.clusters_of_gene(gene_id), gene_id, rule, events);
+WITH _given(its_id, its_rule, its_events) AS (SELECT gene_id::VARCHAR, rule::VARCHAR, events::VARCHAR),
+_families AS (SELECT _store.clusters_of_gene((SELECT its_id FROM _given)))
+FROM _store.gene_pairs((FROM _families), (SELECT its_id FROM _given), (SELECT its_rule FROM _given), (SELECT its_events FROM _given));
 
 CREATE MACRO orthologs(gene_id, rule := 'strict', events := NULL) AS TABLE
 FROM homologs(gene_id, rule := rule, events := events) WHERE relation LIKE 'ortholog%';
@@ -153,39 +162,47 @@ CREATE MACRO paralogs(gene_id, rule := 'strict', events := NULL) AS TABLE
 FROM homologs(gene_id, rule := rule, events := events) WHERE relation LIKE '%paralog' OR relation = 'gene_split';
 
 CREATE MACRO gene_relation(gene_id, other_id, rule := 'strict', events := NULL) AS TABLE
-FROM homologs(gene_id, rule := rule, events := events)
-WHERE gene_b IN (
-    SELECT gene FROM _store.genes(_store.clusters_of_gene(other_id))
-    WHERE list_contains([lower(id) FOR id IN ids], lower(other_id))
-);
+WITH _other(its_id) AS (SELECT other_id::VARCHAR),
+_pairs AS (FROM homologs(gene_id, rule := rule, events := events)),
+_its_families AS (SELECT _store.clusters_of_gene((FROM _other))),
+_partners AS (
+    SELECT DISTINCT gene AS gene_b FROM _store.genes((FROM _its_families)), _other
+    QUALIFY _store.is_gene(ids, its_id, bool_or(list_contains(ids, its_id)) OVER ())
+)
+FROM _pairs JOIN _partners USING (gene_b);
 
 CREATE MACRO family_homologs(cluster_name, rule := 'strict', events := NULL) AS TABLE
-FROM _store.gene_pairs((SELECT list(cluster_id) FROM _store.named_cluster(cluster_name)), NULL, rule, events);
+WITH _given(its_name, its_rule, its_events) AS (SELECT cluster_name, rule::VARCHAR, events::VARCHAR),
+_families AS (SELECT list(cluster_id) FROM _store.named_cluster((SELECT its_name FROM _given)))
+FROM _store.gene_pairs((FROM _families), NULL, (SELECT its_rule FROM _given), (SELECT its_events FROM _given));
 
 CREATE MACRO duplications(cluster_name, events := NULL) AS TABLE
+WITH _given(its_name, its_events) AS (SELECT cluster_name, events::VARCHAR),
+_families AS (SELECT list(cluster_id) FROM _store.named_cluster((SELECT its_name FROM _given)))
 SELECT DISTINCT cluster, node, label, event, n_shared / n_species AS confidence, n_genes, n_species
-FROM _store.gene_forks((SELECT list(cluster_id) FROM _store.named_cluster(cluster_name)), events)
+FROM _store.gene_forks((FROM _families), (SELECT its_events FROM _given))
 WHERE event IN ('duplication', 'dubious', 'gene_split')
 ORDER BY node;
 
 CREATE MACRO single_copy_groups(taxon_names, events := NULL, exact_names := false) AS TABLE
-WITH wanted AS (
+WITH _given(names, its_events, exact) AS (SELECT taxon_names::VARCHAR[], events::VARCHAR, exact_names),
+wanted AS (
     SELECT taxon_id, _store.match_key(arg_min(asked, by_species)) AS match_key
-    FROM _store.named_taxa(taxon_names, exact_names)
+    FROM _store.named_taxa((SELECT names FROM _given), (SELECT exact FROM _given))
     GROUP BY taxon_id
 ),
-goal AS (SELECT count(DISTINCT _store.match_key(asked)) AS n FROM (SELECT unnest(taxon_names) AS asked)),
+goal AS (SELECT count(DISTINCT _store.match_key(asked)) AS n FROM (SELECT unnest(names) AS asked FROM _given)),
 complete AS (
     SELECT cluster_id
     FROM _store.posting JOIN wanted USING (taxon_id) JOIN _store.cluster USING (cluster_id)
-    WHERE (has_species OR NOT exact_names) AND rooted AND n_trees = 1
+    WHERE (has_species OR NOT (SELECT exact FROM _given)) AND rooted AND n_trees = 1
     GROUP BY ALL HAVING count(DISTINCT match_key) = (SELECT n FROM goal)
 ),
 candidates AS (
     SELECT DISTINCT cluster_id FROM _store.leaf_species((SELECT list(cluster_id) FROM complete)) WHERE is_gene_tree
 ),
 joining AS (
-    FROM _store.gene_forks((SELECT list(cluster_id) FROM candidates), events)
+    FROM _store.gene_forks((SELECT list(cluster_id) FROM candidates), (SELECT its_events FROM _given))
     JOIN wanted USING (taxon_id)
     QUALIFY count(DISTINCT side) OVER (PARTITION BY cluster_id, node) > 1
 ),

@@ -47,7 +47,8 @@ CREATE TABLE _store.cluster (
     n_taxa INTEGER NOT NULL,
     has_species BOOLEAN NOT NULL, -- every leaf was given a taxon, and is not merely its own
     total_votes BIGINT NOT NULL,
-    vote_slack INTEGER NOT NULL -- 0 unless the weights had to be rounded; a smaller difference is a tie
+    vote_slack INTEGER NOT NULL, -- 0 unless the weights had to be rounded; a smaller difference is a tie
+    dating TINYINT -- a Dating (treerepo/trees/ages.py). NULL only in a file of format 1, where it is found when needed
 );
 
 CREATE TABLE _store.taxon (taxon_id INTEGER NOT NULL, name VARCHAR NOT NULL);
@@ -110,7 +111,7 @@ CREATE TABLE _store.tree (
     length_divisor DOUBLE
 );
 
--- Only of clusters of several trees: the view _store.any_bipartition derives the others.
+-- Only of clusters of several trees: _store.bipartitions derives the others.
 -- A bipartition's leaves are leaves lo to hi - 1 of the first tree that has it.
 CREATE TABLE _store.bipartition (
     cluster_id INTEGER NOT NULL,

@@ -15,7 +15,9 @@ FROM _store.source
 JOIN _store.collection USING (collection_id);
 
 CREATE VIEW cluster AS
-SELECT c.name AS cluster, cluster_id, k.name AS collection, collection_id, rooted, n_trees, n_sequences, n_taxa
+SELECT
+    c.name AS cluster, cluster_id, k.name AS collection, collection_id, rooted, n_trees, n_sequences, n_taxa,
+    dating > 0 AS dated
 FROM _store.cluster AS c
 JOIN _store.collection AS k USING (collection_id);
 
@@ -73,7 +75,11 @@ SELECT
 FROM _store.whole_tree AS t
 JOIN _store.cluster AS c USING (cluster_id);
 
-CREATE VIEW _store.flat_node AS
+CREATE VIEW _store.named_tree AS
+SELECT c.name AS cluster, t.* EXCLUDE (name) FROM _store.whole_tree AS t JOIN _store.cluster AS c USING (cluster_id);
+
+-- These two take the name of that view, or of a CTE of some of its rows: only a constant filter would get past them.
+CREATE MACRO _store.flat_nodes(some_trees) AS TABLE
 SELECT
     cluster,
     cluster_id,
@@ -88,23 +94,19 @@ SELECT
     CASE WHEN node > n THEN supports[node - n] END AS support,
     CASE WHEN node > n THEN events[node - n] END AS event,
     nullif(concat(node_comments[node], edge_comments[node]), '') AS annotation
-FROM (
-    SELECT c.name AS cluster, t.*, len(leaves) AS n, unnest(range(1, len(leaves) + len(lo) + 1)) AS node
-    FROM _store.whole_tree AS t
-    JOIN _store.cluster AS c USING (cluster_id)
-);
+FROM (SELECT *, len(leaves) AS n, unnest(range(1, len(leaves) + len(lo) + 1)) AS node FROM query_table(some_trees));
 
 -- Parents are not stored. In postorder a last child comes just before its parent, and its siblings are
 -- the nodes before it at its depth. A node's depth is its place in preorder, less the nodes that end
 -- before its first leaf. `cluster` is in every partition so that a filter on it reaches the scan.
-CREATE VIEW node AS
+CREATE MACRO _store.nodes(some_trees) AS TABLE
 WITH ordered AS (
     SELECT
         *,
         row_number() OVER postorder AS post,
         lead(CASE WHEN NOT is_leaf THEN node END) OVER postorder AS parent_if_last,
         row_number() OVER (PARTITION BY cluster, cluster_id, tree ORDER BY lo, hi DESC, node DESC) AS pre
-    FROM _store.flat_node
+    FROM _store.flat_nodes(some_trees)
     WINDOW postorder AS (PARTITION BY cluster, cluster_id, tree ORDER BY hi, lo DESC, node)
 ),
 levelled AS (
@@ -138,11 +140,13 @@ SELECT
 FROM linked AS n
 LEFT JOIN _store.named_leaf AS l ON l.cluster_id = n.cluster_id AND l.leaf = n.leaf;
 
+CREATE VIEW node AS FROM _store.nodes('_store.named_tree');
+
 -- In one tree, a bipartition is the nodes with one interval; if it is unrooted, also those with the other leaves.
-CREATE VIEW _store.any_bipartition AS
+CREATE MACRO _store.bipartitions(some_clusters) AS TABLE
 SELECT c.name AS cluster, rooted, n_sequences, total_votes, b.*, 100 * (votes / total_votes) AS support
 FROM _store.bipartition AS b
-JOIN _store.cluster AS c USING (cluster_id)
+JOIN query_table(some_clusters) AS c USING (cluster_id)
 UNION ALL BY NAME
 SELECT
     cluster, rooted, n_sequences, 1::BIGINT AS total_votes, cluster_id,
@@ -154,7 +158,7 @@ FROM (
         c.name AS cluster, cluster_id, rooted, n_sequences, unnest(range(len(lo))) AS i, unnest(lo) AS lo,
         unnest(hi) AS hi, unnest(lengths[n_sequences + 1 :]) AS length, unnest(supports) AS support
     FROM _store.whole_tree
-    JOIN (FROM _store.cluster WHERE n_trees = 1) AS c USING (cluster_id)
+    JOIN (FROM query_table(some_clusters) WHERE n_trees = 1) AS c USING (cluster_id)
 )
 WHERE hi - lo BETWEEN 2 AND n_sequences - (CASE WHEN rooted THEN 1 ELSE 2 END)
 GROUP BY
@@ -171,4 +175,4 @@ SELECT
     votes / total_votes AS frequency,
     support,
     mean_length
-FROM _store.any_bipartition;
+FROM _store.bipartitions('_store.cluster');

@@ -34,7 +34,7 @@ def test_corpus_queries_agree_in_every_split_count_and_length(corpus, treesets):
     assert len(cases) == 33
     for case in cases:
         name = case["file"].removeprefix("treesets/").removesuffix(".gz").rsplit(".", 1)[0]
-        [found] = [hit for hit in treesets.query(case["taxa"]).hits if hit.cluster == name]
+        [found] = [hit for hit in treesets.query(case["taxa"], lengths="mean").hits if hit.cluster == name]
         assert (found.rooted, found.n_trees) == (case["rooted"], case["n_trees"])
         everything, edges = frozenset(case["taxa"]), naive.edges(naive.parse(found.newick), case["rooted"])
         assert len(naive.splits(found.newick, case["rooted"])) == found.n_splits == len(case["splits"])

@@ -236,7 +236,8 @@ def test_choosing_genes_and_species(cli, family):
     ]
 
 
-def test_every_table_format_has_the_same_pairs(cli, family):
+def test_every_table_format_has_the_same_pairs(cli, family, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
     outcome = cli("orthologs", family, "--all", "--format", "json")
     assert "species overlap in 1 tree" in outcome.err
     with treerepo.open(family) as repo:

@@ -211,7 +211,7 @@ def test_every_format_gives_the_same_matrix(write, text, options):
         (">A\n01\n>A\n01\n", "'A' is there twice"),
         ("3 2\nA 01\nB 01\n", "2 taxa, where 3"),
         ("0\n2 2\n0 1 1\n", "as many cells"),
-        ("#NEXUS begin trees; end;", "0 complete MATRIX"),
+        ("#NEXUS begin trees; end;", "no complete MATRIX"),
         ("just words\n", "it is not NEXUS"),
     ],
 )

@@ -167,7 +167,7 @@ def test_distances_agree_with_comparing_sets(repo, write, rng, rooted, same_leav
     repo.ingest(
         write("s.nwk", "".join(tree.text() + ";" for tree in trees)), rooted=rooted, per_tree=True, replace=True
     )
-    raw, against = repo.distance(), repo.distance(against=write("one.nwk", trees[0].text() + ";"), normalize=True)
+    raw, against = repo.distance(), repo.distance(against=write("one.nwk", f"[&R]{trees[0].text()};"), normalize=True)
     for a, b in combinations(range(len(trees)), 2):
         shared = set(trees[a].leaves()) & set(trees[b].leaves())
         if len(shared) < 4 - rooted:
@@ -186,6 +186,10 @@ def test_the_distance_command(cli, write, repo):
         "s/1\t2\ts/2\t1\t2\t",
     ]
     assert cli("distance", "s.nwk", "s/1", "--matrix").out == "tree\ts/1:1\ts/1:2\ns/1:1\t0\t2\ns/1:2\t2\t0\n"
+    assert cli("distance", "s.nwk", "--matrix", "--normalize", "--format", "json").json[1:] == [
+        {"tree": "s/1:2", "s/1:1": 1, "s/1:2": 0, "s/2:1": None},
+        {"tree": "s/2:1", "s/1:1": None, "s/1:2": None, "s/2:1": None},
+    ]
     assert cli("distance", "s.nwk", "s/1", "--normalize", "--format", "json").json[0]["distance"] == 1
     repo.ingest(write("twice.nwk", "(A,A,B,C);"))
     with pytest.raises(InputError, match="repeats a label"):

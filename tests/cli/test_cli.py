@@ -95,6 +95,7 @@ def test_query_json(cli, lab):
             "study": None,
             "citation": None,
             "doi": None,
+            "newick_with_ages": None,
         }
     ]
 

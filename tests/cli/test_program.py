@@ -32,7 +32,7 @@ LINES = {
     "mrp r.duckdb matK --merge": "WTSET",
     f"supertree r.duckdb matK rbcL --solver {SOLVER} --rooted": "Zea",
     "supertree r.duckdb matK rbcL --out joined.nwk": "quartet solver",
-    "clade r.duckdb Zea Sorghum --format json": "supports",
+    "clade r.duckdb Zea Sorghum --format json": "conflicts",
     "concordance r.duckdb --tree joined.nwk --per-tree each.tsv": "gcf",
     "distance r.duckdb matK": "distance",
     "agreement r.duckdb matK --effort 0.1": "Zea_mays",

@@ -1,3 +1,4 @@
+import math
 import random
 import re
 from itertools import pairwise
@@ -14,11 +15,12 @@ from places import LOCI
 
 import treerepo
 from treerepo.display.figure import parsed
-from treerepo.display.layout import Style, lay_out
+from treerepo.display.layout import lay_out
+from treerepo.display.plan import Style
 
 
 def texts(svg):
-    return {text.text: text.attrib for text in ElementTree.fromstring(svg).findall("{*}text")}
+    return {"".join(text.itertext()): text.attrib for text in ElementTree.fromstring(svg).findall("{*}text")}
 
 
 @given(st.integers(4, 60), st.integers(0, 10**6))
@@ -118,3 +120,51 @@ def test_results_show_in_notebooks(write):
                 False,
             )
         assert "Hits: 0" in repo.query(["nothing"])._repr_html_()
+
+
+@given(st.integers(4, 60), st.integers(0, 10**6))
+def test_in_a_circle_names_are_apart_and_on_the_page(n_leaves, seed):
+    newick = random_newick(random.Random(seed), [f"t{n}" for n in range(n_leaves)])
+    scene = lay_out(parsed(newick), Style(rooted=False, layout="circular"))
+    leaves = [text for text in scene.texts if re.fullmatch(r"t\d+", text.words)]
+    turns = sorted((text.angle + 180 * (text.anchor == "end")) % 360 for text in leaves)
+    assert len(leaves) == n_leaves and min(b - a for a, b in pairwise(turns)) > 300 / n_leaves / 1.5
+    for text in leaves:
+        reach, angle = text.width * (-1 if text.anchor == "end" else 1), math.radians(text.angle)
+        assert (
+            0 < text.x + reach * math.cos(angle) < scene.width and 0 < text.y + reach * math.sin(angle) < scene.height
+        )
+
+
+def test_a_cut_off_colours_and_italics(cli, write):
+    write("t.nwk", "((Morelia_viridis_N12,Morelia_spilota)40,(Python_regius,Python_sebae)95,Boa_sp);")
+    write("homes.csv", "home,name\nAfrica,Python\n<b>Sahul,Morelia viridis\n")
+    outcome = cli("draw", "t.nwk", "--out", "t.svg", "--min-support", 50, "--colours", "homes.csv")
+    shown = texts(svg := Path("t.svg").read_text())
+    assert "95" in shown and "40" not in shown and {"home", "Africa", "<b>Sahul"} <= set(shown)
+    assert shown["Python regius"]["fill"] == shown["Python sebae"]["fill"] != shown["Morelia viridis N12"]["fill"]
+    assert "no value for 2 leaves" in outcome.err
+    assert '<tspan font-style="italic">Morelia viridis</tspan> N12<' in svg
+
+
+def test_a_pdf_stays_within_what_readers_open(write):
+    with treerepo.open(write("t.nwk", random_newick(random.Random(1), [f"t{n}" for n in range(1300)]))) as repo:
+        assert int(re.search(r'height="(\d+)pt', repo.draw(out="t.pdf", supports=False).svg)[1]) > 14_400
+    box = re.search(rb"/MediaBox \[ 0 0 ([\d.]+) ([\d.]+) \]", Path("t.pdf").read_bytes())
+    assert 14_000 < max(map(float, box.groups())) <= 14_400
+
+
+@pytest.mark.parametrize("command", ["query", "names", "clade", "list"])
+def test_the_terminal_gets_80_columns_and_whole_names(cli, write, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "80")
+    names = [f"Paracalamagrostis_pseudophragmites{letter}" for letter in "abcdefghijklmn"]
+    write(
+        "a_rather_long_name_for_a_file_of_trees.nwk",
+        ("(" * 13 + names[0] + "".join(f",{its})" for its in names[1:]) + ";") * 2,
+    )
+    asked = [] if command == "list" else names[: 3 if command == "clade" else None]
+    out = cli(command, "a_rather_long_name_for_a_file_of_trees.nwk", *asked, "--format", "table").out
+    assert 0 < max(map(len, out.splitlines())) <= 80
+    assert all(name in out for name in asked if command != "clade") and (
+        "a_rather_long_name_for_a_file_of_trees" in out or command == "names"
+    )

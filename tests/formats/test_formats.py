@@ -55,7 +55,8 @@ def test_every_corpus_file_has_its_manifest_counts(corpus):
             info, first = repo.info(), repo.clusters().to_pylist()[0]
         expected = [int(row[column]) for column in ("n_trees", "n_leaves_first_tree", "n_distinct_labels")]
         assert [info["n_trees"], first["n_sequences"], info["n_sequences"]] == expected, row["file"]
-        assert row["rooted"] == "unstated" or first["rooted"] == (row["rooted"] == "yes"), row["file"]
+        is_rooted = row["rooted"] == "yes" or row["file"] == "mcmctree.tree"  # which is dated, but says UTREE
+        assert row["rooted"] == "unstated" or first["rooted"] == is_rooted, row["file"]
 
 
 @pytest.mark.parametrize("name", ["out.nwk", "out.nex", "out.nhx", "out.phyloxml", "out.nexml"])
@@ -139,7 +140,7 @@ def test_deep_xml_needs_no_recursion(repo, write):
         (nexml(NODES + '<edge source="r" target="2"/><edge source="1" target="2"/>'), "two parents"),
         ("Iteration\tpsi\n0\t(A,B);\n1\t(A,B));\n", "tree 2, line 3: '\\)' closes nothing"),
         ("Iteration\tpsi\n0\t(A,B);\n1\t(A,\n2\t(A,B);\n", "line 3: the row has no complete tree"),
-        ("Iteration\ta\tb\n0\t(A,B);\t(A,B);\n", "several columns of trees"),
+        ("Iteration\ta\tb\n0\t(A,B);\t(A,B);\n", "one column of trees"),
         ("(" + "A" * 70_000 + ",B);", "limit of 65,536 bytes"),
         ("(" * 5_000_001, "limit of 5,000,000 levels"),
     ],

@@ -157,7 +157,7 @@ def test_a_run_cut_anywhere_in_its_last_tree_keeps_the_others(read, caplog, head
         ("(Gin\nkgo,B);", "broken over two lines"),
         ("(A,,B);", "no label"),
         ("OG1: (A,B);", "tree's name"),
-        ("(A,B);END;", "single label"),
+        ("(A,B);C;", "single label"),
     ],
 )
 def test_oddities_are_reported(read, caplog, text, warning):

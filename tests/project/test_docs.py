@@ -81,7 +81,7 @@ def test_the_tutorial_runs(cli):
     assert len(steps) >= 6
     for commands, shown in steps:
         for line in commands.replace("\\\n", "").splitlines():
-            with mock.patch("uvicorn.Server.run"):  # test_web.py has it running
+            with mock.patch("uvicorn.Server.run"):  # tests/web has it running
                 outcome = cli(*shlex.split(line, comments=True)[1:], *["--port", 0] * (" serve " in line))
             assert outcome.status == 0, outcome.err
         assert shown in outcome.err + outcome.out

@@ -3,6 +3,7 @@
 import json
 import lzma
 import shlex
+import tempfile
 from pathlib import Path
 
 import duckdb
@@ -34,10 +35,23 @@ def as_recorded(now, then):
     return now
 
 
+def as_read(nexus):
+    with tempfile.NamedTemporaryFile("w") as file:
+        print(nexus, file=file, flush=True)
+        with treerepo.open(file.name) as repo:
+            return [
+                (tree.name, tree.rooted, tree.weight, tree.newick.replace("'Café x'", "Café_x"))
+                for tree in repo.trees()
+            ]
+
+
 def check_answers(path):
     for question, then in ANSWERS.items():
         options = RELEASED_DEFAULTS.get(question.split()[0], [])
-        assert as_recorded(record.answer(question, path, *options), then) == then, question
+        now = record.answer(question, path, *options)
+        if question.endswith("nexus"):  # the release left a leaf without a name, which NEXUS does not allow
+            now, then = as_read(now), as_read(then)
+        assert as_recorded(now, then) == then, question
 
 
 def test_every_public_name_stays(write):

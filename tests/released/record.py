@@ -129,7 +129,8 @@ def _commands():
     for name, command in {"treerepo": program, **program.commands}.items():
         for parameter in command.params:
             for flag in (*parameter.opts, *parameter.secondary_opts):
-                yield f"command {name} {flag if flag[0] == '-' else parameter.metavar}"
+                names = [flag] if flag[0] == "-" else [parameter.metavar, *re.findall(r"\w+", parameter.metavar or "")]
+                yield from (f"command {name} {its}" for its in names)
         shown = printed([name, "--help"][name == "treerepo" :])
         for flag, choices in re.findall(r"(-[-\w]+) [\[<]([-\w]+(?:\|[-\w]+)+)", shown):
             yield from (f"command {name} {flag} {choice}" for choice in choices.split("|"))

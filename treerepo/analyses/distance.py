@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -53,6 +54,10 @@ class Distances:
                 columns += [pa.DictionaryArray.from_arrays(to_arrow(codes[trees]), clusters), to_arrow(numbers[trees])]
             columns += [to_arrow(self.n_shared[rows[a], b]), to_arrow(self.matrix[rows[a], b].astype(np.float64))]
             yield pa.RecordBatch.from_arrays(columns, schema=_SCHEMA)
+
+    def to_pandas(self) -> Any:
+        """A row per pair."""
+        return self.pairs().read_all().to_pandas()
 
     def pairs(self) -> pa.RecordBatchReader:
         """A row per pair, each once."""
@@ -157,7 +162,7 @@ def among_clusters(
 ) -> Distances:
     chosen = catalog.select(database, clusters)
     trees = comparable(list(stored_parts(database, chosen)), against)
-    rooted = all(cluster.rooted for cluster in chosen) if rooted is None else rooted
+    rooted = bool(trees.rooted.all()) if rooted is None else rooted
     return distances(
         trees,
         rooted,

@@ -16,6 +16,7 @@ from treerepo.store.reading.catalog import Cluster
 from treerepo.store.reading.stored_trees import SHAPE, stored_trees
 from treerepo.taxa.labels import LeafName, taxon_name
 from treerepo.trees.forest import Forest
+from treerepo.trees.rooting import is_rooted
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,10 @@ def comparable(parts: list[Part], other: StrPath | None) -> Part:
         taxa = {taxon_name(name.label): name.taxon for part in parts for name in part.forest.leaf_names()}
         names = [name._replace(taxon=name.taxon or taxa.get(taxon_name(name.label), "")) for name in tree.leaf_names()]
         shape = replace(tree.shape(), identities=names)
-        parts = [*parts, replace(Part.of_summaries(shape, [Path(other).name], [False]), numbers=np.ones(1, np.int32))]
+        parts = [
+            *parts,
+            replace(Part.of_summaries(shape, [Path(other).name], [is_rooted(tree)]), numbers=np.ones(1, np.int32)),
+        ]
     by_taxon = joined(parts, by_taxon=True)
     return (
         by_taxon if leaf_sets(by_taxon.forest, identities(by_taxon.forest))[1].all() else joined(parts, by_taxon=False)

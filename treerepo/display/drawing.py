@@ -1,11 +1,16 @@
 """From what a user asks to see to a figure: which tree, its root, and the leaves to light up."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from treerepo.analyses.cluster_tree import portrait
+import numpy as np
+
+from treerepo.analyses.cluster_tree import Pictured, cluster_tree
+from treerepo.analyses.consensus.options import ConsensusOptions
 from treerepo.display.figure import Figure, tree_of
-from treerepo.display.layout import Style, lay_out
+from treerepo.display.layout import LAYOUTS, lay_out
+from treerepo.display.leaf_names import colours_from
+from treerepo.display.plan import Style
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.streams.sources import StrPath
 from treerepo.names.resolution import report_names, resolve, tidy_names
@@ -13,6 +18,36 @@ from treerepo.store.files.opening import Opened
 from treerepo.taxa.labels import LeafName, taxon_name
 from treerepo.trees import rooting
 from treerepo.trees.forest import Forest
+from treerepo.trees.reshape import check_support, without_weak_edges
+
+
+@dataclass(frozen=True)
+class DrawOptions:
+    tree: int | None
+    highlight: Sequence[str]
+    outgroup: Sequence[str]
+    midpoint: bool
+    lengths: bool | str
+    supports: bool
+    title: str | None
+    width: float | None
+    exact_names: bool
+    method: str
+    layout: str
+    min_support: float
+    colours: StrPath | None
+    colour_by: str | int | None
+
+    def __post_init__(self) -> None:
+        check_support(self.min_support)
+        if self.midpoint and self.outgroup:
+            raise UsageError("Give --outgroup or --midpoint, not both.")
+        if self.width is not None and not 0 < self.width <= 5000:
+            raise UsageError(f"--width is in millimetres, above 0 and at most 5000, not {self.width}.")
+        if self.layout not in LAYOUTS:
+            raise UsageError(f"--layout must be rectangular or circular, not {self.layout!r}.")
+        if self.colour_by is not None and self.colours is None:
+            raise UsageError("--colour-by names a column of --colours, which was not given.")
 
 
 def _with_taxa(tree: Forest, known: dict[str, str]) -> Forest:
@@ -32,50 +67,61 @@ def _named(opened: Opened, names: Sequence[str], exact: bool) -> tuple[dict[str,
     return taxon_of, frozenset({*resolution.slot_of_taxa(), *resolution.taxa})
 
 
-def draw(
-    opened: Opened,
-    subject: object,
-    out: StrPath | None,
-    *,
-    tree: int | None,
-    highlight: Sequence[str],
-    outgroup: Sequence[str],
-    midpoint: bool,
-    lengths: bool,
-    supports: bool,
-    title: str | None,
-    width: float | None,
-    exact_names: bool,
-) -> Figure:
-    if midpoint and outgroup:
-        raise UsageError("Give --outgroup or --midpoint, not both.")
-    if width is not None and not 0 < width <= 5000:
-        raise UsageError(f"--width is in millimetres, above 0 and at most 5000, not {width}.")
-    opened.check_is_not_input(out)
+def _pictured(opened: Opened, subject: object, options: DrawOptions, outgroup: frozenset[str]) -> Pictured:
+    is_cluster = subject is None or isinstance(subject, str)
+    if options.method != "majority" and not (is_cluster and options.tree is None):
+        raise UsageError("--method chooses how a cluster is summed up, so it takes no --tree, list or other result.")
     if subject is None or isinstance(subject, str):
-        forest, rooted, name = portrait(opened.with_trees(), subject, tree)
-    elif not hasattr(subject, "rooted"):
+        lengths = options.lengths if isinstance(options.lengths, str) else None
+        summary = ConsensusOptions(options.method, lengths=lengths, outgroup=outgroup, midpoint=options.midpoint)
+        return cluster_tree(opened.with_trees(), subject, options.tree, summary)
+    if not hasattr(subject, "rooted"):
         raise UsageError(
             "Draw a cluster's name, one of a query's hits, or what consensus, agreement, supertree or concordance gave."
         )
-    elif tree is not None:
+    if options.tree is not None:
         raise UsageError("--tree picks one of a cluster's stored trees, so it takes no list or other result.")
-    else:
-        forest, rooted, name = tree_of(subject)
-    (lit_labels, lit), (root_labels, taxa) = (
-        _named(opened, highlight, exact_names),
-        _named(opened, outgroup, exact_names),
-    )
-    if outgroup and not taxa:
+    return Pictured(*tree_of(subject))
+
+
+def _rerooted(shown: Pictured, outgroup: frozenset[str]) -> Pictured:
+    """Events and ages hold for the old root only."""
+    turned = rooting.on_outgroup(shown.tree, outgroup) if outgroup else rooting.at_midpoint(shown.tree)
+    if turned is shown.tree:
+        return shown._replace(rooted=True)
+    return Pictured(replace(turned, events=None, node_comments=None, edge_comments=None), True, shown.name)
+
+
+def draw(opened: Opened, subject: object, out: StrPath | None, options: DrawOptions) -> Figure:
+    opened.check_is_not_input(out)
+    if subject is None or isinstance(subject, str):
+        opened.with_trees()  # so that tree files are not read once for the names and again
+    lit_labels, lit = _named(opened, options.highlight, options.exact_names)
+    root_labels, outgroup = _named(opened, options.outgroup, options.exact_names)
+    if options.outgroup and not outgroup:
         raise InputError("The outgroup is in no tree. Check its spelling.")
-    forest = _with_taxa(forest, lit_labels | root_labels)
-    if (pies := getattr(subject, "_pies", None)) is not None and (outgroup or midpoint):
+    pies, has_root = getattr(subject, "_pies", None), bool(outgroup or options.midpoint)
+    if pies is not None and (has_root or options.min_support):
         raise UsageError("Pies are drawn on the reference as it was written. Root that first, with `treerepo export`.")
-    if outgroup or midpoint:
-        forest = replace(forest, events=None)  # they hold for the old root only
-        forest, rooted = rooting.at_midpoint(forest) if midpoint else rooting.on_outgroup(forest, taxa), True
-    style = Style(rooted, name, title, lengths, supports, lit, width and width * 72 / 25.4, pies)
-    figure = Figure(lay_out(forest, style))
+    shown = _pictured(opened, subject, options, outgroup)
+    shown = shown._replace(tree=_with_taxa(shown.tree, lit_labels | root_labels))
+    shown = _rerooted(shown, outgroup) if has_root and not shown.is_consensus else shown
+    tree = without_weak_edges(shown.tree, options.min_support, np.array([not shown.rooted]))
+    leaves = [tree.leaf_names()[leaf] for leaf in tree.leaves.tolist()]
+    style = Style(
+        shown.rooted,
+        shown.name,
+        options.title,
+        bool(options.lengths),
+        options.supports,
+        lit,
+        options.width and options.width * 72 / 25.4,
+        pies,
+        shown.dated,
+        None if options.colours is None else colours_from(options.colours, options.colour_by, leaves),
+        options.layout,
+    )
+    figure = Figure(lay_out(tree, style))
     if out is not None:
         figure.save(out)
     return figure

@@ -3,15 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+from treerepo.analyses.consensus.result import Consensus
 from treerepo.arrays import Int64s
-from treerepo.display.layout import MOST_LEAVES, Style, lay_out
+from treerepo.display.layout import lay_out
+from treerepo.display.plan import MOST_LEAVES, Style
 from treerepo.display.scene import Scene
 from treerepo.display.svg import to_svg
 from treerepo.errors import InputError, UsageError
-from treerepo.formats.newick.newick import newick_jobs
+from treerepo.formats.newick.newick import forest_of
 from treerepo.formats.streams.output import binary_file
 from treerepo.formats.streams.sources import StrPath
-from treerepo.formats.streams.statements import TextError
 from treerepo.trees.forest import Forest
 
 
@@ -47,20 +48,22 @@ def figure_kind(path: StrPath) -> str:
 
 
 def parsed(newick: str) -> Forest:
-    try:
-        forests = [forest for job in newick_jobs([newick.encode(errors="replace")]) if (forest := job().forest)]
-    except TextError as error:
-        raise InputError(f"The tree is not Newick: {error.cause}.") from None
-    if sum(map(len, forests)) != 1:
+    if len(tree := forest_of(newick)) != 1:
         raise InputError("The text must be one tree in Newick.")
-    return forests[0]
+    return tree
+
+
+def _drawn(result: Any) -> Forest:
+    if isinstance(result, Consensus) and result._figures.heights is not None:
+        return result._annotated
+    return getattr(result, "_forest", None) or parsed(getattr(result, "newick_with_ages", None) or result.newick)
 
 
 def tree_of(result: Any) -> tuple[Forest, bool, str]:
     """The tree that a result stands for, whether it is rooted, and its name."""
     source = result.subtrees[0] if hasattr(result, "subtrees") else result
     return (
-        getattr(source, "_forest", None) or parsed(source.newick),
+        _drawn(source),
         result.rooted,
         getattr(result, "cluster", type(result).__name__),
     )

@@ -11,7 +11,7 @@ from treerepo.analyses.supertree.build import Supertree
 from treerepo.analyses.supertree.request import Request
 from treerepo.analyses.supertree.solvers import BUILT_IN
 from treerepo.display.figure import svg_of, tree_of
-from treerepo.display.layout import MOST_LEAVES
+from treerepo.display.plan import MOST_LEAVES
 from treerepo.messages import quietly
 from treerepo.search.result import QueryResult
 from treerepo.showing import Form

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-INK, FAINT, ACCENT, DUPLICATION = "#1c2526", "#5c6b6d", "#0b6bb3", "#c8441b"
+INK, FAINT, GUIDE, ACCENT, DUPLICATION = "#1c2526", "#5c6b6d", "#dde3e1", "#0b6bb3", "#c8441b"
 # XML cannot hold these, and no font shows them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -20,9 +20,16 @@ class Text:
     size: float
     anchor: Literal["start", "middle", "end"] = "start"
     colour: str = INK
-    italic: bool = False
+    italic: tuple[int, int] = (0, 0)  # from one letter up to another
     bold: bool = False
     halo: bool = False  # for text that may cross a line
+    angle: float = 0  # in degrees, clockwise about its anchor
+
+    @property
+    def runs(self) -> list[tuple[str, bool]]:
+        """Its parts, and whether each is italic."""
+        (start, stop), words = self.italic, self.shown
+        return [run for run in ((words[:start], False), (words[start:stop], True), (words[stop:], False)) if run[0]]
 
     @property
     def shown(self) -> str:
@@ -83,6 +90,7 @@ class Scene:
     width: float = 0
     height: float = 0
     lines: list[tuple[float, float, float, float]] = field(default_factory=list)
+    guides: list[tuple[float, float, float, float]] = field(default_factory=list)
     accents: list[tuple[float, float, float, float]] = field(default_factory=list)
     patches: list[Patch] = field(default_factory=list)
     squares: list[Square] = field(default_factory=list)

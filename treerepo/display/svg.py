@@ -2,7 +2,7 @@
 
 from html import escape
 
-from treerepo.display.scene import ACCENT, DUPLICATION, INK, Patch, Scene, Text
+from treerepo.display.scene import ACCENT, DUPLICATION, GUIDE, INK, Patch, Scene, Text
 
 
 def _path(lines: list[tuple[float, float, float, float]], colour: str, width: float) -> str:
@@ -17,9 +17,13 @@ def _path(lines: list[tuple[float, float, float, float]], colour: str, width: fl
 def _text(text: Text) -> str:
     attributes = f'x="{text.x:.1f}" y="{text.y:.1f}" font-size="{text.size:.1f}" fill="{text.colour}"'
     attributes += f' text-anchor="{text.anchor}"' * (text.anchor != "start")
-    attributes += ' font-style="italic"' * text.italic + ' font-weight="bold"' * text.bold
+    attributes += ' font-weight="bold"' * text.bold
+    attributes += f' transform="rotate({text.angle:.2f} {text.x:.1f} {text.y:.1f})"' * bool(text.angle)
     attributes += ' stroke="#fff" stroke-width="1.6" paint-order="stroke"' * text.halo
-    return f"<text {attributes}>{escape(text.shown)}</text>"
+    if text.runs == [(text.shown, True)]:
+        return f'<text {attributes} font-style="italic">{escape(text.shown)}</text>'
+    runs = (f'<tspan font-style="italic">{escape(run)}</tspan>' if italic else escape(run) for run, italic in text.runs)
+    return f"<text {attributes}>{''.join(runs)}</text>"
 
 
 def _patch(patch: Patch) -> str:
@@ -40,6 +44,7 @@ def to_svg(scene: Scene) -> str:
         'font-family="Helvetica, Arial, DejaVu Sans, sans-serif" role="img">',
         f"<title>{escape(Text(0, 0, scene.description, 0).shown)}</title>",
         f'<rect width="{width}" height="{height}" fill="#fff"/>',
+        _path(scene.guides, GUIDE, 0.6),
         _path(scene.lines, INK, 0.9),
         _path(scene.accents, ACCENT, 1.8),
         *map(_patch, scene.patches),

@@ -2,35 +2,51 @@
 
 import math
 
+from rich.cells import cell_len
+
+from treerepo.display.plan import support_text
 from treerepo.kernels.shapes import parents
 from treerepo.trees.forest import Forest
 
 _ASCII = str.maketrans("─│┌┬├└", "-|++++")
 
 
-def draw_text(forest: Forest, *, ascii_only: bool = False) -> list[str]:
-    """The first tree's shape, with each support on its edge. A node hangs level with its first leaf."""
-    tree = forest.slice(0, 1)
+def _lines(tree: Forest, cells: list[str]) -> list[str]:
+    """`cells` has what follows the joint of each node. A node hangs level with its first leaf."""
     n_leaves, parent = len(tree.leaves), parents(tree).tolist()
-    lo = [*range(n_leaves), *tree.lo.tolist()]
-    hi = [*range(1, n_leaves + 1), *tree.hi.tolist()]
-    supports = [math.nan] * len(lo) if tree.supports is None else [math.nan] * n_leaves + tree.supports.tolist()
+    lo, hi = [*range(n_leaves), *tree.lo.tolist()], [*range(1, n_leaves + 1), *tree.hi.tolist()]
     lines = []
     for leaf in range(n_leaves):
-        cells, node = [], leaf
+        parts, node = [], leaf
         while (above := parent[node]) >= 0:
             is_first, is_last = lo[node] == lo[above], hi[node] == hi[above]
             if lo[node] == leaf:
-                joint = ("─" if is_last else "┬") if is_first else ("└" if is_last else "├")
-                support = (
-                    ""
-                    if math.isnan(supports[node])
-                    else str(min(round(supports[node]), 100 if supports[node] == 100 else 99))
-                )
-                cells.append(joint + ("─" if node == leaf else f"{support:─^3}"))
+                parts.append((("─" if is_last else "┬") if is_first else ("└" if is_last else "├")) + cells[node])
             else:
-                cells.append("    " if is_last else "│   ")
+                parts.append((" " if is_last else "│") + " " * len(cells[node]))
             node = above
-        branches = "".join(reversed(cells))
-        lines.append(f"{branches.translate(_ASCII) if ascii_only else branches} {tree.labels[tree.leaves[leaf]]}")
+        lines.append("".join(reversed(parts)))
     return lines
+
+
+def draw_text(forest: Forest, *, width: int, ascii_only: bool = False) -> list[str]:
+    """The first tree's shape, with each support on its edge. To fit, its edges shorten, and then lose the supports.
+
+    Nothing if it is too deep even then.
+    """
+    tree = forest.slice(0, 1)
+    labels = [tree.labels[leaf] for leaf in tree.leaves.tolist()]
+    supports = [math.nan] * len(tree.lo) if tree.supports is None else tree.supports.tolist()
+    texts = ["" if math.isnan(support) else support_text(support) for support in supports]
+    for leaf, inner in (("─", [f"{text:─^3}" for text in texts]), ("─", texts), ("", [""] * len(texts))):
+        branches = _lines(tree, [leaf] * len(labels) + inner)
+        lines = [
+            f"{its.translate(_ASCII) if ascii_only else its} {label}"
+            for its, label in zip(branches, labels, strict=True)
+        ]
+        if all(
+            cell_len(line) <= width or (not leaf and len(its) < width // 4)
+            for line, its in zip(lines, branches, strict=True)
+        ):
+            return lines
+    return []

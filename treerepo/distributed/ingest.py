@@ -118,7 +118,7 @@ def _runs(groups: Sequence[Group], least: int) -> list[list[Group]]:
     return list(runs.values())
 
 
-def _portable(sources: Sequence[Source], name: str | None) -> list[Group]:
+def _portable(sources: Sequence[Source], name: str | None) -> tuple[list[Group], IngestReport]:
     if piped := next((source for source in sources if source.is_copy), None):
         raise UsageError(f"Workers cannot read {piped.shown}. Save or unpack it where they can reach it.")
     return collections_of([source._replace(location=source.path.absolute(), archive=None) for source in sources], name)
@@ -151,7 +151,7 @@ def ingest_shards(
     progress: Progress | None,
 ) -> IngestReport:
     """New collections go to new shards, and one that is already held goes to its own."""
-    groups, folder = _portable(sources, name), folder.absolute()
+    (groups, passed_over), folder = _portable(sources, name), folder.absolute()
     with _alone_in(folder, options.resources.wait):
         shards = read_manifest(folder) if is_shard_folder(folder) else []
         held = on_all(RemoteShards(workers, shards, options.resources), _collection_names, [name for name, _ in groups])
@@ -164,7 +164,7 @@ def ingest_shards(
         prefix = f"shard-{secrets.token_hex(3)}"
         try:
             built = _build_all(workers, folder / prefix, tasks, options, progress)
-            report = concluded(sum((one.report for one in built), IngestReport()))
+            report = concluded(sum((one.report for one in built), passed_over))
             successors = {old: one.shard for (old, _), one in zip(tasks, built, strict=True) if old and one.shard}
             added = [one.shard for (old, _), one in zip(tasks, built, strict=True) if one.shard and not old]
             write_manifest(folder, shards := [successors.get(shard, shard) for shard in shards] + added)

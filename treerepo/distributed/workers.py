@@ -44,8 +44,8 @@ class Workers:
             raise TreeRepoError(f"The scheduler at {self._address} has no workers. Start some.")
         return int(n_threads)
 
-    def shards(self, files: Sequence[Shard], resources: Resources) -> "RemoteShards":
-        return RemoteShards(self, files, resources)
+    def shards(self, files: Sequence[Shard], resources: Resources, may_repeat: bool) -> "RemoteShards":
+        return RemoteShards(self, files, resources, may_repeat)
 
     def _gone(self) -> TreeRepoError:
         return TreeRepoError(f"The scheduler at {self._address} went away. Start it again.")
@@ -107,6 +107,7 @@ class RemoteShards:
     workers: Workers
     shards: Sequence[Shard]
     resources: Resources
+    may_repeat: bool = False
 
     def __post_init__(self) -> None:
         for shard in self.shards:

@@ -3,8 +3,8 @@
 
 Each taxon has a random 64-bit key, and each node of each tree the sum k of the chosen keys below it. Over
 the nodes that fork, the sum of k^2 is a fingerprint of the rooted subtree; with K the sum of all chosen
-keys, the sum of k(K - k) is one of the unrooted. Only a taxon's ancestors change when it joins, so where it
-would attach in a tree is found in one walk to the root.
+keys, the sum of k(K - k) is one of the unrooted. Only a taxon's ancestors change when it joins. Where it would
+attach is at the first of them with a chosen taxon below, and that place is known by the keys on its sides.
 """
 
 include "buffer.pxi"
@@ -13,6 +13,7 @@ include "keytable.pxi"
 
 cdef struct Node:
     uint64_t key_sum
+    uint64_t squares  # of its children's sums
     int32_t parent
     int32_t n_branches  # children with a chosen taxon below
 
@@ -20,6 +21,7 @@ cdef struct Node:
 cdef struct Moments:
     uint64_t first
     uint64_t second
+    uint64_t top_squares  # of the chosen taxa's last common ancestor
 
 
 cdef struct Group:
@@ -34,7 +36,7 @@ cdef class Agreement:
 
     cdef readonly int64_t work
     cdef int32_t n_trees, n_taxa, n_chosen, n_alive, n_groups
-    cdef bint rooted, is_stale
+    cdef bint rooted, is_stale, has_shrunk
     cdef int64_t least_votes, alive_votes, stamp, mask
     cdef uint64_t total
     cdef const int64_t[::1] votes
@@ -52,33 +54,41 @@ cdef class Agreement:
         self.alive, self.fingerprints = np.empty(self.n_trees, np.int32), np.zeros(self.n_trees, np.uint64)
         self.nodes, self.moments, self.groups = Buffer(), Buffer(), Buffer()
         for node in range(parent.shape[0]):
-            (<Node*>self.nodes.extend(sizeof(Node)))[0] = Node(0, parent[node], 0)
+            (<Node*>self.nodes.extend(sizeof(Node)))[0] = Node(0, 0, parent[node], 0)
         self.moments.filled(sizeof(Moments) * self.n_trees, 0)
         self.mask = (1 << (2 * int(self.n_trees)).bit_length()) - 1
         self.groups.filled(sizeof(Group) * (self.mask + 1), 0)
-        self.is_stale = True
+        self.is_stale = self.has_shrunk = True
 
-    cdef inline uint64_t fingerprint(self, int32_t tree, int32_t taxon, bint is_new) noexcept nogil:
-        """Of the tree on the chosen taxa, and `taxon` if it `is_new`."""
+    cdef inline uint64_t fingerprint(self, int32_t tree) noexcept nogil:
+        """Of the tree on the chosen taxa."""
         cdef Node* nodes = <Node*>self.nodes.data
-        cdef Moments sums = (<Moments*>self.moments.data)[tree]
-        cdef uint64_t key = scramble(taxon) | 1, added = key if is_new else 0, total = self.total + added
-        cdef uint64_t below = key, beside_root = 0, old, new
-        cdef int32_t at = self.first_ancestor[taxon, tree], n_branches, gained = is_new, steps = 2
-        while at >= 0:
-            old, n_branches = nodes[at].key_sum, nodes[at].n_branches
-            new = old + added
-            if n_branches + gained >= 2:
-                old = old if n_branches >= 2 else 0
-                sums.first += new - old
-                sums.second += new * new - old * old
-                beside_root = below if n_branches + gained == 2 else 0
-            if new == total:
-                break
-            gained, below, at, steps = n_branches == 0, new, nodes[at].parent, steps + 1
-        self.work += steps
+        cdef Moments* sums = <Moments*>self.moments.data + tree
+        cdef uint64_t total = self.total, below = scramble(self.chosen[0]) | 1
+        cdef int32_t at = self.first_ancestor[self.chosen[0], tree], steps = 2
+        while nodes[at].key_sum != total:
+            below, at, steps = nodes[at].key_sum, nodes[at].parent, steps + 1
+        sums.top_squares, self.work = nodes[at].squares, self.work + steps
+        if self.rooted:
+            return sums.second
         # The two edges at a root with two branches are one unrooted edge.
-        return sums.second if self.rooted else total * sums.first - sums.second - beside_root * (total - beside_root)
+        return total * sums.first - sums.second - (below * (total - below) if nodes[at].n_branches == 2 else 0)
+
+    cdef inline uint64_t attachment(self, int32_t tree, int32_t taxon) noexcept nogil:
+        """Names the node or the edge of that subtree where a taxon would join it."""
+        cdef Node* nodes = <Node*>self.nodes.data
+        cdef int32_t at = self.first_ancestor[taxon, tree], steps = 2
+        while at >= 0 and nodes[at].n_branches == 0:
+            at, steps = nodes[at].parent, steps + 1
+        self.work += steps
+        if at < 0:
+            return 0
+        cdef uint64_t outside = self.total - nodes[at].key_sum
+        if self.rooted:
+            return nodes[at].squares + scramble(outside)
+        if outside == 0 and nodes[at].n_branches == 1:
+            return (<Moments*>self.moments.data)[tree].top_squares
+        return nodes[at].squares + outside * outside
 
     cdef inline Group* group(self, uint64_t fingerprint) noexcept nogil:
         cdef Group* groups = <Group*>self.groups.data
@@ -92,16 +102,23 @@ cdef class Agreement:
 
     cdef void refresh(self) noexcept nogil:
         """List the trees whose subtree is frequent. No other can count for a larger set."""
-        cdef int32_t tree
+        cdef int32_t i, tree, n_hopeful
         cdef Group* group
         if not self.is_stale:
             return
+        if self.has_shrunk:
+            for tree in range(self.n_trees):
+                self.alive[tree] = tree
+            self.n_alive = self.n_trees
+        n_hopeful, self.has_shrunk = self.n_alive, False
         self.stamp, self.n_alive, self.alive_votes, self.is_stale = self.stamp + 1, 0, 0, False
-        for tree in range(self.n_trees):
-            self.fingerprints[tree] = self.fingerprint(tree, self.chosen[0], False) if self.n_chosen > 2 else 0
+        for i in range(n_hopeful):
+            tree = self.alive[i]
+            self.fingerprints[tree] = self.fingerprint(tree) if self.n_chosen else 0
             group = self.group(self.fingerprints[tree])
             group.votes += self.votes[tree]
-        for tree in range(self.n_trees):
+        for i in range(n_hopeful):
+            tree = self.alive[i]
             if self.group(self.fingerprints[tree]).votes >= self.least_votes:
                 self.alive[self.n_alive] = tree
                 self.n_alive += 1
@@ -115,7 +132,7 @@ cdef class Agreement:
         cdef Group* group
         self.stamp, self.n_groups = self.stamp + 1, 0
         for i in range(self.n_alive):
-            group = self.group(self.fingerprint(self.alive[i], taxon, True))
+            group = self.group(self.fingerprints[self.alive[i]] + scramble(self.attachment(self.alive[i], taxon)))
             group.votes += self.votes[self.alive[i]]
             best, left = max(best, group.votes), left - self.votes[self.alive[i]]
             if best + left < needed:
@@ -126,14 +143,16 @@ cdef class Agreement:
         """Add a taxon, or with a sign of -1 take it away."""
         cdef Node* nodes = <Node*>self.nodes.data
         cdef Moments* sums = <Moments*>self.moments.data
-        cdef uint64_t key = sign * (scramble(taxon) | 1), old, new
+        cdef uint64_t key = sign * (scramble(taxon) | 1), old, new, more_squares
         cdef int32_t tree, at, change, before
         cdef int64_t steps = 0
         for tree in range(self.n_trees):
-            at, change = self.first_ancestor[taxon, tree], sign
+            at, change, more_squares = self.first_ancestor[taxon, tree], sign, sign * key * key
             while at >= 0:
                 before = nodes[at].n_branches
                 old = nodes[at].key_sum if before >= 2 else 0
+                nodes[at].squares += more_squares
+                more_squares = (2 * nodes[at].key_sum + key) * key
                 nodes[at].key_sum += key
                 nodes[at].n_branches += change
                 new = nodes[at].key_sum if before + change >= 2 else 0
@@ -149,6 +168,7 @@ cdef class Agreement:
             self.place[self.chosen[self.n_chosen - 1]] = self.place[taxon]
             self.place[taxon] = -1
         self.n_chosen += sign
+        self.has_shrunk |= sign < 0
 
     cdef int check(self, const int32_t[::1] taxa) except -1:
         cdef int64_t i

@@ -62,6 +62,7 @@ cdef class Grouped:
         if len(forest.leaves) and not 0 <= forest.leaves.min() <= forest.leaves.max() < n_taxa:
             raise ValueError("every leaf must have the number of a taxon")
         cdef int64_t number
+        cdef Tree tree
         self.trees = Trees(forest)
         self.parent_buffer, self.first_buffer = Buffer(), Buffer()
         self.before_buffer, self.counted_buffer = Buffer(), Buffer()
@@ -70,18 +71,8 @@ cdef class Grouped:
         self.before = <uint128*>self.before_buffer.filled(16 * (int(np.diff(forest.leaf_offsets).max(initial=0)) + 1), 0)
         self.counted = <double*>self.counted_buffer.filled(48 * int(np.diff(forest.inner_offsets).max(initial=0)), 0)
         for number in range(self.trees.count):
-            self.link(self.trees.at(number))
-
-    cdef void link(self, Tree tree) noexcept nogil:
-        cdef int32_t* parents = self.parents + tree.first_inner
-        cdef int32_t* firsts = self.firsts + tree.first_inner
-        cdef int32_t node, first
-        for node in range(tree.n_inner):
-            first = node
-            while first > 0 and tree.lo[first - 1] >= tree.lo[node]:
-                parents[first - 1] = node
-                first = firsts[first - 1]
-            firsts[node] = first
+            tree = self.trees.at(number)
+            find_firsts(tree, self.firsts + tree.first_inner, self.parents + tree.first_inner)
 
     cdef inline uint128 count(self, Tree tree, const int32_t* places, const uint8_t* groups) noexcept nogil:
         cdef uint128 counts = 0

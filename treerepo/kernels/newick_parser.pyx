@@ -13,6 +13,7 @@ include "keytable.pxi"
 include "decimal.pxi"
 include "lexer.pxi"
 include "texts.pxi"
+include "comments.pxi"
 
 
 class NewickError(Exception):
@@ -25,6 +26,23 @@ cdef enum:
     UNROOTED = 2
     LONGEST_LABEL = 65536
     DEEPEST_NESTING = 5000000
+
+
+cdef inline bint is_word(const uint8_t* text, Py_ssize_t size, const char* lower) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        if lower[i] == 0 or (text[i] | 32) != lower[i]:
+            return False
+    return lower[size] == 0
+
+
+cdef bint is_no_number(const uint8_t* text, Py_ssize_t size) noexcept nogil:
+    if text[0] == c'-' or text[0] == c'+':
+        text, size = text + 1, size - 1
+    return (
+        is_word(text, size, "na") or is_word(text, size, "nan")
+        or is_word(text, size, "inf") or is_word(text, size, "infinity")
+    )
 
 
 cdef struct OpenNode:
@@ -156,15 +174,12 @@ cdef class Parser:
         return 0
 
     cdef int read_awkward_length(self, double* length) except -1 nogil:
-        """A length that is absent, R's NA or NaN, followed by blanks, or wrapped over two lines."""
+        """A length that is absent, not finite or R's NA, followed by blanks, or wrapped over two lines."""
         cdef const uint8_t* first = self.at
         self.read_word()
         cdef const uint8_t* word = self.word
         cdef Py_ssize_t size = self.word_size
-        if size == 0 or (
-            2 <= size <= 3 and (word[0] | 32) == c'n' and (word[1] | 32) == c'a'
-            and (size == 2 or (word[2] | 32) == c'n')
-        ):
+        if size == 0 or is_no_number(word, size):
             length[0] = NAN
         elif read_decimal(word, word + size, length) == word + size:
             self.tree_lengths += 1
@@ -369,7 +384,13 @@ cdef class Parser:
             if first_word == self.end or first_word[0] == c';':
                 self.at = first_word
             elif not nexus and self.end - first_word >= 2 and first_word[0] == first_word[1] == c'/':
-                self.at = first_word + 1  # TreeBeST and Ensembl put // between trees
+                self.at = first_word + 1  # TreeBeST and Ensembl put // between trees, and PAML before a remark
+                while first_word < self.end and first_word[0] != c'(' and KIND[first_word[0]] != LINE_END:
+                    first_word += 1
+                if first_word == self.end or first_word[0] != c'(':
+                    self.at = first_word
+            elif not nexus and self.end - first_word >= 4 and is_word(first_word, 3, "end") and first_word[3] == c';':
+                self.at = first_word + 3  # left over from a NEXUS file
             else:
                 self.mark = UNSTATED
                 self.read_tree_comments()

@@ -12,4 +12,5 @@ def write_trees(
     node_comments: _Texts,
     edge_comments: _Texts,
     exact: bool,
+    quotes: bool,
 ) -> list[str]: ...

@@ -24,9 +24,10 @@ cdef class Texts:
 
     cdef const int64_t[::1] offsets
     cdef const uint8_t[::1] text
-    cdef bint present
+    cdef bint present, may_quote
 
-    def __cinit__(self, column):
+    def __cinit__(self, column, bint may_quote=False):
+        self.may_quote = may_quote
         self.present = column is not None
         if self.present:
             self.offsets, self.text = column
@@ -40,7 +41,7 @@ cdef class Texts:
     cdef int write_label(self, int64_t row, Buffer out) except -1 nogil:
         cdef int64_t i
         cdef bint quoted = False
-        for i in range(self.size(row)):
+        for i in range(self.size(row) if self.may_quote else 0):
             quoted |= NEEDS_QUOTES[self.text[self.offsets[row] + i]]
         if not quoted:
             return self.write(row, out)
@@ -92,10 +93,10 @@ cdef int write_length(Buffer out, double value, bint exact) except -1 nogil:
     return write_by_python(out, value, 0 if exact else 9)
 
 
-def write_trees(forest, labels, inner_labels, node_comments, edge_comments, bint exact):
+def write_trees(forest, labels, inner_labels, node_comments, edge_comments, bint exact, bint quotes):
     """One Newick string per tree. A node with a support and no label of its own shows the support."""
     cdef Trees trees = Trees(forest)
-    cdef Texts leaf_text = Texts(labels), inner_text = Texts(inner_labels)
+    cdef Texts leaf_text = Texts(labels, quotes), inner_text = Texts(inner_labels, quotes)
     cdef Texts node_text = Texts(node_comments), edge_text = Texts(edge_comments)
     cdef Buffer out = Buffer(), opening = Buffer()
     cdef Tree tree

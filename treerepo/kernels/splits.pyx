@@ -36,6 +36,7 @@ cdef class SplitTable:
     cdef Buffer key_sums, counts
     cdef bint rooted
     cdef int32_t n_kept
+    cdef bint is_closed
 
     def __cinit__(self, bint rooted):
         self.rooted, self.numbers, self.key_sums, self.counts = rooted, KeyTable(), Buffer(), Buffer()
@@ -65,13 +66,16 @@ cdef class SplitTable:
             return -1
         if not self.rooted:
             key = min(key, total - key)
-        return self.numbers.intern(key + random_key(<uint64_t>total))
+        key += random_key(<uint64_t>total)
+        return self.numbers.find(key) if self.is_closed else self.numbers.intern(key)
 
-    def number(self, forest, const int32_t[::1] identities, bint trivial_too):
+    def number(self, forest, const int32_t[::1] identities, bint trivial_too, bint known_only=False):
         """The split of the edge above every node, and whether no earlier node of its tree has that split.
 
         Without `trivial_too` only internal nodes are listed, and -1 stands for a split that every tree has.
+        With `known_only` it also stands for one that has no number yet.
         """
+        self.is_closed = known_only
         if identities.shape[0] != len(forest.labels):
             raise ValueError("there must be a number per label")
         cdef Trees trees = Trees(forest)
@@ -179,30 +183,94 @@ def mirror(float[:, ::1] matrix):
                         matrix[row, column] = matrix[column, row]
 
 
-def add_compatible(uint64_t[:, ::1] chosen, int64_t n_chosen, const uint64_t[:, ::1] candidates):
-    """Append to `chosen`, while it has room, each candidate that nests with or avoids all of it.
+@cython.final
+cdef class Nesting:
+    """A tree that takes each clade that fits it. Its nodes are the leaves, the root, and the clades as they came.
 
-    Returns the rows of the candidates that were taken.
+    A clade fits if it is a union of children of one node. It is first cut into the largest pieces that are nodes
+    already, so the test costs about as much as its tree differs from this one, not as much as it has leaves.
     """
-    cdef Buffer taken = Buffer()
-    cdef int64_t row, other, word
-    cdef uint64_t both, only_new, only_old
-    if chosen.shape[1] != candidates.shape[1]:
-        raise ValueError("the sets must be equally wide")
-    with nogil:
-        for row in range(candidates.shape[0]):
-            if n_chosen >= chosen.shape[0]:
+
+    cdef int32_t[::1] parents, n_children, n_marked, node_of_clade
+    cdef Buffer whole, touched
+    cdef readonly int32_t n_nodes
+
+    def __cinit__(self, int32_t n_leaves, int32_t n_clades):
+        self.parents, self.n_children = np.full(2 * n_leaves + 1, n_leaves, np.int32), np.zeros(2 * n_leaves + 1, np.int32)
+        self.n_marked, self.node_of_clade = np.zeros(2 * n_leaves + 1, np.int32), np.full(n_clades, -1, np.int32)
+        self.parents[n_leaves], self.n_children[n_leaves], self.n_nodes = -1, n_leaves, n_leaves + 1
+        self.whole, self.touched = Buffer(), Buffer()
+
+    cdef inline int mark(self, int32_t node) except -1 nogil:
+        while self.parents[node] >= 0:
+            self.whole.add_int32(node)
+            node = self.parents[node]
+            self.n_marked[node] += 1
+            if self.n_marked[node] == 1:
+                self.touched.add_int32(node)
+            if self.n_marked[node] < self.n_children[node]:
                 break
-            for other in range(n_chosen):
-                both = only_new = only_old = 0
-                for word in range(chosen.shape[1]):
-                    both |= candidates[row, word] & chosen[other, word]
-                    only_new |= candidates[row, word] & ~chosen[other, word]
-                    only_old |= ~candidates[row, word] & chosen[other, word]
-                if both and only_new and only_old:
-                    break
-            else:
-                memcpy(&chosen[n_chosen, 0], &candidates[row, 0], 8 * chosen.shape[1])
-                n_chosen += 1
-                taken.add_int64(row)
-    return taken.array(np.int64)
+        return 0
+
+    cdef int mark_pieces(self, Tree tree, int32_t top, const int32_t* clades, const int32_t* firsts) except -1 nogil:
+        cdef int32_t inner = top - 1, end = tree.hi[top], leaf
+        while inner >= firsts[top]:
+            if self.node_of_clade[clades[inner]] < 0:
+                inner -= 1
+                continue
+            for leaf in range(tree.hi[inner], end):
+                self.mark(tree.leaves[leaf])
+            self.mark(self.node_of_clade[clades[inner]])
+            end, inner = tree.lo[inner], firsts[inner] - 1
+        for leaf in range(tree.lo[top], end):
+            self.mark(tree.leaves[leaf])
+        return 0
+
+    cdef int offer(self, Tree tree, int32_t top, const int32_t* clades, const int32_t* firsts) except -1 nogil:
+        cdef int32_t node, host = -1, n_hosts = 0
+        cdef int64_t i
+        self.whole.size = self.touched.size = 0
+        self.mark_pieces(tree, top, clades, firsts)
+        for i in range(self.touched.size // 4):
+            node = (<int32_t*>self.touched.data)[i]
+            if self.n_marked[node] < self.n_children[node]:
+                host, n_hosts = node, n_hosts + 1
+        if n_hosts == 1 and self.n_marked[host] > 1:
+            for i in range(self.whole.size // 4):
+                if self.parents[(<int32_t*>self.whole.data)[i]] == host:
+                    self.parents[(<int32_t*>self.whole.data)[i]] = self.n_nodes
+            self.parents[self.n_nodes], self.n_children[self.n_nodes] = host, self.n_marked[host]
+            self.n_children[host] -= self.n_marked[host] - 1
+            self.node_of_clade[clades[top]] = self.n_nodes
+            self.n_nodes += 1
+        for i in range(self.touched.size // 4):
+            self.n_marked[(<int32_t*>self.touched.data)[i]] = 0
+        return 0
+
+
+def nest_greedily(forest, const int32_t[::1] clades, const int64_t[::1] offered):
+    """Each node's parent in the tree that takes some internal nodes' clades in turn, if they fit.
+
+    The trees have all the labels, once each. `clades` numbers their internal nodes, equal clades alike.
+    """
+    cdef int32_t n_leaves = len(forest.labels)
+    if clades.shape[0] != len(forest.lo) or np.min(clades, initial=0) < 0:
+        raise ValueError("every internal node must have the number of its clade")
+    if np.min(offered, initial=0) < 0 or np.max(offered, initial=-1) >= clades.shape[0]:
+        raise ValueError("a node is not in the forest")
+    cdef Trees trees = Trees(forest)
+    cdef Nesting nesting = Nesting(n_leaves, np.max(clades, initial=0) + 1)
+    cdef const int64_t[::1] numbers = np.searchsorted(forest.inner_offsets, offered, "right") - 1
+    cdef int32_t[::1] firsts = np.empty(clades.shape[0], np.int32)
+    cdef int64_t row
+    cdef Tree tree
+    with nogil:
+        for row in range(trees.count):
+            tree = trees.at(row)
+            find_firsts(tree, &firsts[tree.first_inner], NULL)
+        for row in range(offered.shape[0]):
+            if nesting.n_nodes == 2 * n_leaves - 1:
+                break
+            tree = trees.at(numbers[row])
+            nesting.offer(tree, offered[row] - tree.first_inner, &clades[tree.first_inner], &firsts[tree.first_inner])
+    return np.asarray(nesting.parents[: nesting.n_nodes])

@@ -39,3 +39,15 @@ cdef class Trees:
         tree.lengths = &self.lengths[tree.first_leaf + tree.first_inner] if self.has_lengths else NULL
         tree.supports = &self.supports[tree.first_inner] if self.has_supports else NULL
         return tree
+
+
+cdef inline void find_firsts(Tree tree, int32_t* firsts, int32_t* parents) noexcept nogil:
+    """Among the internal nodes: each one's first descendant, or itself; and unless that is NULL, its parent."""
+    cdef int32_t node, first
+    for node in range(tree.n_inner):
+        first = node
+        while first > 0 and tree.lo[first - 1] >= tree.lo[node]:
+            if parents != NULL:
+                parents[first - 1] = node
+            first = firsts[first - 1]
+        firsts[node] = first

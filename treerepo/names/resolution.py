@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.streams import limits
+from treerepo.formats.tables.frames import as_names
 from treerepo.messages import a_few, excerpt, log
 from treerepo.names.matching import Asked, Found, match_names
 from treerepo.names.suggestions import best_among, suggest
@@ -58,7 +59,7 @@ class Resolution:
 def tidy_names(names: Iterable[str | int]) -> list[str]:
     if isinstance(names, str):
         raise UsageError(f"Give a list of names, such as [{names!r}], not one string.")
-    tidy = [name for name in dict.fromkeys(str(name).strip() for name in names) if name]
+    tidy = [name for name in dict.fromkeys(as_names(names)) if name]
     if len(tidy) > limits.QUERY_NAMES:
         raise InputError(
             f"{len(tidy):,} names are over the limit of {limits.QUERY_NAMES:,}. Ask for a genus or a family instead."
@@ -80,7 +81,7 @@ def _keep_exact_case(asked: Asked, table: str) -> None:
 def _settled(readings: Sequence[Asked]) -> Asked:
     """One name, from what each file makes of it."""
     if len(readings) == 1:
-        return replace(readings[0])
+        return readings[0]
     first = min(readings, key=lambda asked: (_STATUSES.index(asked.status), not asked.nodes))
     sequences = [] if first.status == "ambiguous" else [found for asked in readings for found in asked.sequences]
     return replace(first, sequences=sequences, rank=first.rank or max(asked.rank for asked in readings))

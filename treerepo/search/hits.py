@@ -12,13 +12,18 @@ from treerepo.kernels.copies import conflict_free
 from treerepo.search import scoring
 from treerepo.search.options import QueryOptions
 from treerepo.store.database import Database
-from treerepo.store.reading import overlap, studies
+from treerepo.store.reading import catalog, overlap, studies
 from treerepo.store.reading.consensus import exact_threshold
 from treerepo.store.reading.overlap import Overlaps
 from treerepo.trees.forest import Forest
+from treerepo.trees.reshape import without_weak_edges
 
 # Fewer consensus trees than this cost less than another statement.
 FIRST_ROUND = 200
+
+
+class TooMuchError(Exception):
+    """Its arguments are the hits, and the taxa in them all."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,11 @@ class Wanted:
     ids: dict[int, int]
     slots: Int32s  # each one's taxon
     by_species: Bools  # whether it was found by the species in its label
+    repeats: Sequence[int] = ()  # the clusters to pass over
+
+    def overlaps(self, database: Database) -> Overlaps:
+        found = overlap.overlaps(database, self.ids, self.slots)
+        return found.take(np.flatnonzero(~np.isin(found.cluster_ids, self.repeats))) if self.repeats else found
 
     @property
     def n_taxa(self) -> int:
@@ -81,6 +91,7 @@ class _Search:
     def scored(self, found: Overlaps, facts: dict[str, NDArray[Any]]) -> Hits:
         options, rooted = self.options, facts["rooted"]
         forest = overlap.reduced_trees(self.database, found, rooted, exact_threshold(options.threshold))
+        forest = without_weak_edges(forest, options.min_support, ~rooted)
         by_leaf, n_leaves, taxa = self._judged_by_leaf(forest), sizes_of(forest.leaf_offsets), self.wanted.slots
         units = taxa[forest.leaves]
         if by_leaf.any():
@@ -120,40 +131,49 @@ class _Search:
         return parts
 
     def all_hits(self, found: Overlaps) -> Hits:
-        found, facts = with_facts(self.database, found, self.options.where)
+        found, facts = with_facts(self.database, found, self.options)
         if self.options.per_study:
             facts["study_key"] = studies.study_keys(self.database, facts["collection_id"])
         return self.scored(found, facts)
 
 
+def origins(database: Database, wanted: Wanted) -> dict[int, tuple[str, ...]]:
+    return catalog.origins(database, wanted.overlaps(database).cluster_ids.tolist())
+
+
 def candidates(database: Database, wanted: Wanted, options: QueryOptions) -> Overlaps:
     """The clusters that have enough of the list."""
-    found = overlap.overlaps(database, wanted.ids, wanted.slots)
+    found = wanted.overlaps(database)
     has_enough = (found.n_taxa >= options.min_taxa) & (sizes_of(found.offsets) >= options.min_sequences)
-    return found.take(np.flatnonzero(has_enough))
+    found = found.take(np.flatnonzero(has_enough))
+    if options.most_work and (len(found) > options.most_work[0] or found.n_taxa.sum() > options.most_work[1]):
+        raise TooMuchError(len(found), int(found.n_taxa.sum()))
+    return found
 
 
-def with_facts(database: Database, found: Overlaps, where: str | None) -> tuple[Overlaps, dict[str, NDArray[Any]]]:
-    """The clusters whose study meets a condition, if there is one, and what is stored about each."""
+def with_facts(database: Database, found: Overlaps, options: QueryOptions) -> tuple[Overlaps, dict[str, NDArray[Any]]]:
+    """The clusters that the options allow, and what is stored about each."""
     facts = overlap.cluster_facts(database, found.cluster_ids)
-    if where is None:
+    if options.cluster is not None:
+        rows = np.flatnonzero(facts["cluster"] == options.cluster)
+    elif options.where is not None:
+        allowed = studies.collections_where(database, facts["collection_id"], options.where)
+        rows = np.flatnonzero(np.isin(facts["collection_id"], allowed))
+    else:
         return found, facts
-    allowed = studies.collections_where(database, facts["collection_id"], where)
-    rows = np.flatnonzero(np.isin(facts["collection_id"], allowed))
     return found.take(rows), {name: values[rows] for name, values in facts.items()}
 
 
-def best_hits(database: Database, wanted: Wanted, options: QueryOptions, found: Overlaps | None = None) -> Found:
-    """Up to the limit. `found` are the candidates, if they are known already."""
-    search = _Search(database, wanted, options)
-    found = candidates(database, wanted, options) if found is None else found
+def best_hits(database: Database, wanted: Wanted, options: QueryOptions) -> Found:
+    """Up to the limit."""
+    search, found = _Search(database, wanted, options), candidates(database, wanted, options)
     # With any of these, which clusters are hits is not known from their overlap alone.
     if (
         options.limit is None
         or options.one_per_taxon
         or options.min_splits
         or options.per_study
-        or options.where is not None
+        or (options.where, options.cluster) != (None, None)
     ):
         parts = [search.all_hits(found)]
         total = len(parts[0].forest)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from treerepo.errors import UsageError
 from treerepo.search import scoring
 from treerepo.store.reading.consensus import exact_threshold
+from treerepo.store.reading.dating import check_lengths
+from treerepo.trees.reshape import check_support
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,14 @@ class QueryOptions:
     min_splits: int = 0
     per_study: bool = False
     where: str | None = None
+    lengths: str | None = None
+    min_support: float = 0
+    cluster: str | None = None  # the only one to give
+    most_work: tuple[int, int] | None = None  # hits in a file, and taxa in them all
 
     def __post_init__(self) -> None:
+        check_lengths(self.lengths)
+        check_support(self.min_support)
         if self.min_overlap < 1:
             raise UsageError(f"The minimum overlap (-k) must be at least 1, not {self.min_overlap}.")
         if not 0 <= self.alpha < math.inf:

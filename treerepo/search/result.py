@@ -1,14 +1,12 @@
 """The answer to a query, and the files that SearchTree writes of it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from treerepo.formats.newick.newick import to_newick
-from treerepo.formats.newick.nexus import NEXUS_FOOTER, nexus_header
+from treerepo.formats.newick.nexus_writer import FOOTER, NexusWriter, uses_in
 from treerepo.formats.streams.output import text_file
 from treerepo.formats.streams.sources import StrPath
 from treerepo.names.resolution import NameMatch
@@ -45,6 +43,7 @@ class Hit:
     study: str | None = None
     citation: str | None = None
     doi: str | None = None
+    newick_with_ages: str | None = None  # if it is dated
 
     def _repr_svg_(self) -> str | None:
         return shown(self, "picture")
@@ -86,22 +85,25 @@ class QueryResult:
         """The hits, a row each."""
         return pa.Table.from_pylist(self.to_dict()["hits"], HIT_SCHEMA)
 
+    def to_pandas(self) -> Any:
+        """The hits, a row each."""
+        return self.to_arrow().to_pandas()
+
     def write_trees(self, path: StrPath) -> None:
         """The hits as NEXUS, each named Tree_<collection_id>_<cluster_id>, and _<rank> if from several files."""
         with text_file(path) as file:
             file.writelines(self._nexus())
 
     def _nexus(self) -> Iterator[str]:
-        # NEXUS reads '_' as a blank, while ape drops the blanks in a quoted label.
-        forest = replace(self._forest, labels=[label.replace(" ", "_") for label in self._forest.labels])
+        writer = NexusWriter(uses_in(self._forest), same_leaves=False, renames=False)
         is_mixed = len({hit.source for hit in self.hits}) > 1
-        yield nexus_header(forest.labels[label] for label in np.unique(forest.leaves))
-        for hit, newick in zip(self.hits, to_newick(forest), strict=True):
+        yield writer.header()
+        for hit, newick in zip(self.hits, writer.newicks(self._forest, exact=False), strict=True):
             name = f"Tree_{hit.collection_id}_{hit.cluster_id}" + f"_{hit.rank}" * is_mixed
             if cited := " | ".join(filter(None, (hit.study, hit.citation, hit.doi))):
                 yield f"\t[ {' '.join(cited.translate(_SAFE_IN_A_COMMENT).split())} ]\n"
             yield f"\tTREE {name} = {'[&R]' if hit.rooted else '[&U]'} {newick}\n"
-        yield NEXUS_FOOTER
+        yield FOOTER
 
     def write_report(self, path: StrPath, supertree: object = None) -> None:
         """One HTML page that needs no other file: the names, the hits, their trees and which taxa each covers.

@@ -21,7 +21,7 @@ from treerepo.store.instance import Instance, instance_for
 from treerepo.store.resources import UNLIMITED, Resources
 
 HEADER_BYTES = 3 * 4096
-_PASS_MEMORY = "768MiB"
+_PASS_MEMORY = "384MiB"
 
 
 def as_list(values: Sequence[int] | Sequence[str]) -> str:
@@ -89,9 +89,11 @@ class Database:
         return cls(path, write=write, resources=resources, shared=instance_for(path), any_format=any_format)
 
     @classmethod
-    def in_memory(cls, shown: str, resources: Resources = UNLIMITED) -> "Database":
+    def in_memory(cls, shown: str, resources: Resources = UNLIMITED, *, spills: bool = False) -> "Database":
         """Without the views and macros, which take longer to make than most commands take to run."""
         database = cls(None, write=True, shown=shown, resources=resources)
+        if spills and not resources.most_bytes:
+            database.run(f"SET memory_limit = '{_PASS_MEMORY}'")
         database.create_schema(schema.TABLES)
         database.instance.lock_down()
         database.instance.missing_files = schema.VIEWS
@@ -208,13 +210,19 @@ class Database:
         if is_limited:
             yield
             return
-        [(before,)] = self.rows("SELECT current_setting('memory_limit')")
-        self.run(f"SET memory_limit = '{_PASS_MEMORY}'")
+        instance = self.instance
+        with instance.lock:
+            if not instance.n_passes:
+                [(instance.usual_memory,)] = self.rows("SELECT current_setting('memory_limit')")
+                self.run(f"SET memory_limit = '{_PASS_MEMORY}'")
+            instance.n_passes += 1
         try:
             yield
         finally:
-            with suppress(RepositoryError):
-                self.run(f"SET memory_limit = '{before}'")
+            with instance.lock, suppress(RepositoryError):
+                instance.n_passes -= 1
+                if not instance.n_passes:
+                    self.run(f"SET memory_limit = '{instance.usual_memory}'")
 
     def ensure_views(self) -> None:
         instance = self.instance

@@ -68,6 +68,7 @@ class Instance:
         self.functions: set[str] = set()  # written in Python, and added when SQL first needs them
         self.memory: dict[str, object] = {}
         self.missing_files: tuple[str, ...] = ()
+        self.n_passes, self.usual_memory = 0, ""  # see Database.reading_all
         self.is_writable = self.is_old = self.skips_log = False
         self.search_path = "USE repo"
         self._cleanup, self._depth, self._process = ExitStack(), 0, os.getpid()
@@ -115,6 +116,7 @@ class Instance:
                 "autoload_known_extensions": False,
                 "allow_community_extensions": False,
                 "python_enable_replacements": False,
+                "allocator_bulk_deallocation_flush_threshold": "32MiB",  # or it keeps as much again as it uses
                 "index_scan_max_count": _PUSHED_KEYS,
                 "dynamic_or_filter_threshold": _PUSHED_KEYS,
                 **resources.duckdb_settings(writing=write and path is not None),

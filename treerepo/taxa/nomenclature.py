@@ -1,7 +1,6 @@
 """The parts of a scientific name as people type it: its species, its lower ranks and its author citation."""
 
 import re
-from functools import lru_cache
 from typing import NamedTuple
 
 from treerepo.taxa.labels import match_key, taxon_name
@@ -17,6 +16,7 @@ _EPITHET = re.compile(r"\u00d7?[^\W\d_]{2,}(?:-[^\W\d_]+)*")
 _YEAR = re.compile(r"[(\[]?(?:1[789]|20)\d\d[a-z]?[)\],]*")
 _AUTHOR = re.compile(r"\(?(?:d['\u2019])?([^\W\d_](?:[^\W\d_]|[-.'\u2019&])*)[),]*")
 _BINOMIAL = re.compile(r"(?:[x\u00d7] ?)?([^\W\d_]{3,}) (?:[x\u00d7] ?)?[a-z]{2,}\b")
+_JUST_TWO_WORDS = re.compile(r"[A-Za-z]+[ _][a-z]+")
 _SUBGENUS = re.compile(r"^\s*([^\W\d_]+) +\(([A-Z][a-z]+)\)")
 _YEAR_AFTER_COMMA = re.compile(r",(?=\d{4}\b)")
 _SURE_SIGN = re.compile(r"[.(&]|\b(?:1[789]|20)\d\d\b")
@@ -50,14 +50,13 @@ def _words_of(name: str) -> list[str]:
     return words
 
 
-@lru_cache(maxsize=16)  # one name is asked about several times in a row
 def without_citation(name: str, *, cautious: bool = False) -> str | None:
     """`Poa annua var. reptans` for `Poa annua L. var. reptans Hausskn.`; None if there is no citation.
 
     A lone capitalised word may be a place or an epithet, so after a genus, or if `cautious`, it takes a
     full stop, a bracket or a year to make a citation.
     """
-    if (cautious and not _SURE_SIGN.search(name)) or subgenus_of(name):
+    if _JUST_TWO_WORDS.fullmatch(name) or (cautious and not _SURE_SIGN.search(name)) or subgenus_of(name):
         return None
     words = _words_of(name)
     kept, dropped = words[:1], list[str]()

@@ -13,17 +13,17 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.arrays import Bools, Floats, Texts, is_valid, sizes_of, text_buffers, to_numpy
+from treerepo.kernels.newick_parser import comment_values
 from treerepo.taxa.labels import LeafName
 from treerepo.trees.forest import Event, Forest, take
+from treerepo.trees.ownership import FIELD, NUMBER, Label
 
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
-_VALUE = rf"(?P<value>{_NUMBER})"
-# Of IQ-TREE's SH-aLRT/UFBoot the last is the bootstrap. GTDB follows a support with ':' and a name.
-_IN_LABEL = rf"^(?:(?:{_NUMBER})?/)*{_VALUE}%?(?::.*)?$"
+_VALUE = rf"(?P<value>{NUMBER})"
 _IN_BRACKETS = rf"^\[{_VALUE}\]"
 # BEAST and RevBayes, MrBayes, ASTRAL, FigTree, NHX.
 _SUPPORT_KEYS = ("posterior", "prob", "pp1", "support", "bootstrap", "label", "B")
-_KEYED = rf"""[\[&,;:](?:{"|".join(_SUPPORT_KEYS)})="?(?:{_NUMBER}/)*{_VALUE}"?[\],;:]"""
+_KEYED = rf"""[\[&,;:](?:{"|".join(_SUPPORT_KEYS)})="?(?:{NUMBER}/)*{_VALUE}"?[\],;:]"""
+_MOST_FIELDS = 6
 _FROM_GENERAX = r":H=[YN][^\]]*:B="  # whose B is the branch length
 
 # Later ones win: Ensembl's dubious nodes and gene splits also say D=Y, and GeneRax's transfers D=N.
@@ -60,7 +60,7 @@ def pairs_in(comments: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def _contains(texts: Texts | None, *words: str) -> bool:
+def contains(texts: Texts | None, *words: str) -> bool:
     """A quick look at all the text at once, to spare most files the search of each comment."""
     text = b"" if texts is None else text_buffers(texts)[1].tobytes()
     return any(word.encode() in text for word in words)
@@ -72,7 +72,7 @@ def _extract(texts: Texts, pattern: str) -> Texts:
     return pc.struct_field(pc.extract_regex(texts, pattern), [0])
 
 
-def _matches(texts: Texts, pattern: str) -> Bools:
+def matches(texts: Texts | None, pattern: str) -> Bools:
     import pyarrow.compute as pc
 
     return to_numpy(pc.match_substring_regex(texts, pattern), np.bool_)
@@ -83,32 +83,71 @@ def _numbers(texts: Texts, pattern: str) -> Floats:
 
 
 def is_support_label(label: str) -> bool:
-    return re.match(_IN_LABEL, label) is not None
+    return Label.of(label).supports[:1] not in ("", "[")
 
 
-def has_support(texts: Texts, *, is_label: bool) -> Bools:
-    return _matches(texts, _IN_LABEL if is_label else _IN_BRACKETS) | _matches(texts, _KEYED)
+def _in_label(field: int | None, n_missing: int) -> str:
+    """The pattern of one of the fields, from 1; or of the last, but for some that have no number."""
+    before, after = ("*", f"{{{n_missing}}}") if field is None else (f"{{{field - 1}}}", "*")
+    return rf"^(?:[^/\d.][^/]*/)?(?:{FIELD}/){before}{_VALUE}%?(?:/{FIELD}){after}(?::.*)?$"
 
 
-def _written_supports(forest: Forest) -> list[Floats]:
+def _in_labels(forest: Forest, labels: Texts, field: int | None) -> Floats:
+    """Of IQ-TREE's SH-aLRT/UFBoot the last is the bootstrap. A field that a tree never fills does not count."""
+    coded = labels.dictionary_encode(null_encoding="encode")  # supports repeat, and patterns are slow
+    codes, tree = to_numpy(coded.indices, np.int32), forest.tree_of("inner")
+    found: Floats = _numbers(coded.dictionary, _in_label(field, 0))[codes]
+    for n_missing in range(1, _MOST_FIELDS) if field is None and contains(coded.dictionary, "/") else ():
+        if not (has_none := np.bincount(tree, ~np.isnan(found), len(forest)) == 0).any():
+            break
+        found = np.where(has_none[tree], _numbers(coded.dictionary, _in_label(None, n_missing))[codes], found)
+    return found
+
+
+def several_supports(forest: Forest) -> str | None:
+    """A label that has several numbers, if there is one."""
+    if not contains(forest.inner_labels, "/"):
+        return None
+    rows = np.flatnonzero(matches(forest.inner_labels, rf"^(?:[^/]*/)*{NUMBER}/{NUMBER}(?:/{FIELD})*$"))
+    return str(take(forest.inner_labels, rows[:1])[0].as_py()) if len(rows) else None
+
+
+def numbered_nodes(forest: Forest) -> Bools:
+    """The trees whose internal labels are numbers that name nodes: no supports, all different, and on the root too."""
+    tree, is_numbered = forest.tree_of("inner"), np.zeros(len(forest), np.bool_)
+    if forest.inner_labels is not None:
+        numbers = _numbers(forest.inner_labels, r"^(?P<value>\d{1,9})$")
+        has_number = ~np.isnan(numbers) & (True if forest.supports is None else np.isnan(forest.supports))
+        distinct = np.unique(tree[has_number] << 32 | numbers[has_number].astype(np.int64)) >> 32
+        is_numbered = np.bincount(distinct, minlength=len(forest)) == sizes_of(forest.inner_offsets)
+    return is_numbered
+
+
+def keys_in(forest: Forest, *, after_length: bool) -> list[str]:
+    if (comments := forest.edge_comments if after_length else forest.node_comments) is None:
+        return []
+    keys: list[str] = comment_values(*text_buffers(comments), np.arange(len(comments)))["keys"]
+    return keys
+
+
+def _written_supports(forest: Forest, field: int | None) -> list[Floats]:
     found = []
     if forest.inner_labels is not None:
-        coded = forest.inner_labels.dictionary_encode(null_encoding="encode")  # supports repeat, and patterns are slow
-        found.append(_numbers(coded.dictionary, _IN_LABEL)[to_numpy(coded.indices, np.int32)])
-        if _contains(forest.inner_labels, "pp1="):
+        found.append(_in_labels(forest, forest.inner_labels, field))
+        if contains(forest.inner_labels, "pp1="):
             found.append(_numbers(forest.inner_labels, _KEYED))
     for comments in (forest.node_comments, forest.edge_comments):
-        if _contains(comments, *(f"{key}=" for key in _SUPPORT_KEYS)):
+        if contains(comments, *(f"{key}=" for key in _SUPPORT_KEYS)):
             inner = take(comments, forest.inner_nodes())
-            found.append(np.where(_matches(inner, _FROM_GENERAX), np.nan, _numbers(inner, _KEYED)))
+            found.append(np.where(matches(inner, _FROM_GENERAX), np.nan, _numbers(inner, _KEYED)))
         if comments is not None and re.search(rb"\[[\d.]", text_buffers(comments)[1].tobytes()):
             found.append(_numbers(take(comments, forest.inner_nodes()), _IN_BRACKETS))
     return found
 
 
-def _supports(forest: Forest) -> Floats | None:
+def supports_in(forest: Forest, field: int | None = None) -> Floats | None:
     """In percent. A tree's are fractions if none is above 1, and no supports at all if one is above 100."""
-    if not (candidates := _written_supports(forest)):
+    if not (candidates := _written_supports(forest, field)):
         return None
     written = np.full(len(forest.lo), np.nan)
     for candidate in candidates:
@@ -127,10 +166,10 @@ def _supports(forest: Forest) -> Floats | None:
 def _events(forest: Forest) -> NDArray[np.int8] | None:
     events = np.zeros(len(forest.lo), np.int8)
     for comments in (forest.node_comments, forest.edge_comments):
-        if _contains(comments, "NHX", "event="):
+        if contains(comments, "NHX", "event="):
             inner = take(comments, forest.inner_nodes())
             for event, marks in _EVENT_MARKS:
-                events[_matches(inner, rf"NHX[^\]]*:(?:{marks})[:\]]|[&,]event={event.name.lower()}[,\]]")] = event
+                events[matches(inner, rf"NHX[^\]]*:(?:{marks})[:\]]|[&,]event={event.name.lower()}[,\]]")] = event
     return events if events.any() else None
 
 
@@ -140,7 +179,7 @@ def _leaf_values(comments: list[Texts], *keys: str) -> list[str]:
     for key in keys:
         pattern = rf"NHX[^\]]*:{key}=(?P<v>[^:\]]+)" if key.isupper() else rf'[&,]{key}=(?P<v>"[^"]*"|[^,\]]+)'
         for texts in comments:
-            if not all(values) and _contains(texts, f"{key}=") and is_valid(found := _extract(texts, pattern)).any():
+            if not all(values) and contains(texts, f"{key}=") and is_valid(found := _extract(texts, pattern)).any():
                 new = ((value or "").strip('" ') for value in found.to_pylist())
                 values = [
                     old or (unquote(text) if "%" in text else text) for old, text in zip(values, new, strict=True)
@@ -151,7 +190,7 @@ def _leaf_values(comments: list[Texts], *keys: str) -> list[str]:
 def _identified(forest: Forest) -> Forest:
     """Leaves that share a label but not a species or a gene id get a label each."""
     columns = (forest.node_comments, forest.edge_comments)
-    comments = [take(c, forest.leaf_nodes()) for c in columns if _contains(c, "NHX", "taxon=", "gene=", "alias=")]
+    comments = [take(c, forest.leaf_nodes()) for c in columns if contains(c, "NHX", "taxon=", "gene=", "alias=")]
     if not comments:
         return forest
     labels = [forest.labels[label] for label in forest.leaves.tolist()]
@@ -170,4 +209,4 @@ def interpreted(forest: Forest) -> Forest:
     """The forest with what its labels and comments say."""
     if forest.inner_labels is None and forest.node_comments is None and forest.edge_comments is None:
         return forest
-    return _identified(replace(forest, supports=_supports(forest), events=_events(forest)))
+    return _identified(replace(forest, supports=supports_in(forest), events=_events(forest)))

@@ -1,7 +1,6 @@
 """Pruning and rerooting whole forests at once, as arithmetic on intervals.
 
-A name or an event belongs to a node. A length or a support belongs to an edge, and so does the label or
-comment that the support was read from.
+ownership.py says which facts stay with a node, and which go with an edge.
 """
 
 from dataclasses import dataclass, replace
@@ -10,11 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import Bools, Floats, Int64s, offsets_of, sizes_of, to_texts
+from treerepo.arrays import Bools, Floats, Int64s, Texts, is_valid, offsets_of, sizes_of, to_numpy, to_texts
 from treerepo.errors import UsageError
 from treerepo.kernels.shapes import parents
-from treerepo.trees.annotations import has_support
+from treerepo.trees.annotations import numbered_nodes
 from treerepo.trees.forest import LEVELS, Forest, take
+from treerepo.trees.ownership import Label, edge_facts, recombined
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,29 @@ def _supports(forest: Forest) -> Floats:
     return supports
 
 
+def _has_text(forest: Forest) -> Bools:
+    """Per node, whether its label says something of its edge, as 700 or ASTRAL's figures do that are no percentage."""
+    says = np.zeros(forest.n_nodes, np.bool_)
+    if forest.inner_labels is not None:
+        coded = forest.inner_labels.dictionary_encode(null_encoding="encode")
+        are_of_edges = np.array([bool(Label.of(text).supports) for text in coded.dictionary.to_pylist()], np.bool_)
+        says[forest.inner_nodes()] = are_of_edges[to_numpy(coded.indices, np.int32)]
+    return says
+
+
+def _are_alike(forest: Forest, one: Int64s, other: Int64s) -> Bools:
+    """Whether the two edges at a root say the same of themselves, as the halves of one edge do."""
+    alike = np.ones(len(one), np.bool_)
+    for column, after_length in ((forest.node_comments, False), (forest.edge_comments, True)):
+        if column is not None:
+            ours, theirs = (
+                [edge_facts(text, after_length=after_length) for text in take(column, its).to_pylist()]
+                for its in (one, other)
+            )
+            alike &= np.array([a == b for a, b in zip(ours, theirs, strict=True)], np.bool_)
+    return alike
+
+
 def _sums(lengths: Floats | None, into: Int64s, count: int) -> Floats | None:
     """Add up the lengths that go into each of `count` edges; none at all is NaN."""
     if lengths is None:
@@ -82,11 +105,47 @@ class _Plan:
     hi: Int64s
     is_leaf: Bools
     node: Int64s  # the old node that it is, or -1
-    edge: Int64s  # the old node whose edge's support it gets, or -1
+    edge: Int64s  # the old node whose edge's facts it gets, or -1
+    is_whole: Bools  # that edge has not been merged with one that differs
     lengths: Floats | None
 
 
-def _rebuild(forest: Forest, plan: _Plan, *, comments_move: bool) -> Forest:
+def _replaced(column: Texts, rows: Int64s, changed: Int64s, texts: list[str]) -> Texts:
+    """Some rows of a column, with new texts at the `changed` places."""
+    rows = rows.copy()
+    rows[changed] = len(column) + np.arange(len(changed))
+    return _pick(pa.concat_arrays([column, to_texts(texts)]), rows)
+
+
+def _texts_of(column: Texts, own: Int64s, of_edge: Int64s, doubtful: Bools) -> tuple[Int64s, list[Any], list[Any]]:
+    """The doubtful places that have any text, and the node's and the edge's there."""
+    has_text = np.append(is_valid(column), False)
+    changed = np.flatnonzero(doubtful & (has_text[own] | has_text[of_edge]))
+    return changed, _pick(column, own[changed]).to_pylist(), _pick(column, of_edge[changed]).to_pylist()
+
+
+def _comments(column: Texts | None, own: Int64s, of_edge: Int64s, is_whole: Bools, after_length: bool) -> Texts | None:
+    if column is None:
+        return None
+    changed, ours, theirs = _texts_of(column, own, of_edge, (own != of_edge) | ~is_whole)
+    triples = zip(ours, theirs, is_whole[changed].tolist(), strict=True)
+    texts = [recombined(node, edge, after_length=after_length, is_whole=whole) for node, edge, whole in triples]
+    return _replaced(column, own, changed, texts)
+
+
+def _labels(forest: Forest, own: Int64s, of_edge: Int64s) -> Texts | None:
+    if forest.inner_labels is None:
+        return None
+    changed, ours, theirs = _texts_of(forest.inner_labels, own, of_edge, own != of_edge)
+    are_names = numbered_nodes(forest)[forest.tree_of("inner")[np.maximum(own, of_edge)[changed]]].tolist()
+    texts = [
+        (node or "") if is_name else Label.of(node).with_supports(Label.of(edge).supports)
+        for node, edge, is_name in zip(ours, theirs, are_names, strict=True)
+    ]
+    return _replaced(forest.inner_labels, own, changed, texts)
+
+
+def _rebuild(forest: Forest, plan: _Plan) -> Forest:
     order = np.lexsort((-plan.lo, plan.hi, ~plan.is_leaf, plan.tree))
     leaves, inner = order[plan.is_leaf[order]], order[~plan.is_leaf[order]]
     leaf_offsets = offsets_of(np.bincount(plan.tree[leaves], minlength=len(forest)))
@@ -94,28 +153,7 @@ def _rebuild(forest: Forest, plan: _Plan, *, comments_move: bool) -> Forest:
     leaf_numbers[forest.leaf_nodes()] = np.arange(len(forest.leaves))
     inner_numbers = _inner_numbers(forest)
     own, of_edge = inner_numbers[plan.node[inner]], inner_numbers[plan.edge[inner]]
-    supports = _pick(forest.supports, of_edge)
-
-    def comments(column: Any, stays_on_edge: bool) -> Any:
-        if column is None or not comments_move:
-            return _pick(column, plan.node[order])
-        moves = np.append(has_support(column, is_label=False) | stays_on_edge, False)
-        rows = np.where(moves[plan.edge], plan.edge, np.where(moves[plan.node], -1, plan.node))
-        return _pick(column, np.where(plan.is_leaf, plan.node, rows)[order])
-
-    labels = None
-    if forest.inner_labels is not None:
-        moves = np.append(has_support(forest.inner_labels, is_label=True), False)
-        moves[:-1] &= False if forest.supports is None else ~np.isnan(forest.supports)
-        labels = _pick(forest.inner_labels, np.where(moves[of_edge], of_edge, np.where(moves[own], -1, own)))
-    elif supports is not None and not comments_move:
-        # The comments stay with the lower node, so a better support from above becomes a label.
-        labels = to_texts(
-            [
-                f"{value:g}" if moved else None
-                for value, moved in zip(supports, (own != of_edge) & ~np.isnan(supports), strict=True)
-            ]
-        )
+    facts = plan.node[order], plan.edge[order], plan.is_whole[order]
     return replace(
         forest,
         leaf_offsets=leaf_offsets,
@@ -124,11 +162,11 @@ def _rebuild(forest: Forest, plan: _Plan, *, comments_move: bool) -> Forest:
         lo=(plan.lo[inner] - leaf_offsets[plan.tree[inner]]).astype(np.int32),
         hi=(plan.hi[inner] - leaf_offsets[plan.tree[inner]]).astype(np.int32),
         lengths=_pick(plan.lengths, order),
-        supports=supports,
+        supports=_pick(forest.supports, of_edge),
         events=_pick(forest.events, own),
-        inner_labels=labels,
-        node_comments=comments(forest.node_comments, False),
-        edge_comments=comments(forest.edge_comments, True),
+        inner_labels=_labels(forest, own, of_edge),
+        node_comments=_comments(forest.node_comments, *facts, after_length=False),
+        edge_comments=_comments(forest.edge_comments, *facts, after_length=True),
     )
 
 
@@ -159,12 +197,18 @@ def prune(forest: Forest, keep: Bools, unrooted: Bools) -> Forest:
     into = target[into]
 
     is_root = (group_lo == first[group_tree]) & (group_hi == last[group_tree])
-    by_support = np.lexsort((alive == alive[lowest][into], _supports(forest)[alive], into))
+    by_support = np.lexsort((alive == alive[lowest][into], _has_text(forest)[alive], _supports(forest)[alive], into))
     best = np.full(len(keys), -1)
     best[into[by_support]] = alive[by_support]
     lengths = _sums(_pick(forest.lengths, alive), np.where(is_root[into], -1, into), len(keys))
     kept, node = np.flatnonzero(target == np.arange(len(keys))), alive[lowest]
-    edge = np.where(is_root, -1, best)
+    edge = np.where(is_root, -1, np.where(spans.is_leaf[node], node, best))
+    is_whole = np.bincount(into, minlength=len(keys)) == 1
+    if forest.node_comments is not None or forest.edge_comments is not None:  # the halves of an edge are that edge
+        size, n = spans.hi - spans.lo, sizes_of(forest.leaf_offsets)[group_tree[left]]
+        halves = size[node[left]] + size[node[right]] == n
+        is_whole[target[left[halves]]] = _are_alike(forest, node[left[halves]], node[right[halves]])
+    edge[is_root & is_whole] = node[is_root & is_whole]  # a root that stays keeps all that was written on it
     plan = _Plan(
         group_tree[kept],
         group_lo[kept],
@@ -172,9 +216,10 @@ def prune(forest: Forest, keep: Bools, unrooted: Bools) -> Forest:
         spans.is_leaf[node[kept]],
         node[kept],
         edge[kept],
+        is_whole[kept],
         _pick(lengths, kept),
     )
-    return _rebuild(forest, plan, comments_move=False)
+    return _rebuild(forest, plan)
 
 
 def contract(forest: Forest, stays: Bools) -> Forest:
@@ -237,7 +282,9 @@ def reroot(forest: Forest, below: Int64s, share_below: Floats | float = 0.5) -> 
     dissolved = np.flatnonzero(at_top & is_flipped & forked[tree[old]])[::-1]
     heirs = np.flatnonzero(at_top & ~is_flipped & (old != pivot[old]) & forked[tree[old]])
     supports, into = _supports(forest), np.arange(len(old))
-    edge[heirs] = np.where(supports[old[dissolved]] > supports[old[heirs]], old[dissolved], old[heirs])
+    one, other, says, is_whole = old[heirs], old[dissolved], _has_text(forest), np.ones(len(old), np.bool_)
+    is_better = (supports[other] > supports[one]) | ((supports[other] == supports[one]) & says[other] & ~says[one])
+    edge[heirs], is_whole[heirs] = np.where(is_better & ~spans.is_leaf[one], other, one), _are_alike(forest, one, other)
     into[dissolved] = heirs
     lengths, kept = _sums(lengths, into, len(old)), np.flatnonzero(into == np.arange(len(old)))
 
@@ -251,9 +298,10 @@ def reroot(forest: Forest, below: Int64s, share_below: Floats | float = 0.5) -> 
         is_leaf=with_roots(spans.is_leaf[old] & ~is_flipped, False),
         node=with_roots(node, -1),
         edge=with_roots(edge, -1),
+        is_whole=with_roots(is_whole, True),
         lengths=None if lengths is None else with_roots(lengths, np.nan),
     )
-    return _rebuild(forest, plan, comments_move=True)
+    return _rebuild(forest, plan)
 
 
 def reroot_some(forest: Forest, chosen: Bools, below: Int64s, share_below: Floats | float = 0.5) -> Forest:

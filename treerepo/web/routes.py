@@ -1,32 +1,37 @@
 """The JSON API. No route takes SQL or a path, and none can write."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import pyarrow as pa
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from treerepo.analyses.cluster_tree import portrait
+from treerepo.analyses.cluster_tree import Pictured, cluster_tree
 from treerepo.analyses.orthology.families import Families
 from treerepo.analyses.orthology.pairs import SCHEMA
 from treerepo.analyses.orthology.questions import pairs_of
 from treerepo.display.figure import parsed
-from treerepo.display.layout import MOST_LEAVES, Style, lay_out
+from treerepo.display.layout import lay_out
+from treerepo.display.plan import MOST_LEAVES, Style
 from treerepo.display.svg import to_svg
 from treerepo.formats.newick.newick import to_newick
-from treerepo.store.database import Database
-from treerepo.store.reading import browsing, catalog, genes
+from treerepo.formats.newick.nexus_writer import FOOTER, NexusWriter, tree_commands, uses_in
+from treerepo.store.reading import genes
+from treerepo.trees.forest import Forest
 from treerepo.web import searching, shapes
+from treerepo.web.holdings import Holdings
+from treerepo.web.nodes import nodes_of
 
 router = APIRouter(prefix="/api")
 
 
-def _database(request: Request) -> Database:
-    database: Database = request.app.state.database
-    return database
+def _holdings(request: Request) -> Holdings:
+    holdings: Holdings = request.app.state.holdings
+    return holdings
 
 
-Repo = Annotated[Database, Depends(_database)]
+Repo = Annotated[Holdings, Depends(_holdings)]
 Offset = Annotated[int, Query(ge=0, lt=1 << 31, description="Rows to pass over.")]
 Limit = Annotated[int, Query(ge=0, le=shapes.MOST_PAGE_ROWS, description="Rows to give.")]
 Name = Annotated[str, Query(max_length=2000)]
@@ -35,9 +40,21 @@ _EXTENSIONS = {"newick": "nwk", "nexus": "nex"}
 
 
 @router.get("/info")
-def info(database: Repo) -> dict[str, Any]:
+def info(holdings: Repo) -> dict[str, Any]:
     """The counts of clusters, trees and taxa, and a snapshot's title, licence and citation."""
-    return {"name": database.shown, **catalog.info(database)}
+    return holdings.info
+
+
+@router.get("/overview")
+def overview(holdings: Repo) -> shapes.Overview:
+    """The studies, their years, and some lists of species that the trees often have together."""
+    return holdings.overview
+
+
+@router.get("/complete")
+def complete(holdings: Repo, start: Annotated[str, Query(max_length=shapes.MOST_NAME_LETTERS)]) -> list[str]:
+    """A few names that start so."""
+    return holdings.completions(start)
 
 
 @router.post(
@@ -49,66 +66,101 @@ async def read_list(request: Request, column: Annotated[str | None, Query(max_le
 
 
 @router.post("/names")
-def names(database: Repo, asked: shapes.Names) -> shapes.Resolved:
+def names(holdings: Repo, asked: shapes.Names) -> shapes.Resolved:
     """How a query would read these names."""
-    return shapes.Resolved(names=searching.resolved(database, asked).names)
+    return shapes.Resolved(names=searching.resolved(holdings, asked).names)
 
 
 @router.post("/query")
-def query(database: Repo, asked: shapes.PagedSearch) -> shapes.Answer:
+def query(holdings: Repo, asked: shapes.PagedSearch) -> shapes.Answer:
     """A page of the ranked hits, as `treerepo query --format json` gives them."""
-    result = searching.search(database, asked, asked.offset + asked.limit)
+    result = searching.search(holdings, asked, asked.offset + asked.limit)
     return shapes.Answer(names=result.names, total_hits=result.total_hits, hits=result.hits[asked.offset :])
 
 
 @router.post("/download", response_class=Response)
-def download(database: Repo, asked: shapes.Download) -> Response:
+def download(holdings: Repo, asked: shapes.Download) -> Response:
     """The hits as a file of trees or a table."""
     headers = {"Content-Disposition": f'attachment; filename="hits.{_EXTENSIONS.get(asked.format, asked.format)}"'}
-    return Response(searching.download(database, asked), media_type="text/plain", headers=headers)
+    return Response(searching.download(holdings, asked), media_type="text/plain", headers=headers)
+
+
+@router.post("/supertree")
+def supertree(holdings: Repo, asked: shapes.Sources) -> shapes.Joined:
+    """One tree from all the hits, as `treerepo supertree -f` gives it."""
+    return shapes.Joined.model_validate(searching.joined(holdings, asked), from_attributes=True)
+
+
+@router.post("/evidence")
+def evidence(holdings: Repo, asked: shapes.Branch) -> list[shapes.Voter]:
+    """The studies for and against a branch of that tree."""
+    return searching.voters(holdings, asked)
+
+
+def _parsed(newick: str) -> Forest:
+    searching.refuse_past(4 * MOST_LEAVES, newick.count("("), "brackets", "Draw a smaller tree.")
+    return parsed(newick)
+
+
+def _cluster_tree(holdings: Holdings, name: str, number: int | None) -> Pictured:
+    database, facts = holdings.cluster(name)
+    searching.refuse_past(MOST_LEAVES, facts["n_sequences"], "leaves", "Search for some of its taxa.")
+    return cluster_tree(database, name, number)
+
+
+@router.post("/nodes")
+def nodes(holdings: Repo, asked: shapes.View) -> shapes.Nodes:
+    """A tree or a cluster, as the site's viewer draws it."""
+    if asked.cluster is None:
+        return nodes_of(Pictured(_parsed(asked.newick), asked.rooted, ""), asked.root)
+    return nodes_of(_cluster_tree(holdings, asked.cluster, None), asked.root)
+
+
+@router.post("/nexus", response_class=Response)
+def nexus(asked: shapes.Tree) -> Response:
+    """A tree as NEXUS."""
+    writer = NexusWriter(uses_in(tree := _parsed(asked.newick)), same_leaves=True)
+    marked = ("[&R] " if asked.rooted else "[&U] ") + writer.newicks(tree, exact=True)[0]
+    return Response("".join([writer.header(), *tree_commands(["tree_1"], [marked]), FOOTER]), media_type="text/plain")
 
 
 @router.post("/figure", response_class=Response)
 def figure(asked: shapes.Drawing) -> Response:
     """A tree as SVG."""
-    searching.refuse_past(4 * MOST_LEAVES, asked.newick.count("("), "brackets", "Draw a smaller tree.")
-    return Response(to_svg(lay_out(parsed(asked.newick), Style(asked.rooted, width=asked.width))), media_type=_SVG)
+    return Response(to_svg(lay_out(_parsed(asked.newick), Style(asked.rooted, width=asked.width))), media_type=_SVG)
 
 
 @router.get("/clusters")
-def clusters(database: Repo, search: Name = "", offset: Offset = 0, limit: Limit = 50) -> shapes.Page:
+def clusters(holdings: Repo, search: Name = "", offset: Offset = 0, limit: Limit = 50) -> shapes.Page:
     """A page of the clusters whose name has the text `search`, as `treerepo list` gives them."""
-    total, rows = browsing.cluster_page(database, search, offset, limit)
-    return shapes.Page(total=total, rows=rows)
+    return holdings.cluster_page(search, offset, limit)
 
 
 @router.get("/cluster")
-def cluster(database: Repo, name: Name) -> dict[str, Any]:
+def cluster(holdings: Repo, name: Name) -> dict[str, Any]:
     """One cluster, with its source files, their checksums and the options of their ingest."""
-    if (found := browsing.provenance(database, name)) is None:
-        raise HTTPException(404, f"There is no cluster {name!r}.")
-    return found
+    return holdings.cluster(name)[1]
 
 
 @router.get("/tree", response_class=Response)
 def tree(
-    database: Repo,
+    holdings: Repo,
     name: Name,
     number: int | None = None,
     format: Literal["svg", "newick"] = "svg",
     width: Annotated[float | None, Query(gt=0, le=shapes.MOST_POINTS)] = None,
 ) -> Response:
     """A cluster's consensus, or its tree of that `number`."""
-    searching.refuse_past(MOST_LEAVES, cluster(database, name)["n_sequences"], "leaves", "Search for some of its taxa.")
-    forest, rooted, _ = portrait(database, name, number)
+    forest, rooted, _, dated, is_consensus = _cluster_tree(holdings, name, number)
     if format == "newick":
-        return Response(to_newick(forest)[0] + "\n", media_type="text/plain")
-    return Response(to_svg(lay_out(forest, Style(rooted, name, width=width))), media_type=_SVG)
+        plain = replace(forest, node_comments=None) if is_consensus else forest
+        return Response(to_newick(plain)[0] + "\n", media_type="text/plain")
+    return Response(to_svg(lay_out(forest, Style(rooted, name, width=width, dated=dated))), media_type=_SVG)
 
 
 @router.get("/orthologs")
 def orthologs(
-    database: Repo,
+    holdings: Repo,
     gene: Name,
     paralogs: bool = False,
     rule: Literal["strict", "ensembl", "path"] = "strict",
@@ -116,10 +168,13 @@ def orthologs(
     limit: Limit = 50,
 ) -> shapes.Page:
     """A page of a gene's orthologs, or of its paralogs."""
-    if not genes.clusters_with_genes(database, [gene.strip()]):
+    having = [database for database in holdings.shards.databases if genes.clusters_with_genes(database, [gene.strip()])]
+    if not having:
         raise HTTPException(404, f"No gene tree has {gene!r}. Give a leaf's label, gene id or protein id.")
     batches, total = [], 0
-    for batch in pairs_of(Families(database, None, None, None), [gene], are_orthologs=not paralogs, rule=rule):
-        batches.append(batch)
-        searching.refuse_past(shapes.MOST_HIT_LEAVES, total := total + len(batch), "pairs", "Use `treerepo orthologs`.")
+    for database in having:
+        for batch in pairs_of(Families(database, None, None, None), [gene], are_orthologs=not paralogs, rule=rule):
+            batches.append(batch)
+            total += len(batch)
+            searching.refuse_past(shapes.MOST_HIT_LEAVES, total, "pairs", "Use `treerepo orthologs`.")
     return shapes.Page(total=total, rows=pa.Table.from_batches(batches, SCHEMA).slice(offset, limit).to_pylist())

@@ -17,10 +17,13 @@ from starlette.requests import ClientDisconnect
 
 from treerepo import display
 from treerepo.errors import TreeRepoError, UsageError
+from treerepo.formats.streams.sources import shown_path
 from treerepo.messages import log
-from treerepo.store.database import Database
+from treerepo.store.files.opening import Opened
+from treerepo.store.ingest.settings import Detail
 from treerepo.web import shapes
 from treerepo.web.connections import ImpatientProtocol
+from treerepo.web.holdings import Holdings
 from treerepo.web.routes import router
 
 _STATIC = Path(__file__).with_name("static")
@@ -55,12 +58,12 @@ def _invalid(_: Request, error: Exception) -> Response:
     return _refusal(422, " ".join(f"{'.'.join(map(str, e['loc'][1:]))[:100]}: {e['msg']}." for e in error.errors()[:3]))
 
 
-def application(database: Database, *, is_local: bool) -> FastAPI:
+def application(holdings: Holdings, *, is_local: bool) -> FastAPI:
     # FastAPI's pages of documentation load their scripts from a CDN.
     app = FastAPI(
         title="treerepo", version=version("treerepo"), description=_DESCRIPTION, docs_url=None, redoc_url=None
     )
-    app.state.database = database
+    app.state.holdings = holdings
     app.include_router(router)
     app.add_api_route("/docs", lambda: FileResponse(_STATIC / "api.html"), include_in_schema=False)
     app.add_api_route("/style.css", lambda: FileResponse(_STYLE), include_in_schema=False)
@@ -74,7 +77,8 @@ def application(database: Database, *, is_local: bool) -> FastAPI:
     return app
 
 
-def serve(database: Database, host: str, port: int) -> None:
+def serve(opened: Opened, host: str, port: int) -> None:
+    databases, shown = opened.databases(Detail.EVERYTHING), shown_path(opened.path)
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
@@ -82,12 +86,15 @@ def serve(database: Database, host: str, port: int) -> None:
     address, port = listener.getsockname()[:2]
     if not ipaddress.ip_address(address).is_loopback:
         log.warning("Anyone who can reach this machine can read the repository: the site has no login.")
-    shown, database.shown = database.shown, Path(database.shown).name  # visitors need not know the folder
-    app = application(database, is_local=address == "127.0.0.1")
+    paths = [database.shown for database in databases]
+    for database in databases:
+        database.shown = Path(database.shown).name  # visitors need not know the folder
+    app = application(Holdings(Path(shown).name, databases), is_local=address == "127.0.0.1")
     log.info("Serving %s at http://%s:%d/ until Ctrl-C.", shown, f"[{address}]" if ":" in address else address, port)
     config = uvicorn.Config(app, http=ImpatientProtocol, log_level="warning", limit_concurrency=shapes.MOST_CONNECTIONS)
     try:
         with listener, suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])
     finally:
-        database.shown = shown
+        for database, path in zip(databases, paths, strict=True):
+            database.shown = path

@@ -12,6 +12,7 @@ MOST_UNPACKED_BYTES = 20_000_000
 MOST_NAMES, MOST_NAME_LETTERS = 5000, 500
 MOST_SEQUENCES = 100_000  # that the names may stand for
 MOST_HITS, MOST_HIT_LEAVES = 20_000, 1_000_000
+MOST_JOINED_TAXA, MOST_JOINED_LEAVES = 500, 200_000  # in a supertree, and in its sources
 MOST_PAGE_ROWS = 500
 MOST_POINTS = 10_000
 MOST_CONNECTIONS, MOST_IDLE_SECONDS = 200, 10
@@ -25,8 +26,17 @@ class Names(BaseModel):
     exact_names: bool = Field(False, description="Do not look for species inside labels.")
 
 
-class Search(Names):
+class Sources(Names):
     min_overlap: int = Field(3, ge=1, le=MOST_SEQUENCES)
+    min_year: int | None = Field(None, ge=0, le=9999, description="Only studies of this year or later.")
+    max_year: int | None = Field(None, ge=0, le=9999)
+
+
+class Branch(Sources):
+    branch: int = Field(ge=0, le=MOST_SEQUENCES, examples=[4], description="As /api/nodes numbers the supertree's.")
+
+
+class Search(Sources):
     alpha: float = Field(1.0, ge=0, le=1e6, description="The weight of support against coverage.")
     score: Literal["normalized", "additive"] = "normalized"
     threshold: float = Field(0.5, ge=0.5, le=1)
@@ -34,6 +44,7 @@ class Search(Names):
     assume_support: float = Field(50, ge=0, le=100, description="What a split with no written support counts as.")
     min_splits: int = Field(0, ge=0, le=MOST_SEQUENCES)
     per_study: bool = False
+    cluster: str | None = Field(None, max_length=2000, description="Only the hit of this cluster.")
 
 
 class PagedSearch(Search):
@@ -46,10 +57,21 @@ class Download(Search):
     rank: int | None = Field(None, ge=1, le=MOST_HITS, description="Only this hit. Default: all.")
 
 
-class Drawing(BaseModel):
+class Tree(BaseModel):
     model_config = ConfigDict(extra="forbid")
     newick: str = Field(examples=["((A,B)90,C,D);"])
     rooted: bool = False
+
+
+class View(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    newick: str = Field("", examples=["((A,B)90,C,D);"])
+    rooted: bool = False
+    cluster: str | None = Field(None, max_length=2000, description="Its tree or consensus, in place of `newick`.")
+    root: int | None = Field(None, ge=0, le=MOST_SEQUENCES, description="The branch to move the root to.")
+
+
+class Drawing(Tree):
     width: float | None = Field(None, gt=0, le=MOST_POINTS, description="To fit, in points.")
 
 
@@ -65,3 +87,44 @@ class Answer(Resolved):
 class Page(BaseModel):
     total: int
     rows: list[dict[str, Any]]
+
+
+class Overview(BaseModel):
+    n_studies: int
+    first_year: int | None
+    last_year: int | None
+    examples: list[list[str]]
+
+
+class Joined(BaseModel):
+    newick: str
+    rooted: bool
+    n_sources: int
+    n_studies: int
+    n_taxa: int
+    unplaced_taxa: list[str]
+    loose_taxa: list[str]
+
+
+class Voter(BaseModel):
+    name: str = Field(description="Of a study, or of a cluster that has none.")
+    citation: str | None
+    doi: str | None
+    lean: int = Field(description="1 for the branch, -1 against it, 0 if its trees are evenly divided.")
+    clusters_for: list[str]
+    clusters_against: list[str]
+
+
+class Nodes(BaseModel):
+    """The leaves come first, then each internal node after its children."""
+
+    rooted: bool
+    children: list[list[int]]
+    branches: list[int] = Field(description="The number of the branch above each, whatever the root.")
+    names: list[list[tuple[str, bool]]] = Field(description="Of the leaves, in parts, with whether each is italic.")
+    written: list[str] = Field(description="Each one's label and comment in Newick.")
+    supports: dict[int, str]
+    lengths: list[float] | None = Field(description="Above each but the root.")
+    present: float | None = Field(description="In a dated tree, the distance from the root to age 0.")
+    bars: dict[int, tuple[float, float]] = Field(description="95% intervals of ages, as distances from the root.")
+    duplications: list[int]

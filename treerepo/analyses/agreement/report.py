@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from treerepo.analyses.agreement.search import Search, SearchOptions
 from treerepo.arrays import Bools, Int64s, offsets_of
@@ -53,6 +54,10 @@ class AgreementResult:
     def to_dict(self) -> dict[str, Any]:
         """What `treerepo agreement --format json` prints."""
         return asdict(self)
+
+    def to_pandas(self) -> Any:
+        """The subtrees, a row each."""
+        return pa.Table.from_pylist(self.to_dict()["subtrees"]).to_pandas()
 
     def _repr_html_(self) -> str | None:
         return shown(self, "notebook")

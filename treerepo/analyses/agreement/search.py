@@ -14,7 +14,7 @@ from treerepo.kernels.shapes import parents
 from treerepo.trees.forest import Forest
 
 # Budgets are in nodes visited, so that a seed gives one result on every machine. This is a few seconds' worth.
-_WORK = 400_000_000
+_WORK, _TAXA_FOR_ALL_WORK = 400_000_000, 150
 _WORK_PER_STEP = 15_000  # what Python spends between calls
 _SEEDING, _COMBINING, _IMPROVING = 0.15, 0.3, 1.0  # each phase ends at this share of it
 _MOST_SEEDS = 20_000
@@ -64,7 +64,7 @@ class Search:
         self._state = agreement_state(trees, votes, least_votes, rooted)
         self._everyone = np.arange(len(trees.labels), dtype=np.int32)
         self._rng, self._n_steps = np.random.default_rng(options.seed), 0
-        self._budget = _WORK * options.effort * min(1.0, (len(trees.labels) / 100) ** 2)
+        self._budget = _WORK * options.effort * min(1.0, (len(trees.labels) / _TAXA_FOR_ALL_WORK) ** 2)
         self.best: dict[tuple[int, ...], int] = {}  # with their votes, the largest first
         self.is_proven = False
         self.sizes = {"combined": 0, "grown": 0}  # the best after the paper's second and third phases

@@ -1,69 +1,92 @@
 """Chooses a summary tree's shape: greedy consensus, or the tree of greatest clade credibility."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 
-from treerepo.analyses.consensus.split_summary import SplitSummary
-from treerepo.arrays import Bools, Int64s, offsets_of
-from treerepo.kernels.splits import add_compatible
+from treerepo.analyses.consensus.sample import Sample, SplitCounts, hung_from_first_leaf
+from treerepo.arrays import offsets_of
+from treerepo.kernels.splits import nest_greedily
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import prune
 
-_CELLS_AT_ONCE = 1 << 22
 
-
-def tree_of_clades(labels: Sequence[str], clades: Bools) -> Forest:
-    """From a row per clade, each nested in or apart from every other, with a column per label."""
-    clades = np.vstack([clades[np.argsort(clades.sum(axis=1), kind="stable")], np.ones(len(labels), np.bool_)])
-    # Sorting by the largest clade first, and within it by the next, leaves each clade's members together.
-    order = np.lexsort(~clades)
-    lo = clades[:, order].argmax(axis=1)
-    hi = lo + clades.sum(axis=1)
-    postorder = np.lexsort((-lo, hi))
-    offsets = offsets_of([len(labels)]), offsets_of([len(clades)])
+def tree_of_children(like: Forest, children: dict[int, list[int]], root: int) -> Forest:
+    """On the same labels. A node that has no children is that label."""
+    leaves, lo, hi, waiting = list[int](), list[int](), list[int](), [(root, -1)]
+    while waiting:
+        node, start = waiting.pop()
+        if start >= 0:
+            lo.append(start)
+            hi.append(len(leaves))
+        elif node in children:
+            waiting += [(node, len(leaves)), *((child, -1) for child in reversed(children[node]))]
+        else:
+            leaves.append(node)
+    its_leaves, its_lo, its_hi = (np.array(values, np.int32) for values in (leaves, lo, hi))
     return Forest(
-        labels, *offsets, order.astype(np.int32), lo[postorder].astype(np.int32), hi[postorder].astype(np.int32)
+        like.labels,
+        offsets_of([len(leaves)]),
+        offsets_of([len(lo)]),
+        its_leaves,
+        its_lo,
+        its_hi,
+        identities=like.identities,
     )
 
 
-def _members(summary: SplitSummary, nodes: Int64s) -> Bools:
-    """A row per internal node. An unrooted split is its smaller side, as in a majority consensus."""
-    trees, n = summary.trees, summary.cluster.n_sequences
-    leaves = trees.leaves.reshape(-1, n)[np.searchsorted(trees.inner_offsets, nodes, "right") - 1]
-    members = np.empty((len(nodes), n), np.bool_)
-    np.put_along_axis(
-        members, leaves, (trees.lo[nodes, None] <= np.arange(n)) & (np.arange(n) < trees.hi[nodes, None]), 1
-    )
-    twice = 2 * (trees.hi[nodes] - trees.lo[nodes])
-    return members if summary.rooted else members ^ ((twice > n) | ((twice == n) & members[:, 0]))[:, None]
+def tidied(tree: Forest, rooted: bool) -> Forest:
+    return prune(tree, np.ones(len(tree.leaves), np.bool_), np.array([not rooted]))
 
 
-def greedy(summary: SplitSummary) -> Forest:
+def _from_parents(like: Forest, parent: list[int], rooted: bool) -> Forest:
+    """With larger clades first. An unrooted tree hangs from its centre, as a majority consensus does."""
+    n = root = len(like.labels)
+    children: dict[int, list[int]] = {node: [] for node in range(n, len(parent))}
+    for node, above in enumerate(parent):
+        if node != root:
+            children[above].append(node)
+    order, sizes = [root], [1] * n + [0] * len(children)
+    for node in order:
+        order += children.get(node, ())
+    for node in reversed(order[1:]):
+        sizes[parent[node]] += sizes[node]
+    ranks = list(range(len(parent)))
+    while not rooted and 2 * sizes[below := max(children[root], key=sizes.__getitem__)] > n > 2:
+        children[root].remove(below)
+        children[below].append(root)
+        sizes[root], ranks[root], root = n - sizes[below], ranks[below], below
+    for its in children.values():
+        its.sort(key=lambda node: (-sizes[node], node if node < n else -ranks[node]))
+    return tree_of_children(like, children, root)
+
+
+def greedy(sample: Sample) -> Forest:
     """Each split that fits those before it, by falling support, and in a tie by first appearance."""
-    trees, n = summary.trees, summary.cluster.n_sequences
-    sizes = trees.hi - trees.lo
-    nodes = np.flatnonzero((sizes >= 2) & (sizes <= n - 2 + summary.rooted))
-    nodes = np.sort(nodes[np.unique(summary.splits[nodes], return_index=True)[1]])
-    votes = summary.votes(summary.splits[nodes])
-    nodes = nodes[np.argsort(-votes, kind="stable")][: int((votes > 0).sum())]
-    room = np.empty((max(n - 3 + summary.rooted, 0), -(-n // 64)), np.uint64)
-    clades, step = np.empty((0, n), np.bool_), max(1, _CELLS_AT_ONCE // n)
-    for start in range(0, len(nodes), step):
-        members = _members(summary, nodes[start : start + step])
-        bits = np.packbits(np.pad(members, ((0, 0), (0, -n % 64))), axis=1).view(np.uint64)
-        clades = np.vstack([clades, members[add_compatible(room, len(clades), bits)]])
-        if len(clades) == len(room):
-            break
-    return replace(tree_of_clades(trees.labels, clades), identities=trees.identities)
+    counts, examples = SplitCounts(sample.rooted), []
+    for batch in sample.batches():
+        n_known = len(counts.votes)
+        splits = counts.add(batch)
+        _, firsts = np.unique(np.where(splits >= n_known, splits, -1), return_index=True)
+        with_news = batch.forest.take(np.unique(np.append(batch.forest.tree_of("inner")[firsts], 0)))
+        examples.append(with_news if sample.rooted else hung_from_first_leaf(with_news))
+    trees, votes = Forest.concatenate(examples), counts.votes[:, 0]
+    splits, _ = counts.numbered(trees)
+    example = np.empty(len(votes) + 1, np.int64)
+    example[splits] = np.arange(len(splits))
+    offered = example[np.argsort(-votes, kind="stable")[: int((votes > 0).sum())]]
+    return _from_parents(trees, nest_greedily(trees, splits + 1, offered).tolist(), sample.rooted)
 
 
-def most_credible(summary: SplitSummary) -> Forest:
+def most_credible(sample: Sample) -> Forest:
     """The first of the trees whose splits have the greatest product of frequencies."""
+    counts = SplitCounts(sample.rooted)
+    for batch in sample.batches():
+        counts.add(batch)
     with np.errstate(divide="ignore"):
-        logs = np.log(summary.votes(summary.splits) / summary.total_votes)
-    scores = np.bincount(summary.trees.tree_of("inner"), np.where(summary.is_first, logs, 0), len(summary.trees))
-    best = int(np.round(scores, 9).argmax())
-    tree = summary.trees.slice(best, best + 1)
-    return prune(tree, np.ones(len(tree.leaves), np.bool_), np.array([not summary.rooted]))
+        logs = np.append(np.log(counts.votes[:, 0] / counts.totals[0]), 0)
+    best: list[tuple[float, int, Forest]] = []
+    for batch in sample.batches():
+        splits, is_first = counts.numbered(batch.forest)
+        scores = np.bincount(batch.forest.tree_of("inner"), np.where(is_first, logs[splits], 0), len(batch.forest))
+        row = int((scores := np.round(scores, 9)).argmax())
+        best.append((-scores[row], len(best), batch.forest.take(np.array([row]))))
+    return tidied(min(best)[2], sample.rooted)

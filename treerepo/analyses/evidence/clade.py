@@ -40,6 +40,10 @@ class CladeVerdicts:
     n_trees: dict[str, int]
     n_studies: dict[str, int]
 
+    def to_pandas(self) -> Any:
+        """The clusters, a row each."""
+        return self.clusters.to_pandas()
+
 
 @dataclass(frozen=True)
 class CladeOptions:
@@ -69,7 +73,7 @@ def _n_distinct(found: Overlaps, values: Int32s, chosen: Bools) -> Int64s:
 def _informative(
     database: Database, wanted: Wanted, question: _Question, chosen: list[int] | None
 ) -> tuple[Overlaps, Columns]:
-    found = overlap.overlaps(database, wanted.ids, wanted.slots)
+    found = wanted.overlaps(database)
     n_inside, options = _n_distinct(found, wanted.slots, question.is_inside), question.options
     n_leaves = sizes_of(offsets_of(question.is_inside[found.sequences])[found.offsets])
     has_group = (n_leaves if question.n_group == 1 else n_inside) >= 2
@@ -202,7 +206,8 @@ def clade(
     question = _question(resolution, names, among, options)
     chosen = catalog.select_in_each(shards, clusters) if clusters else [None] * len(shards.names)
     parts = shards.map(
-        _verdicts_in, [(wanted, question, ids) for wanted, ids in zip(wanted_in_each(resolution), chosen, strict=True)]
+        _verdicts_in,
+        [(wanted, question, ids) for wanted, ids in zip(wanted_in_each(shards, resolution), chosen, strict=True)],
     )
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     columns["source"] = np.repeat(np.array(shards.names, object), [len(part["verdict"]) for part in parts])

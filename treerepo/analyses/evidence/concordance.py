@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,9 +15,10 @@ from treerepo.analyses.evidence.verdicts import Verdict
 from treerepo.arrays import Floats, Int32s, Int64s, to_arrow, to_text_lists, to_texts
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.newick.newick import to_newick
-from treerepo.formats.newick.text_writers import write_tree
+from treerepo.formats.streams.output import text_file
 from treerepo.formats.streams.sources import StrPath
 from treerepo.formats.trees.one_tree import read_one_tree
+from treerepo.formats.trees.writing import format_for, write_results
 from treerepo.messages import a_few, log
 from treerepo.showing import shown
 from treerepo.store.database import Database
@@ -77,9 +79,14 @@ class Concordance:
         batches = (batch(start, start + step) for start in range(0, len(self.branches), step))
         return pa.RecordBatchReader.from_batches(batch(0, 0).schema, batches)
 
+    def to_pandas(self) -> Any:
+        """The branches, a row each."""
+        return self.branches.to_pandas()
+
     def write_tree(self, path: StrPath) -> None:
-        """The annotated reference, as NEXUS if the extension says so, and else as Newick."""
-        write_tree(self._forest, self.rooted, path)
+        """The annotated reference, in the format that the extension says."""
+        with text_file(path) as file:
+            write_results(self._forest, [self.rooted], ["reference"], format_for(None, path), file)
 
     def _repr_svg_(self) -> str | None:
         return shown(self, "picture")
@@ -155,6 +162,8 @@ def _annotated(reference: Forest, at_nodes: Int64s, table: pa.Table) -> Forest:
         reference,
         supports=supports[at_nodes],
         events=None,
+        comments=None,
+        weights=None,
         inner_labels=None,
         node_comments=to_texts([""] * len(reference.leaves) + [comments[branch] for branch in at_nodes.tolist()]),
         edge_comments=None,

@@ -48,7 +48,7 @@ def _unfit(cluster: Cluster, has_species: bool, is_old: bool) -> str | None:
     if cluster.n_trees > 1:
         return "are sets of several trees; ingest with --per-tree, or ingest their consensus"
     if not cluster.rooted:
-        return "are unrooted; root them, or ingest with --rooted if they are"
+        return "are unrooted; ingest with --root duplications or --root midpoint, or with --rooted if they are"
     return None
 
 
@@ -59,7 +59,7 @@ class Families:
         self,
         database: Database,
         events: str | None,
-        species_tree: StrPath | None,
+        species_tree: StrPath | Forest | None,
         progress: Callable[[int, int], None] | None = None,
         exact_names: bool = False,
     ) -> None:

@@ -1,5 +1,6 @@
 """Streams pairs of homologous genes as Arrow batches."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -27,12 +28,13 @@ SCHEMA = pa.schema(
 _PAIRS_AT_ONCE = 1 << 18
 
 
-def _positions(family: Family) -> dict[str, list[int]]:
-    """The leaves that have each id, whatever its case."""
-    found: dict[str, list[int]] = {}
+def _positions(family: Family) -> dict[tuple[str, bool], list[int]]:
+    """The leaves that have each id: as it is spelt, and with False in lower case."""
+    found: dict[tuple[str, bool], list[int]] = {}
     for place, leaf in enumerate(family.leaves):
-        for text in {text.lower() for text in (leaf.label, leaf.gene, *leaf.aliases.split()) if text}:
-            found.setdefault(text, []).append(place)
+        ids = [text for text in (leaf.label, leaf.gene, *leaf.aliases.split()) if text]
+        for key in {*((text, True) for text in ids), *((text.lower(), False) for text in ids)}:
+            found.setdefault(key, []).append(place)
     return found
 
 
@@ -90,6 +92,24 @@ class Pairs:
         chosen = set(catalog.select(database, within)) if within else set(clusters)
         return [cluster for cluster in clusters if cluster in chosen]
 
+    def _found(self, named: Sequence[str], within: Sequence[str]) -> Iterator[tuple[Family, dict[str, list[int]]]]:
+        """Each family that has some of these ids, and their leaves. An exact spelling wins over other cases."""
+        clusters = self._clusters_of(named, within)
+        spelt, asked = genes.spelt_so(self.families.database, clusters, named), defaultdict(list)
+        for gene in named:
+            asked[(gene, True) if gene in spelt else (gene.lower(), False)].append(gene)
+        for family in self.families.of(self.families.usable(clusters)):
+            positions = _positions(family)
+            yield family, {gene: positions[key] for key in positions.keys() & asked.keys() for gene in asked[key]}
+
+    def by_gene(self, asked: Sequence[str]) -> Iterator[tuple[str, pa.RecordBatch]]:
+        for family, places in self._found(asked, ()):
+            everyone = np.ones(len(family.leaves), np.bool_)
+            for gene, its in places.items():
+                yield from (
+                    (gene, batch) for batch in self._batches(family, np.array(its, np.int32), everyone, ~everyone)
+                )
+
     def of_genes(
         self,
         asked: Sequence[str],
@@ -98,19 +118,17 @@ class Pairs:
         partner: str | None = None,
     ) -> Iterator[pa.RecordBatch]:
         """The genes asked for, each with its partners in `species`, or with `partner` alone."""
-        wanted = {gene.lower(): gene for gene in (*asked, *([partner] if partner else []))}
-        order = {gene.lower(): number for number, gene in enumerate(asked)}
+        named, order = [*asked, *([partner] if partner else [])], {gene: number for number, gene in enumerate(asked)}
         seen, taxa = set[str](), frozenset[str]().union(*species)
-        for family in self.families.of(self.families.usable(self._clusters_of(list(wanted.values()), within))):
-            positions = _positions(family)
-            seen |= positions.keys() & wanted.keys()
-            ids = sorted(positions.keys() & order.keys(), key=order.__getitem__)
-            firsts = np.array(list(dict.fromkeys(place for text in ids for place in positions[text])), np.int32)
+        for family, places in self._found(named, within):
+            seen |= places.keys()
+            ids = sorted(places.keys() & order.keys(), key=order.__getitem__)
+            firsts = np.array(list(dict.fromkeys(place for gene in ids for place in places[gene])), np.int32)
             is_partner = np.array([not species or taxon in taxa for taxon in family.species])[family.species_of]
             if partner:
-                is_partner = np.isin(np.arange(len(family.leaves)), positions.get(partner.lower(), []))
+                is_partner = np.isin(np.arange(len(family.leaves)), places.get(partner, []))
             yield from self._batches(family, firsts, is_partner, np.zeros_like(is_partner))
-        if unknown := [gene for text, gene in wanted.items() if text not in seen]:
+        if unknown := [gene for gene in named if gene not in seen]:
             message = f"No gene tree has {a_few(unknown)}. Give a leaf's label, gene id or protein id."
             if partner:
                 raise InputError(message)

@@ -18,13 +18,15 @@ from treerepo.trees.forest import Forest
 class SpeciesTree:
     """Rooted as it is written."""
 
-    def __init__(self, path: StrPath) -> None:
-        tree, self._shown = read_one_tree(path, "--species-tree"), str(path)
+    def __init__(self, path: StrPath | Forest) -> None:
+        is_given = isinstance(path, Forest)
+        tree = path if isinstance(path, Forest) else read_one_tree(path, "--species-tree")
+        self._shown = "The species tree" if is_given else str(path)
         # TreeBeST marks a fully sequenced species with '*'.
         keys = [match_key(tree.labels[leaf].partition("*")[0]) for leaf in tree.leaves.tolist()]
         self._leaf_of = {key: leaf for leaf, key in enumerate(keys)}
         if len(self._leaf_of) < len(keys):
-            raise InputError(f"{path} has a species twice, so it is no species tree. Remove one.")
+            raise InputError(f"{self._shown} has a species twice, so it is no species tree. Remove one.")
         self._parent = parents(tree).tolist()
         self._hi = [*range(1, len(keys) + 1), *tree.hi.tolist()]
         self._child_starts: list[list[int]] = [[] for _ in self._parent]

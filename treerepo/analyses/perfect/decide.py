@@ -3,9 +3,11 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
+from treerepo.analyses.perfect.choices import Matrix
 from treerepo.analyses.perfect.shapes import Cells, Shape, is_convex, minimal
 from treerepo.analyses.perfect.triangulation import OutOfTimeError, StateGraph, interrupting
 from treerepo.kernels.perfect import ProperClusters, TooMuchWorkError, incompatible_pairs
@@ -34,42 +36,59 @@ def _by_recurrence(cells: Cells) -> Shape | None:
     return shape
 
 
-def _attempt(cells: Cells, characters: Sequence[int], deadline: float) -> Shape | list[int]:
+class Tree(NamedTuple):
+    shape: Shape
+    cells: Cells  # of its characters, with a state for each cell that had a choice
+
+
+def _with_missing(cells: Cells, deadline: float) -> Shape | set[int]:
+    if cells.all():
+        with suppress(TooMuchWorkError):
+            return _by_recurrence(cells) or set(range(cells.shape[1]))
+    return StateGraph(cells).tree(deadline)
+
+
+def _attempt(matrix: Matrix, characters: Sequence[int], deadline: float) -> Tree | list[int]:
     """A tree for these characters, or those of them among which the trouble is."""
-    chosen = cells[:, characters]
+    waiting, trouble, n = [matrix.of(characters)], set[int](), len(matrix.cells)
     if len(characters) == 0:
-        return {len(cells): list(range(len(cells)))}
-    if chosen.all():
-        try:
-            return _by_recurrence(chosen) or list(characters)
-        except TooMuchWorkError:
-            pass
-    found = StateGraph(chosen).tree(deadline)
-    return [characters[column] for column in sorted(found)] if isinstance(found, set) else found
+        return Tree({n: list(range(n))}, waiting[0].cells)
+    while waiting:
+        found = _with_missing((trial := waiting.pop()).cells, deadline)
+        if isinstance(found, set):
+            trouble |= found
+        elif not isinstance(settled := trial.settled_on(found), tuple):
+            return Tree(found, settled)
+        elif time.monotonic() >= deadline:
+            raise OutOfTimeError
+        else:
+            waiting += [trial.with_state(settled, state) for state in trial.choices[settled]]
+    return [characters[column] for column in sorted(trouble)]
 
 
-def _minimal_conflict(cells: Cells, suspects: list[int], deadline: float) -> list[int]:
+def _minimal_conflict(matrix: Matrix, suspects: list[int], deadline: float) -> list[int]:
     """Each round finds, by bisection, the last character of the shortest run that conflicts."""
     needed: list[int] = []
-    while suspects and (len(needed) < 2 or isinstance(_attempt(cells, needed, deadline), dict)):
+    while suspects and (len(needed) < 2 or isinstance(_attempt(matrix, needed, deadline), Tree)):
         low, high = 1, len(suspects)
         while low < high:
             middle = (low + high) // 2
-            fits = isinstance(_attempt(cells, needed + suspects[:middle], deadline), dict)
+            fits = isinstance(_attempt(matrix, needed + suspects[:middle], deadline), Tree)
             low, high = (middle + 1, high) if fits else (low, middle)
         needed, suspects = [*needed, suspects[low - 1]], suspects[: low - 1]
     return sorted(needed)
 
 
-def _checked(shape: Shape, cells: Cells) -> Shape:
-    shape = minimal(shape, cells)
-    if not is_convex(shape, cells):
+def _checked(tree: Tree) -> Tree:
+    shape = minimal(tree.shape, tree.cells)
+    if not is_convex(shape, tree.cells):
         raise AssertionError("a character is not convex on the tree that was built")
-    return shape
+    return Tree(shape, tree.cells)
 
 
-def decide(cells: Cells, deadline: float) -> Shape | list[int]:
+def decide(matrix: Matrix, deadline: float) -> Tree | list[int]:
     """A minimal perfect phylogeny, or characters that have none, while any fewer of them have one."""
+    cells = matrix.cells
 
     def a_pair() -> list[int]:
         pairs: list[list[int]] = incompatible_pairs(np.ascontiguousarray(cells.T), 1).tolist()
@@ -78,36 +97,39 @@ def decide(cells: Cells, deadline: float) -> Shape | list[int]:
     # Looking at every pair costs more than the recurrence, but among a few characters it is quick.
     if pair := (a_pair() if not cells.all() or cells.shape[1] <= 100 else []):
         return pair
-    found = _attempt(cells, range(cells.shape[1]), deadline)
-    if isinstance(found, dict):
-        return _checked(found, cells)
-    return a_pair() or _minimal_conflict(cells, found, deadline)
+    found = _attempt(matrix, range(cells.shape[1]), deadline)
+    if isinstance(found, Tree):
+        return _checked(found)
+    return a_pair() or _minimal_conflict(matrix, found, deadline)
 
 
 class MostCompatible:
     """Asks a MaxSAT solver for the most characters that avoid every known conflict, until they have no other."""
 
-    def __init__(self, cells: Cells, deadline: float, progress: Callable[[int, int], None] | None) -> None:
-        self._cells, self._deadline, self._progress = cells, deadline, progress
+    def __init__(self, matrix: Matrix, deadline: float, progress: Callable[[int, int], None] | None) -> None:
+        self._matrix, self._cells, self._deadline, self._progress = matrix, matrix.cells, deadline, progress
+        cells, first = matrix.cells, matrix.cells[:, :1].copy()
+        for (row, _), states in matrix.of([0]).choices.items():
+            first[row] = states[0]
         self._pairs = incompatible_pairs(np.ascontiguousarray(cells.T), cells.shape[1] ** 2)
         self.kept: list[int] = [0]
-        self.shape: Shape = {len(cells): []}
-        for taxon, state in enumerate(cells[:, 0].tolist()):  # one character always has a tree: a clade per state
-            self.shape.setdefault(len(cells) + 1 + state, []).append(taxon)
-        self.shape[len(cells)] = list(self.shape)[1:]
-        self.is_proven = False
+        shape: Shape = {len(cells): []}
+        for taxon, state in enumerate(first[:, 0].tolist()):  # one character always has a tree: a clade per state
+            shape.setdefault(len(cells) + 1 + state, []).append(taxon)
+        shape[len(cells)] = list(shape)[1:]
+        self.tree, self.is_proven = Tree(shape, first), False
 
     def _repair(self, candidate: list[int]) -> list[list[int]]:
         """Drop a character of each conflict until there is a tree, and return the conflicts."""
         conflicts = []
-        while not isinstance(found := _attempt(self._cells, candidate, self._deadline), dict):
-            conflicts.append(_minimal_conflict(self._cells, found, self._deadline))
+        while not isinstance(found := _attempt(self._matrix, candidate, self._deadline), Tree):
+            conflicts.append(_minimal_conflict(self._matrix, found, self._deadline))
             worst = max(conflicts[-1], key=lambda character: int((self._pairs == character).sum()))
             candidate = [character for character in candidate if character != worst]
             if len(candidate) <= len(self.kept):
                 return conflicts
         if len(candidate) > len(self.kept):
-            self.shape, self.kept = _checked(found, self._cells[:, candidate]), candidate
+            self.tree, self.kept = found, candidate
         return conflicts
 
     def _first_guess(self) -> None:
@@ -123,12 +145,15 @@ class MostCompatible:
             if clashes[character, chosen].any():
                 continue
             trial = sorted([*chosen, character])
-            found = (
-                shape if is_convex(shape, self._cells[:, [character]]) else _attempt(self._cells, trial, self._deadline)
+            settled = (
+                self._matrix.of(trial).settled_on(shape) if is_convex(shape, self._cells[:, [character]]) else (0, 0)
             )
-            if isinstance(found, dict):
-                chosen, shape = trial, found
-                self.shape, self.kept = shape, chosen
+            found = (
+                _attempt(self._matrix, trial, self._deadline) if isinstance(settled, tuple) else Tree(shape, settled)
+            )
+            if isinstance(found, Tree):
+                chosen, shape = trial, found.shape
+                self.tree, self.kept = found, chosen
 
     def _search(self) -> None:
         from pysat.examples.rc2 import RC2
@@ -159,5 +184,5 @@ class MostCompatible:
     def run(self) -> "MostCompatible":
         with suppress(OutOfTimeError, KeyboardInterrupt):
             self._search()
-        self.shape = _checked(self.shape, self._cells[:, self.kept])
+        self.tree = _checked(self.tree)
         return self

@@ -9,13 +9,15 @@ from typing import Literal
 import numpy as np
 
 from treerepo.analyses.perfect import shapes
+from treerepo.analyses.perfect.choices import Matrix
 from treerepo.analyses.perfect.dag import Dag
-from treerepo.analyses.perfect.decide import MOST_TAXA, MostCompatible, decide
+from treerepo.analyses.perfect.decide import MOST_TAXA, MostCompatible, Tree, decide
 from treerepo.analyses.perfect.triangulation import OutOfTimeError
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.matrices.characters import read_characters
 from treerepo.formats.streams.sources import StrPath
 from treerepo.kernels.perfect import TooMuchWorkError
+from treerepo.messages import counted, log
 
 DEFAULT_SECONDS = 40.0
 
@@ -38,49 +40,73 @@ class PerfectPhylogeny:
         skip_columns: int = 1,
         gaps: Literal["missing", "state"] = "missing",
         progress: Callable[[int, int], None] | None = None,
+        ambiguous: Literal["one", "missing"] = "one",
+        block: str | int | None = None,
     ) -> None:
         if not (max_time is None or max_time > 0):
             raise UsageError(f"--max-time must be above 0, not {max_time}.")
-        matrix = read_characters(path, transpose=transpose, skip_columns=skip_columns, gaps=gaps)
+        matrix = read_characters(
+            path, transpose=transpose, skip_columns=skip_columns, gaps=gaps, ambiguous=ambiguous, block=block
+        )
+        as_written = matrix.cells.astype(np.int64)
+        for cell, states in matrix.choices.items():
+            as_written[cell] = hash(tuple(states))
         rows = (
-            np.sort(np.unique(matrix.cells, axis=0, return_index=True)[1])
+            np.sort(np.unique(as_written, axis=0, return_index=True)[1])
             if merge_duplicates
             else np.arange(len(matrix.taxa))
         )
         if len(rows) > MOST_TAXA:
             raise InputError(f"{len(rows):,} taxa are over the limit of {MOST_TAXA:,}. Try --merge-duplicates.")
         self.taxa, self.characters = [matrix.taxa[row] for row in rows], matrix.characters
-        self._cells, self._symbols, self._seconds = matrix.cells[rows], matrix.symbols, max_time or math.inf
-        self._shape: shapes.Shape | None = None
+        place = {row: number for number, row in enumerate(rows.tolist())}
+        choices = {(place[row], column): its for (row, column), its in matrix.choices.items() if row in place}
+        self._matrix, self._symbols, self._seconds = (
+            Matrix(matrix.cells[rows], choices),
+            matrix.symbols,
+            max_time or math.inf,
+        )
+        self._tree: Tree | None = None
         self.kept_characters, self.conflict, self.optimal = list(range(len(self.characters))), list[int](), True
         deadline = time.monotonic() + (max_time or DEFAULT_SECONDS)
         try:
-            found = decide(self._cells, deadline)
+            found = decide(self._matrix, deadline)
         except OutOfTimeError:
             raise InputError("The solver could not decide this matrix in time. Raise --max-time.") from None
-        self.has_perfect_phylogeny = isinstance(found, dict)
-        if isinstance(found, dict):
-            self._shape = found
+        self.has_perfect_phylogeny = isinstance(found, Tree)
+        if isinstance(found, Tree):
+            self._tree = found
             return
         self.conflict, self.kept_characters, self.optimal = found, [], False
         if max_compatible:
-            most = MostCompatible(self._cells, deadline, progress).run()
-            self._shape, self.kept_characters, self.optimal = most.shape, most.kept, most.is_proven
-            self._cells = self._cells[:, most.kept]
+            most = MostCompatible(self._matrix, deadline, progress).run()
+            self._tree, self.kept_characters, self.optimal = most.tree, most.kept, most.is_proven
+            self._matrix = self._matrix.of(most.kept)
+
+    @property
+    def _cells(self) -> shapes.Cells:
+        return self._matrix.cells
 
     @property
     def newick(self) -> str | None:
-        return None if self._shape is None else shapes.newick(self._shape, self.taxa)
+        return None if self._tree is None else shapes.newick(self._tree.shape, self.taxa)
 
-    def ancestral_states(self) -> list[list[str]]:
-        """For each closing bracket of `newick`, the state of each kept character."""
+    def ancestral_states(self, tree: int | Literal["smallest", "best"] | None = None) -> list[list[str]]:
+        """The state of each kept character, for each closing bracket of `newick` or of that minimal tree."""
+        if self._tree is None:
+            return []
         symbols = [["?", *self._symbols[character]] for character in self.kept_characters]
-        rows = [] if self._shape is None else shapes.ancestral_states(self._shape, self._cells)
+        rows = shapes.ancestral_states(*(self._tree if tree is None else (self._shape(tree), self._cells)))
         return [[known[state] for known, state in zip(symbols, row.tolist(), strict=True)] for row in rows]
 
     def _built(self, enough: int | None) -> Dag:
-        if self._shape is None:
+        if self._tree is None:
             raise InputError("The matrix has no perfect phylogeny. --max-compatible finds characters that have one.")
+        if self._matrix.choices:
+            log.warning(
+                "To count and list trees, %s of several states are taken as missing, so a tree may need another there.",
+                counted(len(self._matrix.choices), "cell"),
+            )
         try:
             return Dag(self._cells, time.monotonic() + self._seconds, enough)
         except (TooMuchWorkError, OutOfTimeError) as error:
@@ -100,34 +126,41 @@ class PerfectPhylogeny:
 
     def count(self) -> int:
         """The number of minimal perfect phylogenies."""
-        return 0 if self._shape is None else self._dag.root.count
+        return 0 if self._tree is None else self._dag.root.count
 
     def is_unique(self) -> bool:
         """Whether there is just one. It stops at the second."""
-        return self._shape is not None and (self._dag if "_dag" in vars(self) else self._built(2)).root.count == 1
+        return self._tree is not None and (self._dag if "_dag" in vars(self) else self._built(2)).root.count == 1
 
     def _text(self, shape: shapes.Shape) -> str:
         if not shapes.is_convex(shape, self._cells):
             raise AssertionError("a character is not convex on a tree that was listed")
         return shapes.newick(shape, self.taxa)
 
+    def _shape(self, which: int | str) -> shapes.Shape:
+        if which == "smallest":
+            return self._dag.best(lambda _: -1)
+        if which == "best":
+            supports = self._dag.supports()
+            return self._dag.best(lambda choice: supports.get(choice.taxa, 0))
+        if isinstance(which, str) or not 0 <= which < self._dag.root.count:
+            raise UsageError(f"The minimal trees are numbered from 0 to {self.count() - 1}, so there is no {which}.")
+        return self._dag.tree(which)
+
     def tree(self, number: int) -> str:
         """The minimal tree with this number, from 0."""
-        if not 0 <= number < self._dag.root.count:
-            raise UsageError(f"The minimal trees are numbered from 0 to {self.count() - 1}, so there is no {number}.")
-        return self._text(self._dag.tree(number))
+        return self._text(self._shape(number))
 
     def trees(self) -> Iterator[str]:
         return map(self.tree, range(self.count()))
 
     def smallest(self) -> str:
         """A minimal tree with the fewest nodes."""
-        return self._text(self._dag.best(lambda _: -1))
+        return self._text(self._shape("smallest"))
 
     def best_supported(self) -> str:
         """A minimal tree whose splits have the greatest total support."""
-        supports = self._dag.supports()
-        return self._text(self._dag.best(lambda choice: supports.get(choice.taxa, 0)))
+        return self._text(self._shape("best"))
 
     def supports(self) -> dict[tuple[str, ...], int]:
         """How many minimal trees have each split, given by its side without the first taxon; most first."""

@@ -20,7 +20,7 @@ def top_down(shape: Shape) -> list[int]:
     return order
 
 
-def _forced_states(shape: Shape, cells: Cells) -> dict[int, NDArray[np.uint64]]:
+def forced_states(shape: Shape, cells: Cells) -> dict[int, NDArray[np.uint64]]:
     """For each internal node, a bit for each state that occurs beyond two of its edges."""
     one_hot = np.append(np.uint64(0), np.uint64(1) << np.arange(64, dtype=np.uint64))
     order, nothing = top_down(shape), np.zeros(cells.shape[1], np.uint64)
@@ -44,12 +44,12 @@ def _clash(states: NDArray[np.uint64]) -> bool:
 
 def is_convex(shape: Shape, cells: Cells) -> bool:
     leaves = sorted(node for node in top_down(shape) if node not in shape)
-    return leaves == list(range(len(cells))) and not any(map(_clash, _forced_states(shape, cells).values()))
+    return leaves == list(range(len(cells))) and not any(map(_clash, forced_states(shape, cells).values()))
 
 
 def minimal(shape: Shape, cells: Cells) -> Shape:
     """Contract every internal edge whose ends do not conflict. Unary nodes go with them."""
-    forced, root = _forced_states(shape, cells), next(iter(shape))
+    forced, root = forced_states(shape, cells), next(iter(shape))
     result: Shape = {root: []}
     waiting = [(root, child) for child in reversed(shape[root])]
     while waiting:
@@ -87,7 +87,7 @@ def newick(shape: Shape, taxa: Sequence[str]) -> str:
 
 def ancestral_states(shape: Shape, cells: Cells) -> list[Cells]:
     """For each closing bracket. A state that is not forced is copied from a neighbour, which keeps it convex."""
-    order, forced = top_down(shape), _forced_states(shape, cells)
+    order, forced = top_down(shape), forced_states(shape, cells)
     states = {
         node: np.frexp(forced[node].astype(np.float64))[1].astype(np.uint8) if node in shape else cells[node]
         for node in order

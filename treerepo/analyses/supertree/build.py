@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from treerepo.analyses.consensus.topologies import tree_of_clades
+from treerepo.analyses.consensus.topologies import tree_of_children
 from treerepo.analyses.supertree import by_quartets, solvers
 from treerepo.analyses.supertree.edges import edge_table, tally
 from treerepo.analyses.supertree.sources import Sources
@@ -41,9 +42,14 @@ class Supertree:
     unplaced_taxa: list[str] = field(default_factory=list)
     loose_taxa: list[str] = field(default_factory=list)
     citations: dict[str, str] = field(default_factory=dict, repr=False)  # of the studies that `edges` names
+    _sources: Sources | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return self.newick
+
+    def to_pandas(self) -> Any:
+        """The edges, a row each."""
+        return self.edges.to_pandas()
 
     def _repr_svg_(self) -> str | None:
         return shown(self, "picture")
@@ -74,9 +80,7 @@ def _has_edge(forest: Forest) -> Bools:
 
 
 def _star(forest: Forest) -> Forest:
-    used = np.unique(forest.leaves)
-    star = tree_of_clades([""] * len(used), np.empty((0, len(used)), np.bool_))
-    return replace(star, labels=forest.labels, leaves=used[star.leaves])
+    return tree_of_children(forest, {-1: np.unique(forest.leaves).tolist()}, -1)
 
 
 def _check_overlap(sources: Forest, rooted: bool) -> None:
@@ -141,4 +145,5 @@ def supertree(
         [labels[label] for label in np.setdiff1d(identities(tree), tree.leaves).tolist()],
         [labels[label] for label in loose],
         {study: citation for study, citation in cited.items() if citation},
+        sources,
     )

@@ -1,6 +1,7 @@
 """What the sources say about each edge of a supertree, and who says it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -82,3 +83,25 @@ def edge_table(tree: Forest, found: Tally, names: list[str]) -> pa.Table:
         },
     }
     return pa.Table.from_arrays(list(columns.values()), list(columns))
+
+
+def voters_on(tree: Forest, sources: Sources, rooted: bool, node: int) -> list[dict[str, Any]]:
+    """Each study or lone cluster that has a say on an internal node's edge, with its clusters for and against."""
+    branches = Branches.of(tree, rooted)
+    if (branch := branches.at_nodes(tree)[node]) < 0:
+        return []
+    one = replace(branches, bounds=branches.bounds[branch : branch + 1])
+    verdicts = np.concatenate([stances.verdicts[:, 0] for stances in one.stances(sources.forest, places_in(tree))])
+    (voter, names), weights, voters = sources.voters(), sources.weights(), dict[int, dict[str, Any]]()
+    for row in np.flatnonzero(np.isin(verdicts, _SIDES)).tolist():
+        facts = {"name": names[voter[row]], **{name: sources.columns[name][row] for name in ("citation", "doi")}}
+        its = voters.setdefault(voter[row], facts | {"lean": 0.0, "clusters_for": {}, "clusters_against": {}})
+        is_for = verdicts[row] == Verdict.SUPPORTS
+        its["clusters_for" if is_for else "clusters_against"][sources.columns["cluster"][row]] = None
+        its["lean"] += weights[row] if is_for else -weights[row]
+    return [
+        its
+        | {"lean": int(np.sign(round(its["lean"], 9)))}
+        | {key: list(its[key]) for key in ("clusters_for", "clusters_against")}
+        for its in sorted(voters.values(), key=lambda its: (its["citation"] or its["name"], its["name"]))
+    ]

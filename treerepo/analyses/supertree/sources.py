@@ -28,7 +28,7 @@ from treerepo.trees.reshape import prune
 
 @dataclass(frozen=True)
 class Sources:
-    """The forest's labels are taxa. `columns` have each tree's `cluster`, `rooted`, `study`, `citation` and `worth`.
+    """The labels are taxa. `columns` have each tree's `cluster`, `rooted`, `study`, `citation`, `doi` and `worth`.
 
     A tree of no known study has its worth as its vote: 1 for a gene tree, a share of that for a replicate.
     """
@@ -58,7 +58,7 @@ class Sources:
 def _cited(database: Database, collection_ids: NDArray[np.int32]) -> dict[str, NDArray[Any]]:
     cited = studies.citations(database, collection_ids)
     keys = [None if key[0] == studies.UNKNOWN else key for key in cited["study_key"].tolist()]
-    return {"study": np.array(keys, object), "citation": cited["citation"]}
+    return {"study": np.array(keys, object), "citation": cited["citation"], "doi": cited["doi"]}
 
 
 def _worths(cluster: Int64s, votes: Int64s, is_in_set: NDArray[np.bool_]) -> Floats:
@@ -79,6 +79,7 @@ def of_hits(result: QueryResult) -> Sources:
         hit_trees(result, by_taxon=True),
         study=np.array([hit.study or (hit.doi and hit.doi.lower()) or hit.citation for hit in result.hits], object),
         citation=np.array([hit.citation for hit in result.hits], object),
+        doi=np.array([hit.doi for hit in result.hits], object),
         worth=np.array(worth, np.float64),
     )
 
@@ -98,7 +99,7 @@ def of_clusters(database: Database, names: Sequence[str], *, replicates: bool, f
 
 def _in_file(database: Database, wanted: Wanted, options: QueryOptions, replicates: bool) -> Sources:
     """Their leaves are the query's numbers for its sequences. This is what runs where a shard is."""
-    found, facts = hits.with_facts(database, hits.candidates(database, wanted, options), options.where)
+    found, facts = hits.with_facts(database, hits.candidates(database, wanted, options), options)
     gives_all = is_in_set = facts["n_trees"] > 1
     if gives_all.any():
         is_in_set = np.isin(facts["collection_id"], catalog.in_sets(database, facts["collection_id"].tolist()))
@@ -111,7 +112,7 @@ def _in_file(database: Database, wanted: Wanted, options: QueryOptions, replicat
         parts.append((pruned, whole[its], batch.votes))
     rows, votes = (np.concatenate([part[place] for part in parts]) for place in (1, 2))
     facts |= _cited(database, facts["collection_id"])
-    columns = {name: facts[name][rows] for name in ("cluster", "rooted", "n_trees", "study", "citation")}
+    columns = {name: facts[name][rows] for name in ("cluster", "rooted", "n_trees", "study", "citation", "doi")}
     return Sources(
         Forest.concatenate([part[0] for part in parts]), columns | {"worth": _worths(rows, votes, is_in_set[rows])}
     )
@@ -124,7 +125,7 @@ def _labels(resolution: Resolution) -> list[str]:
 
 
 def of_list(shards: Shards, resolution: Resolution, options: QueryOptions, replicates: bool) -> Sources:
-    parts = shards.map(_in_file, [(wanted, options, replicates) for wanted in wanted_in_each(resolution)])
+    parts = shards.map(_in_file, [(wanted, options, replicates) for wanted in wanted_in_each(shards, resolution)])
     columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
     check_has_hits(len(columns["cluster"]))
     if len(columns["cluster"]) == 1 and columns["n_trees"][0] > 1:

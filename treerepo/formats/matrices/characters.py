@@ -1,26 +1,42 @@
-"""Reads a matrix of discrete characters: NEXUS, PHYLIP, FASTA, CSV, TSV, xlsx or PerfectPhy's integers."""
+"""Reads a matrix of discrete characters, and says of each cell if it is a state, one of several, or missing."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from treerepo.errors import InputError, UsageError
+from treerepo.formats.matrices.nexus import read_nexus
+from treerepo.formats.matrices.plain import read_plain
+from treerepo.formats.matrices.raw import MatrixError, Raw, check_size, matched
+from treerepo.formats.matrices.table import read_matrix_table
 from treerepo.formats.streams.decoding import decode, text_blocks
 from treerepo.formats.streams.sources import StrPath, single_source
 from treerepo.formats.streams.statements import TextError, whole_text
-from treerepo.formats.tables.cells import read_table
-from treerepo.formats.tables.lists import is_heading
-from treerepo.messages import excerpt, log
+from treerepo.messages import a_few, counted, excerpt, log
 
 MOST_STATES = 64
-_CELL = re.compile(r"\{[^}]*\}|\([^)]*\)|\S")
-_NAME = re.compile(r"\s*(?:'((?:[^']|'')*)'|(\S+))")
-_MISSING_IN_TABLES = {"", "?", "NA", "N/A"}
+_BASES = {
+    "R": "AG",
+    "Y": "CT",
+    "K": "GT",
+    "M": "AC",
+    "S": "CG",
+    "W": "AT",
+    "B": "CGT",
+    "D": "AGT",
+    "H": "ACT",
+    "V": "ACG",
+}
+# What each letter can be. Nothing stands for anything.
+_ALPHABETS = {
+    "dna": {**{base: base for base in "ACGTU"}, **_BASES, "N": "", "X": ""},
+    "protein": {**{acid: acid for acid in "ACDEFGHIKLMNPQRSTVWYUO"}, "B": "DN", "Z": "EQ", "J": "IL", "X": "", "*": ""},
+}
+_BETWEEN_STATES = re.compile(r"(?i)\s*(?:[/&,+|;]|\bor\b|\band\b)\s*")
 
 
 @dataclass(frozen=True)
@@ -29,199 +45,143 @@ class Characters:
     characters: list[str]
     cells: NDArray[np.uint8]  # 0 for missing, else a place in the character's `symbols`, from 1
     symbols: list[list[str]]
+    choices: dict[tuple[int, int], list[int]]  # the states of which a cell, by row and column, is one. It is 0 above
 
 
-@dataclass
-class _Raw:
-    rows: list[tuple[str, Sequence[str]]]
-    characters: list[str] = field(default_factory=list)
-    missing: set[str] = field(default_factory=lambda: {"?"})
-    gap: str = "-"
-    datatype: str = ""
+def _kind_of(raw: Raw) -> str:
+    uses = Counter(cell for _, cells in raw.rows for cell in cells)
+    n_letters = sum(n for cell, n in uses.items() if cell not in ("?", "-", "N", "."))
+    if sum(map(uses.__getitem__, "ACGTU")) > 0.9 * n_letters:
+        return "dna"
+    return "protein" if uses.keys() >= set("LEK") and not uses.keys() & set("012") else "standard"
 
 
-class _MatrixError(Exception):
-    pass
-
-
-def _named(line: str) -> tuple[str, list[str]]:
-    name = _NAME.match(line)
-    assert name is not None
-    return name[2] or name[1].replace("''", "'"), _CELL.findall(line, name.end())
-
-
-def _sequential(lines: list[str], n_characters: int) -> list[tuple[str, Sequence[str]]]:
-    rows: list[tuple[str, list[str]]] = []
-    for line in lines:
-        if rows and len(rows[-1][1]) < n_characters:
-            rows[-1][1].extend(_CELL.findall(line))
-        else:
-            rows.append(_named(line))
-    return list(rows)
-
-
-def _check_size(rows: Sequence[tuple[str, Sequence[str]]], n_taxa: int | None, n_characters: int) -> None:
-    for name, cells in rows:
-        if len(cells) != n_characters:
-            raise _MatrixError(f"{excerpt(name)} has {len(cells)} characters, where {n_characters} are expected")
-    if n_taxa not in (None, len(rows)):
-        raise _MatrixError(f"it has {len(rows)} taxa, where {n_taxa} are declared")
-
-
-def _nexus(text: str) -> _Raw:
-    while (plainer := re.sub(r"((?<!\S)'(?:[^']|'')*')|\[[^\[\]]*\]", lambda found: found[1] or "", text)) != text:
-        text = plainer
-    blocks = re.findall(r"(?is)begin\s+(?:data|characters)\s*;(.*?(?:^|[\s;]))matrix\s((?:[^;']|'[^'\n]*'|')*+);", text)
-    if len(blocks) != 1:
-        raise _MatrixError(f"it has {len(blocks)} complete MATRIX commands, and one is needed")
-    commands = " ".join(re.findall(r"(?i)\b(?:dimensions|format)\s[^;]*", blocks[0][0]))
-    options = {
-        key.lower(): value.strip("\"'") for key, value in re.findall(r'(\w+)(?:\s*=\s*("[^"]*"|\S+))?', commands)
-    }
+def _with_dots_read(raw: Raw) -> None:
+    """A first row has nothing to match, so a dot there is a gap."""
     if (
-        not options.get("nchar", "").isdecimal()
-        or options.keys() & {"transpose", "nolabels", "tokens"}
-        or options.get("datatype", "").lower() == "continuous"
+        raw.kinds == "table"
+        or "." in (*raw.missing, raw.gap, *raw.equates)
+        or not any("." in its for _, its in raw.rows)
     ):
-        raise _MatrixError("it needs NCHAR and discrete characters, a taxon to a row; save it as CSV instead")
-    lines = [line for line in blocks[0][1].splitlines() if line.strip()]
-    if options.get("interleave", "no").lower() == "no":
-        rows = _sequential(lines, int(options["nchar"]))
+        return
+    if "." in raw.rows[0][1]:
+        raw.rows = [(name, [raw.gap if cell == "." else cell for cell in cells]) for name, cells in raw.rows]
+        raw.notes.append("'.' is taken as a gap, since the first row has it")
     else:
-        pieces: dict[str, list[str]] = {}
-        for name, cells in map(_named, lines):
-            pieces.setdefault(name, []).extend(cells)
-        rows = list(pieces.items())
-    _check_size(rows, int(options["ntax"]) if options.get("ntax", "").isdecimal() else None, int(options["nchar"]))
-    fold, same = str if "respectcase" in options else str.upper, options.get("matchchar")
-    rows = [
-        (name, [fold(top if cell == same else cell) for cell, top in zip(cells, rows[0][1], strict=True)])
-        for name, cells in rows
-    ]
-    return _Raw(
-        rows,
-        [],
-        {"?", fold(options.get("missing", "?"))},
-        fold(options.get("gap", "-")),
-        options.get("datatype", "standard").lower(),
-    )
+        raw.rows = matched(raw.rows, ".")
+        raw.notes.append("'.' is taken as a match character, for the state of the first row")
 
 
-def _phylip(lines: list[str], n_taxa: int, n_characters: int) -> _Raw:
-    """Names end at a blank or after ten letters, and rows are sequential or interleaved: whichever adds up."""
-    strict = [f"'{line[:10].strip().replace(chr(39), 2 * chr(39))}' {line[10:]}" for line in lines[:n_taxa]]
-    readings = [_sequential(lines, n_characters)]
-    for first_block in (lines[:n_taxa], strict):
-        named = [_named(line) for line in first_block]
-        readings.append(
-            [
-                (name, cells + _CELL.findall("".join(lines[n_taxa + row :: n_taxa])))
-                for row, (name, cells) in enumerate(named)
-            ]
+def _in_table(cell: str, column: set[str]) -> list[str]:
+    """Words with something between them are one state, unless the column also has one of them alone."""
+    if is_bracketed := bool(re.fullmatch(r"[{(\[].*[})\]]", cell)):
+        cell = cell[1:-1].strip()
+    parts = [part for part in _BETWEEN_STATES.split(cell) if part]
+    are_symbols = all(len(other) < 2 or not other.isalnum() or other == cell for other in column)
+    if len(parts) == 1 and are_symbols and (is_bracketed or re.fullmatch(r"0\d+|\w(?: \w)+", cell)):
+        return list(cell.replace(" ", ""))
+    if len(parts) == 1 and (ends := re.fullmatch(r"(\d)-(\d)", cell)) and are_symbols and set(ends.groups()) & column:
+        return [str(state) for state in range(min(map(int, ends.groups())), max(map(int, ends.groups())) + 1)]
+    if is_bracketed and len(parts) == 1:
+        return cell.split()
+    return parts if is_bracketed or all(len(part) == 1 for part in parts) or column.intersection(parts) else [cell]
+
+
+def _states(cell: str, kind: str, raw: Raw, column: set[str], gaps: str) -> frozenset[str]:
+    """Those that it may be. None at all if it may be any."""
+    cell = raw.equates.get(cell, cell)
+    if cell in raw.missing or cell == raw.gap:
+        return frozenset([cell] if cell == raw.gap and gaps == "state" and cell not in raw.missing else [])
+    if kind == "table":
+        parts = _in_table(cell, column)
+        return (
+            frozenset()
+            if raw.missing.intersection(parts) or (gaps != "state" and raw.gap in parts)
+            else frozenset(parts)
         )
-    rows = next(
-        (r for r in readings if len(r) == n_taxa and all(len(cells) == n_characters for _, cells in r)), readings[1]
-    )
-    _check_size(rows, n_taxa, n_characters)
-    return _Raw([(name, [cell.upper() for cell in cells]) for name, cells in rows])
-
-
-def _fasta(text: str) -> _Raw:
-    records = (record.partition("\n") for record in re.split(r"(?m)^\s*>", text)[1:])
-    return _Raw([(name.strip(), _CELL.findall(cells.upper())) for name, _, cells in records])
-
-
-def _table(path: StrPath, transpose: bool, skip_columns: int) -> _Raw:
-    rows = [row.cells for row in read_table(path).rows]
-    width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
-    while rows and sum(map(bool, rows[0])) == 1 and width > 2:  # a title
-        del rows[0]
-    if width <= skip_columns or not rows:
-        raise _MatrixError("it is not NEXUS, PHYLIP, FASTA, PerfectPhy's format, or a table with columns of states")
-    named: list[tuple[str, Sequence[str]]] = [(row[0], row[skip_columns:]) for row in rows]
-    _check_size(named, None, width - skip_columns)
-    top, columns = named[0][1], list(zip(*(cells for _, cells in named[1:]), strict=True))
-    if transpose:
-        return _Raw(
-            list(zip(top, columns, strict=False)), [name for name, _ in named[1:]], _MISSING_IN_TABLES, datatype="table"
+    if cell[0] in "{(" and len(cell) > 1:
+        spans = re.sub(
+            r"(\w)~(\w)", lambda found: "".join(map(chr, range(ord(found[1]), ord(found[2]) + 1))), cell[1:-1]
         )
-    is_strange = len(set(top)) == len(top) and all(
-        len(cell) > 1 and cell not in column for cell, column in zip(top, columns, strict=False)
-    )
-    has_header = not named[0][0] or is_heading(named[0][0]) or (is_strange and not _MISSING_IN_TABLES & {*top})
-    return _Raw(named[has_header:], list(top) * has_header, _MISSING_IN_TABLES, datatype="table")
+        each = [
+            _states(letter, kind, replace(raw, equates={}), column, gaps) for letter in re.sub(r"[\s,/&]", "", spans)
+        ]
+        return frozenset[str]().union(*each) if all(each) else frozenset()
+    if not (cell in _ALPHABETS[kind] if kind in _ALPHABETS else cell.isalnum()):
+        what = {"dna": "a base", "protein": "an amino acid"}.get(kind, "a state")
+        raise MatrixError(f"{excerpt(cell)} is not {what}, a gap or a missing cell; write it as one of those")
+    states = _ALPHABETS[kind][cell] if kind in _ALPHABETS else cell
+    return frozenset(states.replace("T", "U") if kind == "dna" and "U" in column else states)
 
 
-def _recognised(text: str) -> _Raw | None:
-    if re.match(r"(?i)\s*#nexus", text):
-        return _nexus(text)
-    if text.lstrip().startswith(">"):
-        return _fasta(text)
-    if (sizes := re.match(r"\s*\d+\s+(\d+)\s+(\d+)\s", text)) and not re.search(r"[^\d\s?-]", text):
-        cells, (n, m) = text[sizes.end() :].split(), map(int, sizes.groups())
-        if len(cells) == n * m:
-            return _Raw(
-                [(f"t{row + 1}", cells[row * m : (row + 1) * m]) for row in range(n)],
-                missing={"?", "-1"},
-                datatype="table",
-            )
-    if sizes := re.match(r"\s*([1-9]\d*)[ \t]+(\d+)[ \t]*[A-Za-z]?[ \t]*\n", text):
-        return _phylip(
-            [line for line in text[sizes.end() :].splitlines() if line.strip()], int(sizes[1]), int(sizes[2])
-        )
-    if re.match(r"\s*\d+ *\n\s*\d+ +\d+ *\n", text):
-        raise _MatrixError("it does not have as many cells as its taxa times its characters")
-    return None
+def _telling(sets: list[frozenset[str]], uses: Counter[str]) -> list[frozenset[str]]:
+    """Without those that could be any of the column's states, or one that nothing else can be."""
+    return [its for its in sets if len(its) > 1 and not uses.keys() <= its and all(uses[state] > 1 for state in its)]
 
 
-def _coded(raw: _Raw, gaps: str, shown: str) -> Characters:
+def _coded(raw: Raw, gaps: str, ambiguous: str, shown: str) -> Characters:
     taxa = [name for name, _ in raw.rows]
     if not taxa or not raw.rows[0][1]:
-        raise _MatrixError("it has no characters")
-    _check_size(raw.rows, None, len(raw.rows[0][1]))
+        raise MatrixError("it has no characters")
+    check_size(raw.rows, None, n_columns := len(raw.rows[0][1]))
     if twice := [name for name, uses in Counter(taxa).items() if uses > 1 or not name]:
-        raise _MatrixError(f"the taxon {excerpt(twice[0])} is there twice, or has no name")
-    uses = Counter(cell for _, cells in raw.rows for cell in cells)
-    missing = raw.missing | ({raw.gap} if gaps == "missing" else set())
-    n_letters = sum(n for cell, n in uses.items() if cell not in ("?", "-", "N"))
-    if raw.datatype in ("dna", "rna", "nucleotide") or (
-        not raw.datatype and sum(map(uses.__getitem__, "ACGTU")) > 0.9 * n_letters
-    ):
-        missing |= set("NRYKMSWBDHVX")
-    elif raw.datatype == "protein" or (not raw.datatype and uses.keys() >= set("LEK") and not uses.keys() & set("012")):
-        missing |= set("XBZJ")
-    several = {
-        cell for cell in uses if len(cell) > 1 and re.fullmatch(r"[{(].*[})]|\w[/&]\w(?:[/&]\w)*", cell)
-    } - missing
-    if n_unknown := sum(uses[cell] for cell in (missing | several) - raw.missing):
-        log.info("%s: %d gaps, ambiguous or polymorphic cells are taken as missing.", shown, n_unknown)
-    numbers = {cell: number for number, cell in enumerate(sorted(uses.keys() - missing - several), start=1)}
-    cells = np.array([[numbers.get(cell, 0) for cell in row] for _, row in raw.rows])
-    spellings, symbols = ["", *numbers], []
-    for column in cells.T:
-        used = np.union1d(column, [0])
-        column[:] = np.searchsorted(used, column)
-        symbols.append([spellings[number] for number in used[1:].tolist()])
+        raise MatrixError(f"the taxon {excerpt(twice[0])} is there twice, or has no name")
+    _with_dots_read(raw)
+    kinds = raw.kinds if isinstance(raw.kinds, list) else [raw.kinds or _kind_of(raw)] * n_columns
+    cells, symbols, choices = np.zeros((len(taxa), n_columns), np.uint8), [], {}
+    n_gaps, several = 0, Counter[str]()
+    for number, (kind, column) in enumerate(zip(kinds, zip(*(its for _, its in raw.rows), strict=True), strict=True)):
+        counts = Counter(column)
+        written = {raw.equates.get(cell, cell) for cell in counts} - raw.missing
+        states = {cell: _states(cell, kind, raw, written, gaps) for cell in counts}
+        uses: Counter[str] = Counter()
+        for cell, its in states.items():
+            uses.update(dict.fromkeys(its, counts[cell]))
+            n_gaps += counts[cell] * (not its and cell not in raw.missing)
+            several[cell] += counts[cell] * (len(its) > 1)
+        telling = _telling(list(states.values()), uses) if ambiguous == "one" else []
+        symbols.append(sorted({state for its in states.values() if len(its) == 1 or its in telling for state in its}))
         if len(symbols[-1]) > MOST_STATES:
-            raise _MatrixError(
-                f"character {len(symbols) - 1} has over {MOST_STATES} states; --skip-columns passes over descriptions"
+            raise MatrixError(
+                f"character {number} has over {MOST_STATES} states; --skip-columns passes over descriptions"
             )
-    return Characters(
-        taxa, raw.characters or [str(number) for number in range(len(symbols))], cells.astype(np.uint8), symbols
-    )
+        codes = {cell: symbols[-1].index(min(its)) + 1 if len(its) == 1 else 0 for cell, its in states.items()}
+        cells[:, number] = list(map(codes.__getitem__, column))
+        for row in (row for row, cell in enumerate(column) if states[cell] in telling) if telling else ():
+            choices[row, number] = sorted(symbols[-1].index(state) + 1 for state in states[column[row]])
+    if n_gaps:
+        raw.notes.append(f"{counted(n_gaps, 'gap')} or unknown letters are taken as missing")
+    if several := +several:
+        how = "one of their states" if ambiguous == "one" else "missing"
+        raw.notes.append(f"{counted(several.total(), 'cell')} such as {a_few(list(several), 2)} are taken as {how}")
+    for note in raw.notes:
+        log.info("%s: %s.", shown, note)
+    return Characters(taxa, raw.characters or [str(number) for number in range(n_columns)], cells, symbols, choices)
 
 
 def read_characters(
-    path: StrPath, *, transpose: bool = False, skip_columns: int = 1, gaps: str = "missing"
+    path: StrPath,
+    *,
+    transpose: bool = False,
+    skip_columns: int = 1,
+    gaps: str = "missing",
+    ambiguous: str = "one",
+    block: str | int | None = None,
 ) -> Characters:
     if skip_columns < 1 or gaps not in ("missing", "state"):
         raise UsageError("--skip-columns counts the column of names, so it is at least 1; --gaps is missing or state.")
+    if ambiguous not in ("one", "missing"):
+        raise UsageError(f"--ambiguous must be one or missing, not {ambiguous!r}.")
     with ExitStack() as cleanup:
         source = single_source(path, cleanup)
         try:
-            raw = _recognised(re.sub(r"\r\n?", "\n", decode(whole_text(text_blocks(source)))[0]))
+            text = re.sub(r"\r\n?", "\n", decode(whole_text(text_blocks(source)))[0])
+            is_nexus = re.match(r"(?i)\s*#nexus", text)
+            raw = read_nexus(text, block) if is_nexus else read_plain(text)
             if raw and (transpose or skip_columns > 1):
                 raise UsageError("--transpose and --skip-columns are for CSV, TSV and xlsx.")
-            return _coded(raw or _table(source.path, transpose, skip_columns), gaps, source.shown)
-        except (_MatrixError, TextError) as error:
+            if block is not None and not is_nexus:
+                raise UsageError("--block picks one of the matrices of a NEXUS file.")
+            return _coded(raw or read_matrix_table(source.path, transpose, skip_columns), gaps, ambiguous, source.shown)
+        except (MatrixError, TextError) as error:
             raise InputError(f"{source.shown} is not a usable matrix: {error}.") from None

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 MATRIX_FORMATS = ("nexus", "phylip", "fasta")
 BINARY, DNA = b"01?", b"TA-"
-_LONGEST_NAME = 200  # RAxML stops at 256 bytes
+_LONGEST_NAME = (200, 99)  # RAxML stops at 256 bytes, and MrBayes at 100
+_STRICT_NAME = 10
 
 
 def _as_loaded(name: str) -> str:
@@ -19,24 +20,32 @@ def _as_loaded(name: str) -> str:
     return re.sub(rb"[^\w.|/-]", b"_", name.encode()).decode().lower()
 
 
-def loadable_names(names: Sequence[str], matrix_format: str) -> list[str]:
-    """Names that RAxML, IQ-TREE and DendroPy keep apart, changed only where they would not."""
-    if matrix_format != "nexus":
-        plain = (unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode() for name in names)
-        names = [re.sub(r"[^\w.|/-]", "_", name)[:_LONGEST_NAME] for name in plain]
+def _abbreviated(name: str) -> str:
+    """`Triticum_aestivum` as `Trit_aesti`."""
+    first, _, rest = name.partition("_")
+    return (f"{first[: max(4, _STRICT_NAME - 1 - len(rest))]}_{rest}" if rest and len(name) > _STRICT_NAME else name)[
+        :_STRICT_NAME
+    ]
+
+
+def loadable_names(names: Sequence[str], matrix_format: str, *, strict: bool = False) -> list[str]:
+    """Names that MrBayes, RAxML, IQ-TREE and DendroPy load and keep apart, changed only where they would not."""
+    plain = (unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode() for name in names)
+    longest = _STRICT_NAME if strict else _LONGEST_NAME[matrix_format == "nexus"]
+    names = [re.sub(r"[^\w.]" if matrix_format == "nexus" else r"[^\w.|/-]", "_", name) for name in plain]
+    if matrix_format == "nexus":  # where a number would be a taxon's place, or to MrBayes no name at all
+        names = [f"t{name}" if re.fullmatch(r"[\d.]+(?:[eE]\d*)?", name) else name for name in names]
+    names = [_abbreviated(name) if strict else name[:longest] for name in names]
     reserved, taken = set(map(_as_loaded, names)), {""}
     loadable = []
     for name in names:
         if _as_loaded(name) in taken:
-            name = next(new for n in count(2) if _as_loaded(new := f"{name or 'unnamed'}_{n}") not in reserved)
+            tries = ((name or "unnamed")[: longest - 1 - len(str(n))] + f"_{n}" for n in count(2))
+            name = next(new for new in tries if _as_loaded(new) not in reserved)
         taken.add(_as_loaded(name))
         reserved.add(_as_loaded(name))
         loadable.append(name)
     return loadable
-
-
-def _nexus_word(name: str) -> str:
-    return name if re.fullmatch(r"[\w.]+", name, re.ASCII) else "'" + name.replace("'", "''") + "'"
 
 
 def write_matrix(
@@ -47,6 +56,7 @@ def write_matrix(
     *,
     dna: bool,
     weights: NDArray[np.int64] | None = None,
+    strict: bool = False,
 ) -> None:
     remaining = iter(rows)
     [first] = islice(remaining, 1)
@@ -63,6 +73,8 @@ def write_matrix(
         head = f"{len(names)} {len(first)}\n"
     file.write(head.encode())
     for name, row in zip(names, chain([first], remaining), strict=True):
-        start = {"nexus": f"\t{_nexus_word(name)} ", "phylip": f"{name} ", "fasta": f">{name}\n"}[matrix_format]
+        start = {"nexus": f"\t{name} ", "phylip": name.ljust(_STRICT_NAME * strict) + " ", "fasta": f">{name}\n"}[
+            matrix_format
+        ]
         file.write(b"".join((start.encode(), row.data, b"\n")))
     file.write(tail.encode())

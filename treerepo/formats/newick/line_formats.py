@@ -33,21 +33,22 @@ def _lines(blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
 
 def _trace_trees(blocks: Iterable[bytes]) -> Iterator[Converted]:
     lines = (line for line in _lines(blocks) if not line[1].startswith(b"#"))
-    header = decode(next(lines)[1])[0].rstrip("\t").split("\t")
+    header = decode(next(lines, (0, b""))[1])[0].rstrip("\t").split("\t")
     column, short_line = -1, 0
     for number, line in lines:
         if short_line:
             raise TextError("the row has no complete tree", line=short_line)
         cells = line.split(b"\t")
         if column < 0:
-            [column, *others] = [place for place, cell in enumerate(cells) if cell.startswith((b"(", b"[&"))]
-            if others:
-                raise TextError("the trace has several columns of trees; keep one, with `cut`", line=number)
+            columns = [place for place, cell in enumerate(cells) if cell.lstrip().startswith((b"(", b"[&"))]
+            if len(columns) != 1:
+                raise TextError("a trace must have one column of trees; keep one, with `cut`", line=number)
+            [column] = columns
         tree = cells[column] if column < len(cells) else b"("
         short_line = 0 if tree.endswith(b";") or tree.count(b"(") == tree.count(b")") else number
         values = [(key, decode(cell)[0]) for key, cell in zip(header, cells, strict=False) if cell is not tree]
         ending = b"" if short_line or tree.endswith(b";") else b";"
-        yield Converted(number, as_comment(values).encode() + tree + ending)
+        yield Converted(number, as_comment(values).encode() + tree + ending, is_of_trace=True)
 
 
 def trace_jobs(blocks: Iterable[bytes]) -> Iterator[Job]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -11,10 +12,18 @@ import numpy as np
 import pyarrow as pa
 
 from treerepo.arrays import Bools, Texts, sizes_of, text_buffers, texts_from_buffers, to_texts
+from treerepo.errors import InputError
+from treerepo.formats.newick.dialects import (
+    networks,
+    plain_newick,
+    with_original_labels,
+    with_sampled_ancestors,
+    with_true_marks,
+)
 from treerepo.formats.newick.oddities import Oddity
 from treerepo.formats.streams.decoding import decode
 from treerepo.formats.streams.statements import Statements, TextError, statements_in
-from treerepo.kernels.newick_parser import NewickError, parse_trees
+from treerepo.kernels.newick_parser import NewickError, parse_trees, split_statements
 from treerepo.kernels.newick_writer import write_trees
 from treerepo.messages import excerpt
 from treerepo.studies import Study
@@ -23,6 +32,8 @@ from treerepo.trees.forest import Forest
 from treerepo.trees.weights import exact_weight
 
 _NEEDS_QUOTES = re.compile(r"""[\0- ()\[\]':;,"{}=\\]""")
+_NETWORK = "this is a network in extended Newick (#H1), and only trees are read; save one of its trees, or leave it out"
+_HYBRID = re.compile(rb"#(?:H|LGT)\d+:[^,()]*:")  # with its length, support and share
 _STATEMENT_END = re.compile(rb";\s*(?:[\r\n(]|\Z)")
 
 
@@ -79,6 +90,7 @@ class TreeText:
     stop: int
     nexus: bool = False
     translate: Callable[[Forest], Forest] | None = None
+    is_trace: bool = False  # from RevBayes
 
     def __call__(self) -> Batch:
         findings: Counter[Oddity] = Counter()
@@ -86,7 +98,15 @@ class TreeText:
             forest = self._parse(findings)
         except NewickError as error:
             cause, offset, trees_before = error.args
-            if self._is_cut_short(cause, offset):
+            if (plain := plain_newick(text := self.statements.data[self.start : self.stop])) != text:
+                with suppress(TextError):
+                    ends = split_statements(plain)[0] if not self.statements.unterminated else np.array([len(plain)])
+                    return replace(
+                        self, statements=replace(self.statements, data=plain, ends=ends), start=0, stop=len(plain)
+                    )()
+            if _HYBRID.search(self.statements.data, max(offset - 200, self.start), offset + 20):
+                cause = _NETWORK
+            elif self._is_cut_short(cause, offset):
                 return Batch(None, Counter([Oddity.CUT_SHORT]))
             raise TextError(cause, self.statements.offset + offset, trees_before) from None
         if self.translate:
@@ -97,8 +117,10 @@ class TreeText:
                 raise self._error_at(tree, cause) from None
         if len(forest) == 0:
             return Batch(None, findings)
-        forest = interpreted(forest)
+        forest = interpreted(with_true_marks(with_sampled_ancestors(with_original_labels(forest), self.is_trace)))
         self._check(forest, findings)
+        if (are_networks := networks(forest)).any():
+            raise self._error_at(int(are_networks.argmax()), _NETWORK)
         return Batch(forest, findings)
 
     def _parse(self, findings: Counter[Oddity]) -> Forest:
@@ -157,14 +179,30 @@ def newick_jobs(blocks: Iterable[bytes]) -> Iterator[Job]:
         yield TreeText(statements, 0, int(statements.ends[-1]))
 
 
+def forest_of(text: str) -> Forest:
+    """Of trees that are in memory."""
+    data = text.encode(errors="replace")
+    ends = split_statements(data)[0]
+    try:
+        batch = TreeText(
+            Statements(data, 0, np.append(ends, len(data)), np.zeros(len(ends) + 1, np.bool_)), 0, len(data)
+        )()
+    except TextError as error:
+        raise InputError(f"The tree is not Newick: {error.cause}.") from None
+    if batch.forest is None:
+        raise InputError("There is no tree.")
+    return batch.forest
+
+
 def quoted(label: str) -> str:
     return "'" + label.replace("'", "''") + "'" if _NEEDS_QUOTES.search(label) else label
 
 
-def to_newick(forest: Forest, *, exact: bool = False) -> list[str]:
+def to_newick(forest: Forest, *, exact: bool = False, quotes: bool = True) -> list[str]:
     """Each tree's text, with supports as labels and lengths to nine significant digits.
 
     `exact` gives back what was read: lengths to the last bit, and supports only where they were written.
+    Without `quotes`, the labels have those that they need already.
     """
     if exact:
         forest = replace(forest, supports=None)
@@ -174,4 +212,4 @@ def to_newick(forest: Forest, *, exact: bool = False) -> list[str]:
         forest = replace(forest, labels=labels, identities=None, leaves=leaves.astype(np.int32))
     columns = (to_texts(forest.labels), forest.inner_labels, forest.node_comments, forest.edge_comments)
     leaf_text, inner, node, edge = (None if column is None else text_buffers(column) for column in columns)
-    return write_trees(forest, leaf_text, inner, node, edge, exact)
+    return write_trees(forest, leaf_text, inner, node, edge, exact, quotes)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from treerepo.arrays import run_offsets, to_texts
-from treerepo.formats.newick.newick import Batch, Job, TreeText, decoded, quoted
+from treerepo.formats.newick.newick import Batch, Job, TreeText, decoded
 from treerepo.formats.newick.oddities import Oddity
 from treerepo.formats.streams.statements import Statements, TextError, statements_in
 from treerepo.kernels.newick_parser import split_words
@@ -149,14 +149,3 @@ def nexus_jobs(text: Iterable[bytes]) -> Iterator[Job]:
         else:
             yield from _jobs_in(statements, blocks)
     yield partial(Batch, None, blocks.findings)
-
-
-def nexus_header(labels: Iterable[str]) -> str:
-    """A TAXA block, without which a label such as 12 would be read as the twelfth taxon, then BEGIN TREES."""
-    distinct = {label.replace("_", " ").lower(): label for label in labels if label}.values()
-    listed = "".join(f"\t\t{quoted(label)}\n" for label in distinct)
-    taxa = f"BEGIN TAXA;\n\tDIMENSIONS NTAX={len(distinct)};\n\tTAXLABELS\n{listed}\t;\nEND;\n\n"
-    return f"#NEXUS\n\n{taxa if distinct else ''}BEGIN TREES;\n"
-
-
-NEXUS_FOOTER = "END;\n"

@@ -12,6 +12,7 @@ class Oddity(Enum):
     LONE_LEAF = "{count:,} tree(s) are a single label with no brackets"
     EXTRA_BRACKET = "the extra ')' that GeneRax wrote at the end of {count:,} tree(s) was passed over"
     NETWORK = "{count:,} network(s) or extra link(s) between clades were left out; only trees are read"
+    EMPTY = "{count:,} tree(s) with nothing in them were left out"
     CUT_SHORT = "the file stops inside its last tree, which was left out; the complete trees were read"
 
 

@@ -2,22 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
-from pathlib import Path
 from typing import Any, TextIO
 
 from treerepo.arrays import to_texts
-from treerepo.formats.newick.newick import quoted, to_newick
-from treerepo.formats.newick.nexus import NEXUS_FOOTER, nexus_header
-from treerepo.formats.streams.output import text_file
-from treerepo.formats.streams.sources import StrPath
+from treerepo.formats.newick.newick import to_newick
+from treerepo.formats.newick.nexus_writer import FOOTER, NexusWriter, tree_commands
 from treerepo.taxa.labels import taxon_name
 from treerepo.trees.annotations import escaped, pairs_in
 from treerepo.trees.forest import Event, Forest, Mark
 
-NEXUS_SUFFIXES = (".nex", ".nxs", ".nexus")
 _MARKS = {Mark.ROOTED: "[&R]", Mark.UNROOTED: "[&U]"}
 _NHX_UNSAFE = re.compile(r"[\[\]:=,()\0-\x1f]")
 _NHX_EVENTS = {
@@ -34,42 +30,29 @@ def _listed(column: Any, size: int) -> list[Any]:
     return [None] * size if column is None else list(column.tolist())
 
 
-def _marked(forest: Forest) -> list[str]:
+def _marked(forest: Forest, newicks: list[str]) -> list[str]:
     """Each tree after its rooting, its weight and its comments."""
     columns = (_listed(column, len(forest)) for column in (forest.marks, forest.weights, forest.comments))
     return [
         " ".join(filter(None, (_MARKS.get(mark), weight and f"[&W {weight}]", comment, newick)))
-        for mark, weight, comment, newick in zip(*columns, to_newick(forest, exact=True), strict=True)
+        for mark, weight, comment, newick in zip(*columns, newicks, strict=True)
     ]
 
 
-def write_newick(forests: Iterable[Forest], file: TextIO) -> None:
+def write_newick(forests: Iterable[Forest], file: TextIO, *, exact: bool = True) -> None:
     for forest in forests:
-        file.writelines(tree + "\n" for tree in _marked(forest))
+        file.writelines(tree + "\n" for tree in _marked(forest, to_newick(forest, exact=exact)))
 
 
-def write_nexus(forests: Iterable[Forest], labels: Sequence[str], file: TextIO) -> None:
-    file.write(nexus_header(labels))
+def write_nexus(forests: Iterable[Forest], writer: NexusWriter, file: TextIO, *, exact: bool = True) -> None:
+    file.write(writer.header())
     numbers = count(1)
     for forest in forests:
-        for name, tree, number in zip(_listed(forest.names, len(forest)), _marked(forest), numbers, strict=False):
-            name = f"tree_{number}" if name is None else "'*'" if name == "*" else quoted(name)
-            file.write(f"\tTREE {name} = {tree}\n")
-    file.write(NEXUS_FOOTER)
-
-
-def tree_text(tree: Forest, rooted: bool, form: str, name: str = "tree_1") -> str:
-    """One result, with its supports as labels: as "newick", or as "nexus"."""
-    if form == "newick":
-        return to_newick(tree)[0] + "\n"
-    labels = [tree.labels[leaf] for leaf in tree.leaves.tolist()]
-    mark = _MARKS[Mark.ROOTED if rooted else Mark.UNROOTED]
-    return f"{nexus_header(labels)}\tTREE {quoted(name)} = {mark} {to_newick(tree)[0]}\n{NEXUS_FOOTER}"
-
-
-def write_tree(tree: Forest, rooted: bool, path: StrPath) -> None:
-    with text_file(path) as file:
-        file.write(tree_text(tree, rooted, "nexus" if Path(path).suffix.lower() in NEXUS_SUFFIXES else "newick"))
+        names = [
+            name or f"tree_{number}" for name, number in zip(_listed(forest.names, len(forest)), numbers, strict=False)
+        ]
+        file.writelines(tree_commands(names, _marked(forest, writer.newicks(forest, exact=exact))))
+    file.write(FOOTER)
 
 
 def _in_nhx(forest: Forest) -> Forest:

@@ -26,6 +26,7 @@ class Converted(NamedTuple):
     line: int  # where it starts in the original
     newick: bytes
     name: str = ""
+    is_of_trace: bool = False
 
 
 def label_text(label: str) -> str:
@@ -69,7 +70,7 @@ def _parse(trees: list[Converted], unterminated: bool) -> Batch:
     ends = offsets_of([len(command) for command in commands])[1:]
     statements = Statements(b"".join(commands), 0, ends, np.ones(len(trees), np.bool_), unterminated)
     try:
-        batch = TreeText(statements, 0, int(ends[-1]), nexus=True)()
+        batch = TreeText(statements, 0, int(ends[-1]), nexus=True, is_trace=trees[0].is_of_trace)()
     except TextError as error:
         line = trees[min(error.trees_before or 0, len(trees) - 1)].line
         raise TextError(error.cause, trees_before=error.trees_before, line=line) from None

@@ -5,6 +5,7 @@ import posixpath
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from typing import IO, Any
 
 from treerepo.errors import InputError, TreeFileError
 from treerepo.formats.streams import in_use
@@ -138,10 +139,10 @@ def unpacked(source: Source, cleanup: ExitStack) -> list[Source]:
     return [source]
 
 
-def find_sources(paths: Sequence[StrPath], cleanup: ExitStack) -> list[Source]:
+def find_sources(paths: Sequence[StrPath | IO[Any]], cleanup: ExitStack) -> list[Source]:
     sources: list[Source] = []
     for given in paths:
-        if os.fspath(given) != "-" and Path(given).is_dir():
+        if isinstance(given, str | os.PathLike) and os.fspath(given) != "-" and Path(given).is_dir():
             sources.extend(_folder_sources(Path(given), "", set()))
         else:
             sources.append(single_source(given, cleanup))

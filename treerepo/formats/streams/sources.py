@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 import sys
 import tempfile
 from collections import Counter
@@ -10,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, BinaryIO, NamedTuple, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from treerepo.errors import InputError, RepositoryError
 from treerepo.formats.streams import in_use
@@ -26,7 +25,7 @@ _TREE_SUFFIXES = {
     *(".tre", ".tree", ".trees", ".treefile", ".treelist", ".contree", ".outtree"),
     *(".ufboot", ".boottrees", ".bootstraps", ".bs"),
     *(".nex", ".nexus", ".nxs", ".t", ".con", ".trprobs"),
-    *(".xml", ".phyloxml", ".nexml", ".orthoxml", ".json"),
+    *(".xml", ".phyloxml", ".nexml", ".orthoxml", ".json", ".jplace"),
 }
 
 
@@ -40,6 +39,8 @@ class Source(NamedTuple):
     archive: "ZipFile | None" = None
     is_copy: bool = False  # of a pipe or a compressed tar archive, in a temporary file
     offset: int = 0  # where it starts, if it is inside a tar archive at `path`
+    run: str = ""  # if other files of the same run came with it
+    is_summary: bool = False  # of a sample that came with it, and so with no burn-in of its own
 
     @property
     def path(self) -> Path:
@@ -119,12 +120,16 @@ def _without(name: str, suffixes: set[str]) -> str:
     return stem if f".{suffix.lower()}" in suffixes and stem[-1:] not in ("", "/") else name
 
 
+def uncompressed_name(name: str) -> str:
+    return _without(name, _COMPRESSION_SUFFIXES)
+
+
 def without_suffixes(name: str) -> str:
-    return _without(_without(name, _COMPRESSION_SUFFIXES), _TREE_SUFFIXES)
+    return _without(uncompressed_name(name), _TREE_SUFFIXES)
 
 
 def archive_name(name: str) -> str:
-    return _without(_without(name, _COMPRESSION_SUFFIXES), {".tar", ".tgz", ".tbz2", ".txz"})
+    return _without(uncompressed_name(name), {".tar", ".tgz", ".tbz2", ".txz"})
 
 
 def shown_path(path: object) -> str:
@@ -148,15 +153,19 @@ def temporary_file(cleanup: ExitStack) -> Path:
     return Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="treerepo-"))) / "input"
 
 
-def _copy_of(stream: BinaryIO, shown: str, name: str, cleanup: ExitStack) -> Source:
+def _copy_of(stream: IO[Any], shown: str, name: str, cleanup: ExitStack) -> Source:
     path = temporary_file(cleanup)
     with path.open("wb") as copy:
-        shutil.copyfileobj(stream, copy)
+        while block := stream.read(1 << 20):
+            copy.write(block.encode(errors="replace") if isinstance(block, str) else block)
     return Source(path, shown, name, path.stat().st_size, is_copy=True)
 
 
-def single_source(given: StrPath, cleanup: ExitStack) -> Source:
-    """One file. Standard input and pipes are copied to temporary files, which `cleanup` removes."""
+def single_source(given: StrPath | IO[Any], cleanup: ExitStack) -> Source:
+    """One file. Standard input, pipes and open files are copied to temporary files, which `cleanup` removes."""
+    if not isinstance(given, str | os.PathLike):
+        name = shown_path(Path(its).name) if isinstance(its := getattr(given, "name", None), str) else ""
+        return _copy_of(given, name or "the open file", name, cleanup)
     if os.fspath(given) == "-":
         return _copy_of(sys.stdin.buffer, "standard input", "stdin", cleanup)
     path = Path(given)
@@ -170,7 +179,7 @@ def single_source(given: StrPath, cleanup: ExitStack) -> Source:
 
 def collection_names(sources: Sequence[Source]) -> list[str]:
     """Name each file's collection. Files told apart only by extension (x.treefile, x.ufboot) keep it."""
-    full_names = [_without(source.name, _COMPRESSION_SUFFIXES) for source in sources]
+    full_names = [uncompressed_name(source.name) for source in sources]
     short_names = {name: _without(name, _TREE_SUFFIXES) for name in full_names}
     uses = Counter(short_names.values())
     return [short_names[name] if uses[short_names[name]] == 1 else name for name in full_names]

@@ -231,7 +231,10 @@ def _unnumbered(names: list[str]) -> list[str]:
 
 def read_names(path: StrPath, column: str | int | None = None, *, of_sequences: bool = False) -> list[str]:
     """The distinct names in a file, in order. `column` is a heading, or a number from 1."""
-    table = read_table(path, _names_in_other_format)
+    return names_in_table(read_table(path, _names_in_other_format), column, of_sequences=of_sequences)
+
+
+def names_in_table(table: Table, column: str | int | None = None, *, of_sequences: bool = False) -> list[str]:
     columns = _Columns(table.shown, [], table.rows) if table.is_plain else _split_header(table, column)
     if not columns.rows:
         return []

@@ -105,6 +105,8 @@ class PhyloXmlReader(XmlReader):
         self._parts.append(closing + label_text(label) + before + length_text(clade.length, self.line) + after)
 
     def _end_phylogeny(self, phylogeny: _Open) -> None:
-        if phylogeny.n_children:
-            text = xml_comments.tree_prefix(self._rooted, phylogeny.facts) + ("".join(self._parts) or "''") + ";"
+        if not (nodes := "".join(self._parts)) or nodes[0] == ":":
+            self.findings[Oddity.EMPTY] += 1
+        else:
+            text = xml_comments.tree_prefix(self._rooted, phylogeny.facts) + "''" * (nodes[0] == "[") + nodes + ";"
             self.trees.append(Converted(self._first_line, text.encode(), phylogeny.name))

@@ -8,8 +8,12 @@ from itertools import count
 from typing import Any, TextIO
 from xml.sax.saxutils import escape
 
+import numpy as np
+
+from treerepo.arrays import text_buffers
 from treerepo.formats.trees import xml_comments
 from treerepo.kernels.shapes import parents
+from treerepo.messages import a_few, log
 from treerepo.taxa.labels import LeafName, taxon_name
 from treerepo.trees.annotations import pairs_in
 from treerepo.trees.forest import LEVELS, Event, Forest, Mark
@@ -122,9 +126,23 @@ def _clade(tree: _Tree, node: int) -> str:
     )
 
 
+def _checked(forests: Iterable[Forest]) -> Iterator[Forest]:
+    changed: dict[str, None] = {}
+    for forest in forests:
+        changed |= dict.fromkeys(filter(_FORBIDDEN.search, (forest.labels[leaf] for leaf in np.unique(forest.leaves))))
+        for column in (column for column in forest.columns().values() if not isinstance(column, np.ndarray)):
+            if _FORBIDDEN.search(text_buffers(column)[1].tobytes().decode(errors="ignore")):
+                changed |= dict.fromkeys(text for text in column.to_pylist() if _FORBIDDEN.search(text or ""))
+        yield forest
+    if changed:
+        log.warning(
+            "XML cannot hold control characters, so they were written as U+FFFD in %s.", a_few(list(changed), 3)
+        )
+
+
 def write_phyloxml(forests: Iterable[Forest], file: TextIO) -> None:
     file.write(_DECLARATION + '<phyloxml xmlns="http://www.phyloxml.org">\n')
-    for tree in _trees(forests):
+    for tree in _trees(_checked(forests)):
         file.write(f'<phylogeny rooted="{"true" if tree.get("marks") == Mark.ROOTED else "false"}">\n')
         if name := tree.get("names"):
             file.write(f"<name>{xml_text(name)}</name>\n")
@@ -153,7 +171,7 @@ def write_nexml(forests: Iterable[Forest], labels: Sequence[str], file: TextIO) 
     )
     file.writelines(f'<otu id="{otu}" label="{xml_text(label)}"/>\n' for label, otu in otus.items())
     file.write('</otus>\n<trees id="trees" otus="otus">\n')
-    for number, tree in enumerate(_trees(forests)):
+    for number, tree in enumerate(_trees(_checked(forests))):
         prefix, nodes = f"t{number}", [node for node in tree.preorder() if node >= 0]
         file.write(f'<tree id="{prefix}"{attribute("label", tree.get("names"))} xsi:type="nex:FloatTree">')
         file.write(meta(tree.tree_facts()) + "\n")
@@ -163,6 +181,8 @@ def write_nexml(forests: Iterable[Forest], labels: Sequence[str], file: TextIO) 
             facts = tree.facts(node, "annotation:") + (
                 [(xml_comments.TAXON, tree.taxon(node))] if tree.taxon(node) else []
             )
+            if (support := tree.get("supports", node)) is not None and not (tree.label(node) or facts):
+                facts.append(("annotation:support", f"{support:.12g}"))
             attributes = attribute("label", tree.label(node)) + attribute("otu", otu) + attribute("root", root)
             file.write(f'<node id="{prefix}n{node}"{attributes}>{meta(facts)}</node>\n')
         for node in nodes:

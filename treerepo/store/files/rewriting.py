@@ -19,7 +19,7 @@ from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.locks import naming_files_in
 from treerepo.store.resources import Resources
 from treerepo.store.sharing import mending
-from treerepo.store.sharing.copying import copy_clusters, copy_owners_objects, drafting
+from treerepo.store.sharing.copying import copy_clusters, copy_owners_objects, drafting, store_datings
 from treerepo.store.sharing.snapshot import seal
 from treerepo.store.sharing.verify import check_seal
 
@@ -79,6 +79,7 @@ def _migrate(copy: Database) -> None:
         raise RepositoryError(f"{copy.shown} could not be upgraded, and is unchanged: {error}") from error
     with copy.transaction():
         index_all_taxa(copy)
+        store_datings(copy, copy)
         refresh_view(copy)
 
 

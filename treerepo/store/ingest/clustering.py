@@ -11,12 +11,15 @@ from treerepo.arrays import Bools, Int32s, Int64s, Texts, offsets_of, run_offset
 from treerepo.errors import TreeFileError
 from treerepo.formats.streams.sources import Source
 from treerepo.formats.trees.reader import FileNotes
-from treerepo.kernels.shapes import leaf_sets, root_degrees
+from treerepo.formats.trees.runs import is_annotated_summary, is_mcmc_sample
+from treerepo.kernels.shapes import leaf_sets
 from treerepo.messages import counted
 from treerepo.store.ingest.settings import Settings
 from treerepo.store.ingest.spool import Spool, Ticket
-from treerepo.taxa.labels import LeafName
+from treerepo.taxa.labels import LeafName, stated_taxon
+from treerepo.trees.annotations import supports_in
 from treerepo.trees.forest import Forest, Mark
+from treerepo.trees.rooting import look_rooted, rooted_by
 
 # Small clusters are gathered and sorted together, up to about this many nodes.
 GROUP_NODES = 1 << 20
@@ -30,6 +33,8 @@ class _Batch:
     marks: NDArray[np.int8]
     forked: Bools
     weights: Texts | None
+    is_sample: bool  # of an MCMC run
+    is_summary: bool
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ class ReadFile:
     checksum: str
     n_trees: int
     n_burnin: int
+    is_sample: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,14 +64,6 @@ class Clusters:
     weights: dict[int, list[str | None]]  # of the clusters that have any
 
 
-def look_rooted(forest: Forest) -> Bools:
-    """Whether each tree's root has two children, or it has events, which need a root."""
-    forked: Bools = root_degrees(forest) == 2
-    if forest.events is not None:
-        forked[forest.tree_of("inner")[forest.events != 0]] = True
-    return forked
-
-
 class Collection:
     """Takes the files of a collection, then gives their trees back cluster by cluster."""
 
@@ -83,27 +81,59 @@ class Collection:
 
     def add_file(self, source: Source, checksum: str, forests: Iterable[Forest], notes: FileNotes) -> None:
         """If reading fails, none of the file's trees are added."""
-        batches = [self._batch(forest, notes.are_separate) for forest in forests]
+        batches = [self._batch(self._as_asked(forest, source), notes.are_separate) for forest in forests]
         n_trees = sum(len(batch.leaf_set) for batch in batches)
         n_burnin = self.settings.burnin_of(n_trees)
+        if source.is_summary or (source.in_folder and n_trees == 1 and batches[0].is_summary):
+            n_burnin = 0
         if n_burnin >= n_trees:
             raise TreeFileError(
                 f"{source.shown}: a burn-in of {n_burnin:,} leaves none of its {counted(n_trees, 'tree')}. "
                 "Lower --burnin."
             )
         self._batches += batches
-        self.files.append(ReadFile(source, checksum, n_trees, n_burnin))
+        self.files.append(ReadFile(source, checksum, n_trees, n_burnin, batches[0].is_sample and n_trees > 1))
+
+    def drop_summaries(self) -> list[ReadFile]:
+        """Files of one annotated tree, if they are pooled with MCMC samples."""
+        if not (any(file.is_sample for file in self.files) and any(batch.is_summary for batch in self._batches)):
+            return []
+        starts = offsets_of([len(batch.leaf_set) for batch in self._batches])
+        firsts = np.searchsorted(starts, self.file_offsets()[:-1]).tolist()
+        gone = {
+            first: file
+            for first, file in zip(firsts, self.files, strict=True)
+            if file.n_trees == 1 and self._batches[first].is_summary
+        }
+        self._batches = [batch for number, batch in enumerate(self._batches) if number not in gone]
+        self.files = [file for file in self.files if file not in gone.values()]
+        return list(gone.values())
+
+    def _as_asked(self, forest: Forest, source: Source) -> Forest:
+        settings = self.settings
+        if settings.support_field and forest.inner_labels is not None:
+            forest = replace(forest, supports=supports_in(forest, settings.support_field))
+        if settings.root:
+            taxa = [
+                settings.taxa.assigned(leaf.label) or stated_taxon(leaf.label, leaf.taxon)
+                for leaf in forest.leaf_names()
+            ]
+            forest = rooted_by(settings.root, forest, taxa, source.shown)
+        return forest
 
     def _batch(self, forest: Forest, are_separate: bool) -> _Batch:
         numbers = self.label_numbers
         identities = np.array([numbers.setdefault(label, len(numbers)) for label in forest.leaf_names()], np.int32)
+        leaves = identities.take(forest.leaves, mode="clip")  # much faster than with a check of each
         return _Batch(
-            self._spool.put(replace(forest, labels=(), identities=None, leaves=identities[forest.leaves])),
+            self._spool.put(replace(forest, labels=(), identities=None, leaves=leaves)),
             leaf_set=self._number_leaf_sets(forest, identities, are_separate),
             n_nodes=sizes_of(forest.node_offsets).astype(np.int32),
             marks=np.zeros(len(forest), np.int8) if forest.marks is None else forest.marks,
             forked=look_rooted(forest),
             weights=forest.weights,
+            is_sample=is_mcmc_sample(forest),
+            is_summary=is_annotated_summary(forest),
         )
 
     def _number_leaf_sets(self, forest: Forest, identities: Int32s, are_separate: bool) -> Int32s:

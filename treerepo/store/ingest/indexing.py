@@ -14,6 +14,7 @@ from treerepo.store.ingest.clustering import Clusters, Collection
 from treerepo.store.ingest.rows import Rows, choose_rooting
 from treerepo.store.ingest.settings import Detail
 from treerepo.store.tree_weights import votes_of
+from treerepo.trees.ages import Dating, LeafHeights
 from treerepo.trees.forest import Forest
 
 
@@ -48,6 +49,7 @@ class _OpenCluster:
     indexer: CladeIndexer
     votes: Int64s
     slack: int
+    heights: LeafHeights
     n_added: int = 0
 
 
@@ -96,6 +98,7 @@ class CollectionWriter:
         of_tree, leaves = self.clusters.of_tree[trees], np.empty_like(forest.leaves)
         numbers, votes = np.empty(len(forest), np.int32), np.empty(len(forest), np.int64)
         runs = [0, len(forest)] if of_tree[0] == of_tree[-1] else run_offsets(of_tree).tolist()
+        may_be_dated = False
         for start, stop in pairwise(runs):
             first, last = forest.leaf_offsets[start], forest.leaf_offsets[stop]
             cluster = self._open or self._begin(
@@ -103,6 +106,10 @@ class CollectionWriter:
             )
             self._leaf_of_label.take(forest.leaves[first:last], out=leaves[first:last], mode="clip")
             cluster.indexer.add(forest, start, stop, leaves[first:last])
+            if cluster.heights.agree:
+                timed = replace(forest.shape(), lengths=forest.lengths, leaves=leaves)
+                cluster.heights.add(timed if stop - start == len(forest) else timed.slice(start, stop))
+                may_be_dated |= cluster.heights.agree
             before, cluster.n_added = cluster.n_added, cluster.n_added + stop - start
             numbers[start:stop] = np.arange(before + 1, cluster.n_added + 1)
             votes[start:stop] = cluster.votes[before : cluster.n_added]
@@ -110,7 +117,12 @@ class CollectionWriter:
                 self._finish(cluster)
         ids = of_tree + self._first_cluster_id
         self._rows.add_trees(
-            replace(forest, leaves=leaves), cluster_id=ids, tree=numbers, **self._places(trees), votes=votes
+            replace(forest, leaves=leaves),
+            may_be_dated,
+            cluster_id=ids,
+            tree=numbers,
+            **self._places(trees),
+            votes=votes,
         )
 
     def _name(self, number: int) -> str:
@@ -126,7 +138,12 @@ class CollectionWriter:
         self._leaf_of_label[labels] = np.arange(len(labels))
         indexer = CladeIndexer(len(labels), n_trees, votes, slack)
         self._open = _OpenCluster(
-            number, labels, indexer, np.ones(n_trees, np.int64) if votes is None else votes, slack
+            number,
+            labels,
+            indexer,
+            np.ones(n_trees, np.int64) if votes is None else votes,
+            slack,
+            LeafHeights(bool(self._rooted[number])),
         )
         return self._open
 
@@ -153,6 +170,7 @@ class CollectionWriter:
             has_species=has_species.tolist(),
             total_votes=[int(cluster.votes.sum())],
             vote_slack=[cluster.slack],
+            dating=[Dating.BY_TREES * cluster.heights.agree],
         )
         if self._rows.detail == Detail.EVERYTHING:
             columns = bipartition_columns(index, first_seen, rooted)

@@ -2,10 +2,12 @@
 
 import logging
 import re
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 
+from treerepo.formats.trees.runs import no_burnin
 from treerepo.messages import a_few, counted, log
 
 # Past this many, problems are counted by cause.
@@ -28,6 +30,8 @@ class IngestReport:
     _rootings: Counter[tuple[bool, str]] = field(default_factory=Counter, repr=False)
     warnings: dict[str, list[str]] = field(default_factory=dict)
     _other_files: list[str] = field(default_factory=list, repr=False)
+    _samples: list[tuple[str, str, int]] = field(default_factory=list, repr=False)  # each one's file, run and burn-in
+    _several_supports: list[str] = field(default_factory=list, repr=False)
 
     def __add__(self, other: "IngestReport") -> "IngestReport":
         pairs = ((getattr(self, column.name), getattr(other, column.name)) for column in fields(self))
@@ -57,6 +61,22 @@ class IngestReport:
         for file, message in self.skipped.items():
             yield file, "skipped", message.removeprefix(file).lstrip(",: ")
         yield from ((file, "warning", f"{text}.") for file, texts in self.warnings.items() for text in texts)
+
+    def _log_advice(self) -> None:
+        runs = Counter(run for _, run, _ in self._samples if run)
+        if run := next((run for run, count in runs.items() if count > 1), None):
+            files = " ".join(shlex.quote(file) for file, its, _ in self._samples if its == run)
+            log.info(
+                "%s are runs of one analysis. To pool them, give them to `consensus`, or `ingest` them with --name.",
+                files,
+            )
+        if whole := [file for file, _, n_burnin in self._samples if not n_burnin]:
+            log.info("%s", no_burnin(a_few(whole, 2)))
+        if self._several_supports:
+            log.info(
+                "Of labels such as %r, the last number was taken as the support. --support-field N takes the Nth.",
+                self._several_supports[0],
+            )
 
     def _log_problems(self) -> None:
         """A file in a folder that is no tree file at all gets only a note."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from treerepo.store.ingest.loader import Loader
 from treerepo.store.ingest.settings import Detail, Settings
 from treerepo.store.ingest.staging import SequenceStage
 from treerepo.taxa.labels import LeafName
+from treerepo.trees.ages import Dating, lone_datings
+from treerepo.trees.annotations import several_supports
 from treerepo.trees.forest import Forest
 
 Rootings: TypeAlias = Counter[tuple[bool, str]]
@@ -47,6 +49,7 @@ class Rows:
     stage: SequenceStage
     settings: Settings
     detail: Detail
+    examples: list[str]  # of a label with several supports
 
     def add_collections(self, ids: Sequence[int], names: Sequence[str], n_clusters: Sequence[int]) -> None:
         records = [self.settings.record] * len(ids)
@@ -59,17 +62,25 @@ class Rows:
             "_store.source",
             collection_id=collection_ids,
             source=numbers,
-            file_name=[file.source.name for file in files],
+            file_name=[file.source.name or file.source.shown for file in files],
             sha256=[file.checksum for file in files],
             n_bytes=[file.source.size for file in files],
             n_trees=[file.n_trees for file in files],
             n_burnin=[file.n_burnin for file in files],
         )
 
-    def add_trees(self, forest: Forest, **columns: NDArray[Any]) -> None:
-        if self.detail == Detail.SHAPES:
-            forest = replace(forest, lengths=None, inner_labels=None, node_comments=None, edge_comments=None)
-        if self.detail >= Detail.SHAPES:
+    def add_trees(self, forest: Forest, may_be_dated: bool, **columns: NDArray[Any]) -> None:
+        if not (self.examples or self.settings.support_field) and (label := several_supports(forest)):
+            self.examples.append(label)
+        if self.detail < Detail.TREES:
+            keeps_comments = may_be_dated and (columns["tree"] == 1).all()  # a lone tree's intervals
+            unused = [
+                "inner_labels",
+                *["lengths"] * (not may_be_dated and self.detail < Detail.LENGTHS),
+                *["node_comments", "edge_comments"] * (not keeps_comments),
+            ]
+            forest = replace(forest, **dict.fromkeys(unused, cast(Any, None)))
+        if self.detail >= Detail.SHAPES or may_be_dated:
             self.loader.add_trees(replace(forest, labels=(), identities=None), **columns)
 
     def add_lone_trees(
@@ -88,6 +99,7 @@ class Rows:
         names, leaves = _in_use(names, forest.leaves)
         n_taxa, has_species = self.stage.add_leaves(forest.leaf_offsets, leaves, names)
         ids, sizes, ones = cluster_ids.tolist(), sizes_of(forest.leaf_offsets), np.ones(len(forest), np.int64)
+        datings = lone_datings(forest, rooted)
         self.loader.add_columns("_store.query_index", cluster_id=ids, clades=index_each(forest))
         self.loader.add_columns(
             "_store.cluster",
@@ -101,10 +113,12 @@ class Rows:
             has_species=has_species.tolist(),
             total_votes=ones.tolist(),
             vote_slack=[0] * len(ids),
+            dating=datings.tolist(),
         )
         in_order = (np.arange(len(leaves)) - np.repeat(forest.leaf_offsets[:-1], sizes)).astype(np.int32)
         self.add_trees(
             replace(forest, leaves=in_order),
+            bool((datings == Dating.BY_TREES).any()),
             cluster_id=cluster_ids,
             tree=ones,
             source=source,

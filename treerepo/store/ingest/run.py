@@ -8,10 +8,11 @@ import numpy as np
 
 from treerepo.errors import InputError, NoTreesError, RepositoryError, UsageError
 from treerepo.formats.streams.sources import Source, collection_names
+from treerepo.formats.trees.runs import left_out_of_pool, screened
 from treerepo.messages import a_few, counted, log
 from treerepo.store.database import Database, as_list
 from treerepo.store.ingest import removal
-from treerepo.store.ingest.clustering import Collection, ReadFile, look_rooted
+from treerepo.store.ingest.clustering import Collection, ReadFile
 from treerepo.store.ingest.indexing import CollectionWriter
 from treerepo.store.ingest.loader import Loader
 from treerepo.store.ingest.posting import post_staged
@@ -26,6 +27,7 @@ from treerepo.store.reading.studies import studies_of
 from treerepo.store.schema import load
 from treerepo.studies import Study
 from treerepo.trees.forest import Forest, Mark
+from treerepo.trees.rooting import look_rooted
 
 Progress = Callable[[int, int], None]
 Group = tuple[str, list[Source]]  # a collection's name and its files
@@ -47,12 +49,15 @@ def known_collections(database: Database, names: list[str]) -> dict[str, _Known]
     return {name: _Known(*rest) for name, *rest in database.rows(load("known_collections"), names=as_list(names))}
 
 
-def collections_of(sources: Sequence[Source], name: str | None) -> list[Group]:
+def collections_of(sources: Sequence[Source], name: str | None) -> tuple[list[Group], IngestReport]:
+    """And a report of the files that are not to be read."""
     if name is not None and not name.strip():
         raise UsageError("--name cannot be empty.")
-    if name:
-        return [(name, list(sources))]
-    return [(its, [source]) for its, source in zip(collection_names(sources), sources, strict=True)]
+    if not name and not all(source.name for source in sources):
+        raise UsageError("An open file has no name for its collection. Give one with name=.")
+    kept, skipped = screened(sources, are_pooled=bool(name))
+    groups = [(name, kept)] if name else [(its, [file]) for its, file in zip(collection_names(kept), kept, strict=True)]
+    return groups, IngestReport(skipped=skipped, _other_files=list(skipped))
 
 
 def _check_names_differ(database: Database) -> None:
@@ -63,6 +68,7 @@ def _check_names_differ(database: Database) -> None:
 
 def concluded(report: IngestReport) -> IngestReport:
     report._log_problems()
+    report._log_advice()
     if not (report.collections or report.unchanged):
         raise InputError("No trees were found in the paths given.")
     return report
@@ -84,7 +90,8 @@ class Ingest:
         return self.jobs or self.database.resources.threads
 
     def run(self, sources: Sequence[Source], name: str | None = None) -> IngestReport:
-        return concluded(self.add(collections_of(sources, name)))
+        groups, passed_over = collections_of(sources, name)
+        return concluded(passed_over + self.add(groups))
 
     def add(self, groups: Sequence[Group]) -> IngestReport:
         self._report = IngestReport()
@@ -105,7 +112,9 @@ class Ingest:
         ):
             self._prepare(loader, [name for name, _ in groups])
             stored = {checksum for known in self._known.values() for checksum in known.checksums}
-            fetcher = Fetcher(stored, self.detail == Detail.EVERYTHING, takes_lone_trees=not self.settings.burnin)
+            fetcher = Fetcher(
+                stored, self.detail == Detail.EVERYTHING, takes_lone_trees=self.settings.leaves_trees_as_read
+            )
             with closing(fetcher.ahead([files for _, files in groups], self.threads)) as fetching:
                 for (collection_name, _), files in zip(groups, fetching, strict=True):
                     self._add(collection_name, files)
@@ -113,12 +122,19 @@ class Ingest:
             self._conclude(has_news=len(self._report.collections) > n_before)
 
     def _prepare(self, loader: Loader, names: list[str]) -> None:
-        self._rows = Rows(loader, SequenceStage(loader, self.settings.taxa), self.settings, self.detail)
+        self._rows = Rows(
+            loader,
+            SequenceStage(loader, self.settings.taxa),
+            self.settings,
+            self.detail,
+            self._report._several_supports,
+        )
         self._known = known_collections(self.database, names)
         self._next_collection_id, self._next_cluster_id = catalog.next_ids(self.database)
         self._first_cluster_id = self._next_cluster_id
         self._successors: dict[int, str] = {}  # the name of each collection that is replaced
         self._studies: dict[str, Study] = {}
+        self._runs: dict[str, Study] = {}  # what stands in for a study
         self._lone: list[tuple[str, ReadFile, Forest, int]] = []
         self.database.run(load("stage"))
 
@@ -137,6 +153,9 @@ class Ingest:
             return
         with closing(Collection(name, self.settings)) as collection:
             studies = [study for fetched in files if (study := self._read(collection, fetched))]
+            for file in collection.drop_summaries():
+                self._report.skipped[file.source.shown] = left_out_of_pool(file.source.shown)
+                self._report._other_files.append(file.source.shown)
             # Files that were skipped are not part of what was stored, so only now can it be compared.
             if collection.files and not self._is_unchanged(name, [file.checksum for file in collection.files]):
                 self._claim(name, collection.files)
@@ -195,6 +214,8 @@ class Ingest:
                 )
             self._successors[known.collection_id] = name
         self._loaded[name] = (shown, checksums)
+        if files[0].source.run:
+            self._runs[name] = {"study": files[0].source.run}
 
     def _count(self, names: Sequence[str], files: Sequence[ReadFile], rootings: Rootings) -> None:
         report, n_clusters = self._report, rootings.total()
@@ -206,6 +227,7 @@ class Ingest:
         report.n_trees += sum(file.n_trees - file.n_burnin for file in files)
         report.n_burnin += sum(file.n_burnin for file in files)
         report._rootings += rootings
+        report._samples += [(file.source.shown, file.source.run, file.n_burnin) for file in files if file.is_sample]
 
     def _write(self, collection: Collection) -> None:
         self._write_lone_trees()
@@ -261,6 +283,7 @@ class Ingest:
             for number, study in studies_of(self.database, list(self._successors)).items():
                 self._studies[self._successors[number]] = study | self._studies.get(self._successors[number], {})
             removal.delete_collections(self.database, list(self._successors))
+        self._studies |= {name: self._studies.get(name) or run for name, run in self._runs.items()}
         if self._studies:
             stored = known_collections(self.database, list(self._studies))
             store_studies(self.database, {stored[name].collection_id: its for name, its in self._studies.items()})

@@ -12,14 +12,17 @@ from functools import cached_property
 from treerepo.errors import UsageError
 from treerepo.formats.streams.sources import StrPath
 from treerepo.taxa.labels import TaxonRules, compile_pattern
+from treerepo.trees.rooting import check_root
 
 
 class Detail(IntEnum):
     """How much of the trees to store. Files read for one command need only what it uses."""
 
-    INDEX = 1  # for queries and majority consensus
-    SHAPES = 2  # also each tree's shape and supports
-    EVERYTHING = 3
+    INDEX = 1  # for queries and majority consensus: the index, and the heights of dated trees
+    SHAPES = 2  # also each tree's shape, supports and name
+    LENGTHS = 3  # also its lengths
+    TREES = 4  # whole trees
+    EVERYTHING = 5  # also checksums, bipartitions and the index of genes
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,23 @@ class Settings:
     burnin: float = 0
     rooted: bool | None = None
     taxa: TaxonRules = field(default_factory=TaxonRules)
+    support_field: int | None = None
+    root: str | None = None
 
     def __post_init__(self) -> None:
+        if self.support_field is not None and not 1 <= self.support_field <= 100:
+            raise UsageError(
+                f"--support-field counts the numbers of a label from 1, and cannot be {self.support_field}."
+            )
+        check_root(self.root)
+        if self.root and self.rooted is False:
+            raise UsageError("Give --root or --unrooted, not both.")
         if not (0 <= self.burnin < 1 or (1 <= self.burnin < math.inf and self.burnin == int(self.burnin))):
             raise UsageError(f"--burnin must be a number of trees or a fraction below 1, not {self.burnin}.")
+
+    @property
+    def leaves_trees_as_read(self) -> bool:
+        return not (self.burnin or self.support_field or self.root)
 
     def burnin_of(self, n_trees: int) -> int:
         """A fraction is rounded down, as MrBayes does."""
@@ -47,6 +63,8 @@ class Settings:
             "rooted": self.rooted,
             "taxon_map_sha256": hashlib.sha256(mapping).hexdigest() if self.taxa.mapping else None,
             "taxon_pattern": self.taxa.pattern and self.taxa.pattern.pattern,
+            "support_field": self.support_field,
+            "root": self.root,
         }
         return json.dumps({name: value for name, value in chosen.items() if value is not None})
 

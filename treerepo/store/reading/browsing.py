@@ -1,10 +1,11 @@
-"""Pages of clusters, and where one came from."""
+"""What a visitor looks through: pages of clusters, where one came from, and the names that there are."""
 
 import json
 from typing import Any
 
 from treerepo.store.database import Database
 from treerepo.store.schema import load
+from treerepo.taxa.keys import Kind
 
 
 def cluster_page(database: Database, text: str, offset: int, limit: int) -> tuple[int, list[dict[str, Any]]]:
@@ -34,3 +35,33 @@ def provenance(database: Database, name: str) -> dict[str, Any] | None:
         "origin": origin and json.loads(origin),
         "files": files.to_pylist(),
     }
+
+
+def commonest_species(database: Database) -> list[tuple[str, list[int]]]:
+    """With the clusters of a sample that have each."""
+    return database.rows(load("commonest"))
+
+
+def study_facts(database: Database) -> tuple[list[str], int | None, int | None]:
+    """A key for each study, and the first and the last year."""
+    [(keys, first, last)] = database.rows(
+        "SELECT list(DISTINCT coalesce(study, doi, title, authors)), min(year), max(year) FROM _store.study"
+    )
+    return list(filter(None, keys or ())), first, last
+
+
+def names_starting(database: Database, key: str, limit: int) -> list[tuple[bool, int, str]]:
+    """Whether each is a genus or a species, the taxa that it reaches, and its spelling."""
+    sql = f"""
+        SELECT is_latin, n_taxa, CASE WHEN is_latin THEN upper(match_key[1]) || match_key[2:] ELSE name END
+        FROM (
+            SELECT match_key, bool_or(kinds & {int(Kind.SPECIES | Kind.GENUS)} > 0) AS is_latin, count(*) AS n_taxa,
+                min(taxon_id) FILTER (kinds & {int(Kind.NAME)} > 0) AS taxon_id
+            FROM _store.taxon_key
+            WHERE match_key >= $key AND match_key < $key || chr(1114111)
+                AND kinds & {int(Kind.NAME | Kind.SPECIES | Kind.GENUS)} > 0
+            GROUP BY match_key ORDER BY is_latin DESC, n_taxa DESC, match_key LIMIT $limit
+        )
+        LEFT JOIN _store.taxon USING (taxon_id)
+    """
+    return database.rows(sql, key=key, limit=limit)

@@ -22,6 +22,7 @@ class Cluster:
     n_sequences: int
     collection_id: int
     has_species: bool
+    dating: int | None
 
 
 CLUSTER_COLUMNS = ", ".join(column.name for column in fields(Cluster))
@@ -139,17 +140,47 @@ def select_one(database: Database, name: str | None) -> Cluster:
     return clusters[0]
 
 
+def origins(database: Database, cluster_ids: Sequence[int]) -> dict[int, tuple[str, ...]]:
+    """What each cluster has in common with its copies in other files, whatever they were renamed to."""
+    sql = f"""
+        SELECT cluster_id, regexp_replace(k.name, '@[^@/]*$', '') || c.name[length(k.name) + 1 :], settings, checksums
+        FROM (FROM _store.cluster WHERE {among("cluster_id")}) AS c
+        JOIN _store.collection AS k USING (collection_id)
+        JOIN (SELECT collection_id, string_agg(sha256 ORDER BY source) AS checksums FROM _store.source GROUP BY 1)
+            USING (collection_id)
+    """
+    return {number: tuple(rest) for number, *rest in database.rows(sql, ids=as_list(cluster_ids))}
+
+
+def files_of(database: Database, cluster: Cluster) -> tuple[int, int]:
+    """How many its collection has, and the trees that were left out of them as burn-in."""
+    sql = "SELECT count(*), coalesce(sum(n_burnin), 0) FROM _store.source WHERE collection_id = $id"
+    [(n_files, n_burnin)] = database.rows(sql, id=cluster.collection_id)
+    return n_files, n_burnin
+
+
+def first_tree(database: Database, cluster: Cluster) -> tuple[str | None, str | None]:
+    """Its name and comment."""
+    sql = "SELECT min(name), min(comment) FROM _store.tree WHERE cluster_id = $id AND tree = 1"
+    [(name, comment)] = database.rows(sql, id=cluster.cluster_id)
+    return name, comment
+
+
 def in_sets(database: Database, collection_ids: Sequence[int]) -> list[int]:
     """The collections that have several clusters, as a file of gene trees does."""
     sql = f"SELECT collection_id FROM _store.collection WHERE n_clusters_ingested > 1 AND {among('collection_id')}"
     return [number for (number,) in database.rows(sql, ids=as_list(collection_ids))]
 
 
-def labels_and_taxa(database: Database, clusters: Sequence[Cluster]) -> list[tuple[str, str]]:
-    """The distinct leaves of these clusters, in order of appearance."""
+def labels_in(database: Database, clusters: Sequence[Cluster]) -> list[tuple[str, str, int]]:
+    """Their distinct leaves in order of appearance: the label or what stands for it, the taxon, and its most uses."""
     sql = f"""
-        SELECT _store.label_of(label, name), name FROM _store.leaf JOIN _store.taxon USING (taxon_id)
-        WHERE {among("cluster_id")}
+        SELECT shown, name, max(n_uses) FROM (
+            SELECT
+                coalesce(nullif(label, ''), CASE WHEN label = '' THEN gene END, replace(name, ' ', '_'), '') AS shown,
+                name, cluster_id, leaf, count(*) OVER (PARTITION BY cluster_id, shown) AS n_uses
+            FROM (FROM _store.leaf WHERE {among("cluster_id")}) LEFT JOIN _store.taxon USING (taxon_id)
+        )
         GROUP BY ALL ORDER BY min((cluster_id, leaf))
     """
     return database.rows(sql, ids=as_list([cluster.cluster_id for cluster in clusters]))

@@ -19,6 +19,7 @@ from treerepo.store.reading.stored_trees import leaves_of
 from treerepo.trees.forest import Forest
 
 MAJORITY = Fraction(1, 2)
+WEAK_SPLITS = "--threshold counts trees, so a lone tree keeps its weaker splits. --min-support {:g} collapses them."
 
 
 def exact_threshold(threshold: float) -> Fraction:

@@ -29,6 +29,19 @@ def clusters_with_genes(database: Database, genes: Sequence[str]) -> list[Cluste
     return sorted(lone, key=lambda cluster: cluster.cluster_id) or labelled
 
 
+def spelt_so(database: Database, clusters: Sequence[Cluster], genes: Sequence[str]) -> set[str]:
+    """The ids that some leaf of these clusters has in that very case."""
+    sql = f"""
+        SELECT DISTINCT id FROM (
+            SELECT unnest([_store.label_of(label, name), gene] || string_split(coalesce(aliases, ''), ' ')) AS id
+            FROM (FROM _store.leaf WHERE {among("cluster_id")}) LEFT JOIN _store.taxon USING (taxon_id)
+        )
+        WHERE {among("id", "texts", "VARCHAR")}
+    """
+    ids = as_list([cluster.cluster_id for cluster in clusters])
+    return {gene for (gene,) in database.rows(sql, ids=ids, texts=as_list(genes))}
+
+
 def clusters_with_taxa(database: Database, taxa: Sequence[str]) -> list[Cluster]:
     sql = f"""SELECT cluster_id FROM _store.posting JOIN _store.taxon USING (taxon_id)
         WHERE {among("name", "names", "VARCHAR")}"""

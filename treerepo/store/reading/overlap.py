@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, positions_in, run_offsets, sizes_of, to_numpy
+from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, positions_in, run_offsets, sizes_of, to_blobs, to_numpy
 from treerepo.store import failures
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.index_rows import whole_indexes
@@ -22,7 +22,15 @@ from treerepo.trees.forest import Forest
 
 _CLUSTERS_PER_THREAD = 150  # the least that is worth starting one
 _CLUSTERS_AT_ONCE = 2048
+_MOST_KEPT_BYTES = 64 << 20
 _FACTS = {"collection_id": "i4", "rooted": "?", "n_trees": "i4", "n_sequences": "i4", "n_taxa": "i4"}
+_DATING = "coalesce(dating, -1)::TINYINT AS dating"
+
+
+@dataclass
+class _KeptIndexes:
+    by_id: dict[int, bytes] = field(default_factory=dict)
+    n_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,8 +59,8 @@ class Overlaps:
 def overlaps(database: Database, sequence_ids: dict[int, int], slots: Int32s) -> Overlaps:
     """`sequence_ids` has this file's id for each sequence of the query that it has, and `slots` each one's taxon."""
     ids, numbers = np.array(list(sequence_ids.values()), np.int32), np.array(list(sequence_ids), np.int32)
-    sql = f"SELECT cluster_id, leaf, sequence_id FROM _store.posting WHERE {among('sequence_id')}"
-    clusters, leaves, found = (to_numpy(column, np.int32) for column in database.table(sql, ids=as_list(ids.tolist())))
+    postings = rows_with(database, "posting", "sequence_id", "cluster_id, leaf", ids)
+    found, clusters, leaves = (to_numpy(column, np.int32) for column in postings)
     by_id = np.argsort(ids)
     sequences = numbers[by_id[np.searchsorted(ids, found, sorter=by_id)]]
     pairs = clusters.astype(np.int64) << 32 | slots[sequences]
@@ -71,9 +79,9 @@ def _row_of_each(database: Database, cluster_ids: Int32s, found: Int32s, what: s
 
 
 def cluster_facts(database: Database, cluster_ids: Int32s) -> dict[str, NDArray[Any]]:
-    rows = rows_with(database, "cluster", "cluster_id", ", ".join(["name", *_FACTS]), cluster_ids)
+    rows = rows_with(database, "cluster", "cluster_id", ", ".join(["name", *_FACTS, _DATING]), cluster_ids)
     order = _row_of_each(database, cluster_ids, to_numpy(rows[0], np.int32), "cluster")
-    facts = {name: to_numpy(rows[name], kind)[order] for name, kind in _FACTS.items()}
+    facts = {name: to_numpy(rows[name], kind)[order] for name, kind in (_FACTS | {"dating": "i1"}).items()}
     return facts | {"cluster_id": cluster_ids, "cluster": np.array(rows["name"].to_pylist(), object)[order]}
 
 
@@ -99,16 +107,28 @@ def every_tree(database: Database, found: Overlaps, *columns: str) -> Iterator[t
         yield replace(batch, forest=forest), rows[batch.cluster]
 
 
+def _indexes(database: Database, cluster_ids: Int32s) -> pa.Array:
+    """The latest are kept: a list is often asked for again with other options, or with a name more or less."""
+    kept: _KeptIndexes = database.memory().setdefault("indexes", _KeptIndexes())
+    known = kept.by_id
+    if len(lacking := cluster_ids[[number not in known for number in cluster_ids.tolist()]]):
+        sql = f"FROM _store.query_index WHERE {among('cluster_id')}"
+        ids, indexes = whole_indexes(database.table(sql, ids=as_list(lacking.tolist())))
+        _row_of_each(database, lacking, ids, "query index")
+        known.update(zip(ids.tolist(), indexes.to_pylist(), strict=True))
+        kept.n_bytes += indexes.nbytes
+        if kept.n_bytes > _MOST_KEPT_BYTES or database.resources.most_bytes:
+            kept.by_id, kept.n_bytes = {}, 0
+    return to_blobs([known[number] for number in cluster_ids.tolist()])
+
+
 def reduced_trees(database: Database, found: Overlaps, rooted: NDArray[np.bool_], threshold: Fraction) -> Forest:
     """Their leaves are the query's numbers for its sequences."""
     parts = []
     for start in range(0, max(len(found), 1), _CLUSTERS_AT_ONCE):
         wanted = found.cluster_ids[start:][:_CLUSTERS_AT_ONCE]
-        sql = f"FROM _store.query_index WHERE {among('cluster_id')}"
-        ids, indexes = whole_indexes(database.table(sql, ids=as_list(wanted.tolist())))
-        order = _row_of_each(database, wanted, ids, "query index")
-        rows = start + np.argsort(order)
-        parts.append(_reduced(database, indexes, found.take(rows), rooted[rows], threshold).take(order))
+        rows = start + np.arange(len(wanted))
+        parts.append(_reduced(database, _indexes(database, wanted), found.take(rows), rooted[rows], threshold))
     return Forest.concatenate(parts)
 
 

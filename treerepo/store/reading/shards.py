@@ -23,6 +23,10 @@ class Shards(Protocol):
     @property
     def names(self) -> Sequence[str]: ...
 
+    @property
+    def may_repeat(self) -> bool:
+        """Whether two may have one cluster. The shards of one folder do not."""
+
     def map(self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
         """`task(database, *its arguments)` for each file, in order."""
 
@@ -34,6 +38,7 @@ def on_all(shards: Shards, task: Callable[..., Result], *arguments: Any) -> list
 @dataclass(frozen=True)
 class OpenShards:
     databases: Sequence[Database]
+    may_repeat: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -52,7 +57,7 @@ class Shard:
 class Remote(Protocol):
     """Other machines that can reach the files."""
 
-    def shards(self, files: Sequence[Shard], resources: Resources) -> Shards: ...
+    def shards(self, files: Sequence[Shard], resources: Resources, may_repeat: bool) -> Shards: ...
 
 
 def missing_shard(path: Path) -> RepositoryError:

@@ -1,7 +1,8 @@
 """Streams stored trees back as forests, in bounded batches."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +31,16 @@ class StoredTrees:
     cluster: Int64s  # per tree, like the rest: its place in `clusters`
     number: Int32s  # from 1 within the cluster
     votes: Int64s
+    source: Int32s  # its file, from 1 within the collection
+
+    def runs(self) -> Iterator[tuple[int, int]]:
+        """Where the trees of each cluster start and stop."""
+        return pairwise(run_offsets(self.cluster).tolist())
+
+
+def by_cluster(batches: Iterable[StoredTrees]) -> Iterator[tuple[Cluster, Iterator[tuple[StoredTrees, int, int]]]]:
+    pieces = ((batch, start, stop) for batch in batches for start, stop in batch.runs())
+    return groupby(pieces, lambda piece: piece[0].clusters[piece[0].cluster[piece[1]]])
 
 
 def _groups(clusters: Sequence[Cluster], as_written: bool, named: bool) -> Iterator[list[Cluster]]:
@@ -98,7 +109,7 @@ def stored_trees(
         names, offsets = leaves_of(database, group) if named else (None, offsets_of([c.n_sequences for c in group]))
         labels = [name.label for name in names] if names else [""] * int(offsets[-1])
         ids = np.array([cluster.cluster_id for cluster in group])
-        listed = ", ".join(["cluster_id", "tree", "votes", *map(_selected, columns)])
+        listed = ", ".join(["cluster_id", "tree", "votes", "source", *map(_selected, columns)])
         sql = f"SELECT {listed} FROM _store.tree AS t WHERE {_chosen(group)}"
         if as_written and len({cluster.collection_id for cluster in group}) < len(group):
             sql = f"""SELECT {listed} FROM _store.tree AS t JOIN _store.cluster USING (cluster_id)
@@ -116,7 +127,7 @@ def stored_trees(
 
 def stored_tree(database: Database, cluster: Cluster, number: int) -> Forest:
     names, offsets = leaves_of(database, [cluster])
-    listed = ", ".join(["cluster_id", "tree", "votes", *map(_selected, LEVELS)])
+    listed = ", ".join(["cluster_id", "tree", "votes", "source", *map(_selected, LEVELS)])
     rows = database.table(
         f"SELECT {listed} FROM _store.tree AS t WHERE {_chosen([cluster])} AND tree = $tree", tree=number
     )
@@ -142,5 +153,5 @@ def _unpack(
         row = error.args[0]
         detail = f"tree {number[row]} of {group[cluster[row]].name!r} is not well formed"
         raise failures.damaged(database.shown, detail) from None
-    votes = to_numpy(rows["votes"], np.int64)
-    return StoredTrees(replace(forest, identities=names), group, offsets[:-1], cluster, number, votes)
+    votes, source = to_numpy(rows["votes"], np.int64), to_numpy(rows["source"], np.int32)
+    return StoredTrees(replace(forest, identities=names), group, offsets[:-1], cluster, number, votes, source)

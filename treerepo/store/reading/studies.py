@@ -11,7 +11,7 @@ from treerepo.arrays import Int32s, to_numpy
 from treerepo.errors import UsageError
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.reading.by_id import rows_with
-from treerepo.store.reading.user_sql import read_only
+from treerepo.store.reading.user_sql.session import read_only
 from treerepo.studies import STANDARD_FIELDS, Study, citation_of
 
 UNKNOWN = "\0"  # starts the key of a collection that has no study

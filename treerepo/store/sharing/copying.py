@@ -17,6 +17,8 @@ from treerepo.messages import log
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.ingest.posting import index_all_taxa
 from treerepo.store.ingest.studies import refresh_view
+from treerepo.store.reading import catalog
+from treerepo.store.reading.dating import derived_datings
 from treerepo.store.resources import Resources
 from treerepo.store.schema import load
 
@@ -85,6 +87,18 @@ def copy_rows(source: Database, sql: str, target: Database, table: str, **parame
         target.append(table, pa.Table.from_batches(batches))
 
 
+def store_datings(source: Database, target: Database, first_id: int | None = None, ids: Sequence[int] = ()) -> None:
+    """Of clusters that came from a file of format 1. With `first_id`, those `ids` were renumbered from it on."""
+    clusters = catalog.select(source, []) if first_id is None else catalog.with_ids(source, ids)
+    by_dating: dict[int, list[int]] = {}
+    for place, (number, dating) in enumerate(derived_datings(source, clusters).items()):
+        by_dating.setdefault(dating, []).append(number if first_id is None else first_id + place)
+    for dating, numbers in by_dating.items():
+        target.run(
+            f"UPDATE _store.cluster SET dating = {int(dating)} WHERE {among('cluster_id')}", ids=as_list(numbers)
+        )
+
+
 def copy_clusters(
     source: Database, target: Database, ids: Sequence[int] | None, progress: Callable[[int, int], None] | None = None
 ) -> None:
@@ -101,6 +115,7 @@ def copy_clusters(
                 progress(done, len(_TABLES))
         if source.is_old:
             index_all_taxa(target)
+            store_datings(source, target)
         refresh_view(target)
 
 

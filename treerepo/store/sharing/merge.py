@@ -18,7 +18,7 @@ from treerepo.store.ingest.studies import refresh_view, store_studies
 from treerepo.store.reading import catalog
 from treerepo.store.reading.studies import studies_of
 from treerepo.store.schema import load
-from treerepo.store.sharing.copying import copy_rows
+from treerepo.store.sharing.copying import copy_rows, store_datings
 from treerepo.store.sharing.verify import verify
 
 
@@ -98,6 +98,9 @@ def _copy(target: Database, other: Database, names: dict[int, str]) -> None:
         copy_rows(other, prelude + sql, target, table, collection_id=collection_id, cluster_id=cluster_id, **parameters)
     [(n_leaves,)] = target.rows("SELECT sum(n_sequences) FROM _store.cluster WHERE cluster_id >= $id", id=cluster_id)
     post_staged(target, cluster_id, np.arange(n_leaves, dtype=np.int32), in_background=False)
+    if other.is_old:
+        ids = [cluster.cluster_id for cluster in catalog.select(other, []) if cluster.collection_id in names]
+        store_datings(other, target, cluster_id, ids)
     refresh_view(target)
 
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
-from treerepo.arrays import Int32s, run_offsets
+from treerepo.arrays import Int32s
 from treerepo.kernels.clade_index import CladeIndexer
 from treerepo.store.database import Database
 from treerepo.store.reading.catalog import Cluster
-from treerepo.store.reading.stored_trees import SHAPE, StoredTrees, stored_trees
+from treerepo.store.reading.stored_trees import SHAPE, by_cluster, stored_trees
 from treerepo.store.sharing.copying import piece_starts
 from treerepo.store.tree_weights import votes_of
 
@@ -31,12 +31,6 @@ def runs_of(clusters: Sequence[Cluster]) -> Iterator[tuple[int, int]]:
     return pairwise(sorted({*starts, *range(0, len(clusters), _CLUSTERS_AT_ONCE), len(clusters)}))
 
 
-def _pieces(batches: Iterator[StoredTrees]) -> Iterator[tuple[Cluster, StoredTrees, int, int]]:
-    for batch in batches:
-        for start, stop in pairwise(run_offsets(batch.cluster).tolist()):
-            yield batch.clusters[batch.cluster[start]], batch, start, stop
-
-
 def index_again(
     database: Database, clusters: Sequence[Cluster], packed: Container[int] = ()
 ) -> Iterator[tuple[Cluster, Rebuilt | None]]:
@@ -46,15 +40,14 @@ def index_again(
         GROUP BY 1 HAVING count(weight) > 0 AND count(*) > 1
     """
     weights = dict(database.rows(sql, first=clusters[0].cluster_id, last=clusters[-1].cluster_id))
-    pieces = _pieces(stored_trees(database, clusters, (*SHAPE, "lengths", "supports")))
-    for cluster, its_pieces in groupby(pieces, lambda piece: piece[0]):
+    for cluster, pieces in by_cluster(stored_trees(database, clusters, (*SHAPE, "lengths", "supports"), named=False)):
         try:
             votes, slack = votes_of(weights[cluster.cluster_id]) if cluster.cluster_id in weights else (None, 0)
         except (ValueError, ZeroDivisionError):
             yield cluster, None
             continue
         indexer, stored_votes = CladeIndexer(cluster.n_sequences, cluster.n_trees, votes, slack), []
-        for _, batch, start, stop in its_pieces:
+        for batch, start, stop in pieces:
             leaves = batch.forest.leaves[batch.forest.leaf_offsets[start] : batch.forest.leaf_offsets[stop]]
             indexer.add(batch.forest, start, stop, leaves - np.int32(batch.first_labels[batch.cluster[start]]))
             stored_votes.append(batch.votes[start:stop])

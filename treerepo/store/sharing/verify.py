@@ -1,7 +1,6 @@
 """Checks a repository against its checksum, and everything derived against the trees."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,49 +9,19 @@ import pyarrow as pa
 from treerepo.arrays import to_numpy
 from treerepo.errors import DamagedError
 from treerepo.kernels.clade_index import is_packed
-from treerepo.store import schema
 from treerepo.store.database import Database
 from treerepo.store.index_rows import whole_indexes
 from treerepo.store.ingest.indexing import bipartition_columns
-from treerepo.store.ingest.studies import OTHER_FIELD
 from treerepo.store.reading import catalog
 from treerepo.store.reading.catalog import Cluster
+from treerepo.store.reading.dating import derived_datings
 from treerepo.store.schema import load
 from treerepo.store.sharing import mending
 from treerepo.store.sharing.checksum import content_checksum, first_bad_byte
+from treerepo.store.sharing.definitions import check_definitions
 from treerepo.store.sharing.reindexing import index_again, runs_of
 
-# Shapes only: DuckDB does not print stored SQL the same way from one version, or one opening, to the next.
-_DEFINITIONS = f"""
-    SELECT schema_name || '.' || table_name, list((column_name, data_type) ORDER BY column_index)::VARCHAR
-    FROM duckdb_columns() WHERE database_name = 'repo' AND NOT internal
-        AND (schema_name, table_name, comment) IS DISTINCT FROM ('main', 'study', '{OTHER_FIELD}')
-    GROUP BY 1
-    UNION ALL SELECT schema_name || '.' || function_name, parameters::VARCHAR
-    FROM duckdb_functions() WHERE database_name = 'repo'
-    UNION ALL SELECT 'the view ' || schema_name || '.' || view_name, '' FROM duckdb_views()
-    WHERE database_name = 'repo' AND NOT internal
-"""
-
 MENDING = "To mend that: treerepo compact"
-
-
-@cache
-def _expected_definitions(version: int) -> dict[str, str]:
-    with Database(None, write=True) as fresh:
-        current = "".join(map(load, schema.TABLES + schema.VIEWS))
-        fresh.run(load("schema/stamp") + (schema.released(version) if version in schema.OLD_FORMATS else current))
-        return dict(fresh.rows(_DEFINITIONS))
-
-
-def _check_definitions(database: Database) -> Iterator[str]:
-    """A user may add views of their own to a repository, but not to a snapshot."""
-    database.ensure_views()
-    expected, found = _expected_definitions(database.format_version()), dict(database.rows(_DEFINITIONS))
-    is_closed = database.is_snapshot()
-    for name in sorted(expected.keys() | {name for name in found if is_closed or "_store." in name}):
-        if found.get(name) != expected.get(name):
-            yield f"{name} is {'missing' if name not in found else 'not as treerepo defines it'}."
 
 
 def check_seal(database: Database) -> Iterator[str]:
@@ -87,7 +56,10 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
     splits = database.table(f"FROM repo._store.bipartition {where} ORDER BY cluster_id, bipartition").combine_chunks()
     split_clusters = to_numpy(splits["cluster_id"], np.int32)
     packed = {number for number, index in indexes.items() if is_packed(index)}
+    datings = {} if database.is_old else derived_datings(database, clusters)
     for cluster, rebuilt in index_again(database, clusters, packed):
+        if datings.get(cluster.cluster_id, cluster.dating) != cluster.dating:
+            yield f"Cluster {cluster.name!r}: its trees are not dated as it says."
         if rebuilt is None:
             yield f"Cluster {cluster.name!r}: its weights are not valid."
             continue
@@ -123,7 +95,9 @@ def verify(database: Database, progress: Callable[[int, int], None] | None = Non
 def _problems(database: Database, progress: Callable[[int, int], None] | None) -> list[str]:
     problems: list[str] = []
     try:
-        problems += _check_definitions(database)
+        problems += check_definitions(database)
+        if problems and not database.is_snapshot() and not any("_store." in problem for problem in problems):
+            problems.append(f"Views and macros can be made again. {MENDING} {database.shown}")
         if not problems:
             problems += check_seal(database)
             counts_are_wrong = list(_check_rows(database))

@@ -22,7 +22,7 @@ function route(path, method, operation) {
   const body = resolved(operation.requestBody?.content["application/json"]?.schema);
   const answer = resolved(operation.responses[200].content?.["application/json"]?.schema);
   const parameters = operation.parameters ?? [];
-  const example = body && Object.fromEntries(body.required.map(name => [name, (body.properties[name].examples ?? body.properties[name].enum)[0]]));
+  const example = body && Object.fromEntries((body.required ?? ["newick"]).map(name => [name, (body.properties[name].examples ?? body.properties[name].enum)[0]]));
   const required = parameters.filter(parameter => parameter.required).map(parameter => `${parameter.name}=`).join("&");
   const input = element("textarea", { rows: 2, ariaLabel: "Request", value: method === "get" ? required : JSON.stringify(example) ?? "" });
   const output = element("pre", {});

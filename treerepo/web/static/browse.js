@@ -1,5 +1,8 @@
-import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element, figure, go, pager, pointsIn, reporting, save, show, table } from "./common.js";
+import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element, go, pager, reporting, show, table } from "./common.js";
+import { Viewer, cleared } from "./viewer.js";
 
+const viewer = new Viewer("tree");
+byId("cluster").append(viewer.element);
 byId("clusters-form").onsubmit = reporting(() => go("clusters", { search: byId("cluster-text").value }));
 byId("orthologs-form").onsubmit = reporting(() =>
   go("orthologs", { gene: byId("gene").value, paralogs: byId("paralogs").checked ? 1 : "" }));
@@ -16,26 +19,26 @@ async function showCluster(name) {
     ...Object.entries(cluster.settings).map(([option, value]) => ["Option", `${option}: ${value}`]),
     ...Object.entries(cluster.origin ?? {}).map(([fact, value]) => ["Merged from", `${fact}: ${value}`]),
   ];
-  show("cluster", element("h2", {}, name),
-    element("dl", {}, facts.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)])));
+  show("cluster-about", element("h2", {}, name),
+    element("dl", {}, facts.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)])),
+    cluster.n_trees > 1 && element("p", { className: "faint" }, "Their majority consensus:"));
+  viewer.element.hidden = false;
+  await viewer.show({ cluster: name }, name).catch(error => {
+    viewer.element.hidden = true;
+    throw error;
+  });
   bringIntoView("cluster");
-  const svg = await (await call("tree", { name, width: pointsIn("cluster") })).text();
-  byId("cluster").append(
-    element("div", { className: "row" }, cluster.n_trees > 1 ? "Majority consensus" : "Download",
-      button("Newick", async () => save(`${name}.nwk`, await (await call("tree", { name, format: "newick" })).blob())),
-      button("SVG", () => save(`${name}.svg`, svg))),
-    figure(svg));
 }
 
 export async function showClusters({ search = "", offset = 0, name }) {
   byId("cluster-text").value = search;
   const page = await (await call("clusters", { search, offset, limit: PAGE_ROWS })).json();
   show("clusters", element("h2", {}, counted(page.total, "cluster")), table([
-    ["Cluster", row => button(row.cluster, () => change({ name: row.cluster }), "link")],
+    ["Cluster", row => button(row.cluster, () => change({ ...cleared("tree"), name: row.cluster }), "link")],
     ["Trees", row => row.n_trees.toLocaleString("en"), true],
     ["Taxa", row => row.n_taxa.toLocaleString("en"), true],
   ], page.rows, row => row.cluster === name), pager(+offset, page.total));
-  byId("cluster").hidden = true;
+  byId("cluster").hidden = !name;
   if (name) await showCluster(name);
 }
 

@@ -56,13 +56,19 @@ export function place() {
   return [view, Object.fromEntries(new URLSearchParams(settings))];
 }
 
-export function go(view, settings, { replace = false } = {}) {
+// Changes the address, and shows nothing new.
+function setPlace(view, settings, replace) {
   const kept = Object.entries(settings).filter(([, value]) => value !== "" && value !== undefined);
   history[replace ? "replaceState" : "pushState"](null, "", `#${view}?${new URLSearchParams(kept)}`);
+}
+
+export function go(view, settings, { replace = false } = {}) {
+  setPlace(view, settings, replace);
   dispatchEvent(new Event("popstate"));
 }
 
 export const change = (changes, options) => go(place()[0], { ...place()[1], ...changes }, options);
+export const remember = (changes, { replace = true } = {}) => setPlace(place()[0], { ...place()[1], ...changes }, replace);
 
 // A column is [heading, what a row shows, whether it is a number].
 export function table(columns, rows, isChosen = () => false) {
@@ -77,17 +83,6 @@ export function pager(offset, total) {
   const step = (text, to) => Object.assign(button(text, () => change({ offset: to })), { disabled: to < 0 || to >= total });
   const range = `${offset + 1}–${Math.min(offset + PAGE_ROWS, total)} of ${total.toLocaleString("en")}`;
   return element("div", { className: "row" }, step("Previous", offset - PAGE_ROWS), range, step("Next", offset + PAGE_ROWS));
-}
-
-// The points that a figure has in a panel, so that its branches shrink to fit and its names do not.
-export function pointsIn(id) {
-  byId(id).hidden = false;
-  return Math.max(150, Math.floor(0.75 * (byId(id).clientWidth - 34)));
-}
-
-export function figure(svgText) {
-  const svg = new DOMParser().parseFromString(svgText, "image/svg+xml").documentElement;
-  return element("div", { className: "figure" }, svg);
 }
 
 export function save(name, content) {

@@ -1,112 +1,145 @@
-import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element, figure, go, pager, pointsIn, reporting, save, show, table } from "./common.js";
+// A list's results: one tree from all the evidence, then the hits.
+import { PAGE_ROWS, bringIntoView, button, byId, call, change, counted, element, go, pager, place, reporting, save, show } from "./common.js";
+import { completeLines } from "./completion.js";
+import { showNames } from "./names.js";
+import { aFew, doiLink, evidence, shortCitation } from "./sources.js";
+import { Viewer, cleared } from "./viewer.js";
 
 const EXTENSIONS = { newick: "nwk", nexus: "nex", csv: "csv" };
-const tenths = value => value === null ? "" : value.toFixed(1);
-const aFew = names => names.length > 8 ? `${names.slice(0, 8).join(", ")} and ${names.length - 8} more` : names.join(", ");
-const shortCitation = hit => hit.citation?.match(/^.*?\((\d{4}|n\.d\.)\)/)?.[0] ?? hit.citation ?? hit.study ?? "";
-let shownList = null;
-let wasPicked = false;
+const NEW_RANKING = { offset: "", cluster: "", ...cleared("hit") }, NEW_SOURCES = { ...NEW_RANKING, ...cleared("all") };
+const hitViewer = new Viewer("hit"), joinedViewer = new Viewer("all", showEvidence);
+const answers = new Map(); // the last of each kind, so that turning a page does not ask for the supertree again
+let shownList = null, wasPicked = false, sources, chosenBranch, sliding;
+
+byId("hit").append(hitViewer.element);
+byId("joined").append(joinedViewer.element);
+completeLines(byId("list"), byId("completions"));
+
+async function answer(route, body, kind = route) {
+  const question = JSON.stringify(body);
+  if (answers.get(kind)?.[0] !== question) answers.set(kind, [question, await (await call(route, {}, body)).json()]);
+  return answers.get(kind)[1];
+}
+
+export function searchFor(names) {
+  const { overlap, balance, one, studies, from, to } = place()[1];
+  shownList = null;
+  go("search", { names: names.join("\n"), overlap, balance, one, studies, from, to });
+}
 
 async function submit(file) {
   const column = byId("column").value.trim();
   const names = await (await call("list", column ? { column } : {}, file)).json();
-  shownList = null;
   byId("column").value = ""; // the box will hold just that column
-  go("search", {
-    names: names.join("\n"),
-    overlap: byId("overlap").value,
-    balance: byId("balance").value,
-    one: byId("one-per-taxon").checked ? 1 : "",
-  });
+  searchFor(names);
 }
 
 byId("search-form").onsubmit = reporting(() => submit(new Blob([byId("list").value])));
 byId("upload").onchange = reporting(event => event.target.files.length && submit(event.target.files[0]));
-let sliding;
 byId("balance").oninput = event => {
   clearTimeout(sliding);
-  sliding = setTimeout(() => change({ balance: event.target.value, offset: "", cluster: "" }, { replace: true }), 80);
+  sliding = setTimeout(() => change({ ...NEW_RANKING, balance: event.target.value }, { replace: true }), 80);
 };
+for (const key of ["overlap", "from", "to"]) {
+  byId(key).onchange = event => event.target.reportValidity() && change({ ...NEW_SOURCES, [key]: event.target.value });
+}
+for (const key of ["one", "studies"]) byId(key).onchange = event => change({ ...NEW_RANKING, [key]: event.target.checked ? "" : 0 });
 
-function showNames(matches) {
-  const accept = (match, suggestion) => () => {
-    const meant = match.status === "ambiguous" ? suggestion.replace(/^(\d+): .*/s, "$1") : suggestion;
-    change({ names: matches.map(other => other === match ? meant : other.name).join("\n"), offset: "" });
-  };
-  const outcome = match => [
-    aFew(match.taxa),
-    ...match.suggestions.map(suggestion => button(`Use ${suggestion}`, accept(match, suggestion))),
-    element("span", { className: "faint" }, ` ${match.note}`),
-  ];
-  const columns = [
-    ["Name", match => match.name],
-    ["Status", match => element("span", { className: `status ${match.status}` }, match.status)],
-    ["Taxa", outcome],
-  ];
-  const plain = matches.filter(match => match.status === "matched");
-  const unusual = matches.filter(match => match.status !== "matched");
-  show("names",
-    element("h2", {}, `${matches.filter(match => match.taxa.length).length} of ${counted(matches.length, "name")} found`),
-    unusual.length && table(columns, unusual),
-    plain.length && element("details", {}, element("summary", {}, `${plain.length} matched as written`), table(columns, plain)));
+function open(cluster) {
+  wasPicked = true;
+  change({ ...cleared("hit"), "all.full": "", cluster });
 }
 
-const download = (text, search, format, name, rank) => button(text, async () =>
-  save(`${name}.${EXTENSIONS[format]}`, await (await call("download", {}, { ...search, format, rank })).blob()));
+async function showEvidence(branch, isInternal) {
+  const { aside } = joinedViewer;
+  chosenBranch = branch;
+  if (isInternal) {
+    const voters = await answer("evidence", { ...sources, branch });
+    if (chosenBranch !== branch) return;
+    aside.replaceChildren(...voters.length ? evidence(voters, open) : [element("p", {}, "No single source has taxa on all sides of this branch.")]);
+  }
+  aside.hidden = !isInternal;
+}
 
-async function showHit(hit, search) {
-  const svg = await (await call("figure", {}, { newick: hit.newick, rooted: hit.rooted, width: pointsIn("hit") })).text();
+async function showJoined(found) {
+  const joined = await found, studies = joined.n_studies ? ` of ${counted(joined.n_studies, "study", "studies")}` : "";
+  joinedViewer.element.hidden = Boolean(joined.refusal);
+  if (joined.refusal) return show("joined-about", element("p", { className: "faint" }, joined.refusal));
+  show("joined-about",
+    element("p", { className: "faint" }, `${counted(joined.n_taxa, "taxon", "taxa")}, from ${counted(joined.n_sources, "tree")}${studies}. `,
+      "A number is the percentage of the sources' votes for a branch. Click a branch to see who is for it and who is against."),
+    joined.unplaced_taxa.length && element("p", {}, `No source places ${aFew(joined.unplaced_taxa)}.`),
+    joined.loose_taxa.length && element("p", {}, `These fit as well elsewhere: ${aFew(joined.loose_taxa)}.`));
+  await joinedViewer.show({ newick: joined.newick, rooted: joined.rooted }, "supertree");
+}
+
+const cited = hit => (hit.citation || hit.study || hit.doi) && element("p", {}, hit.citation ?? "", hit.study ? ` Study ${hit.study}. ` : " ", doiLink(hit.doi));
+
+async function showHit(hit, isRanked) {
   const made = hit.n_trees === 1 ? "One tree" : `The consensus of ${counted(hit.n_trees, "tree")}`;
-  show("hit",
-    element("h2", {}, `${hit.rank}. ${hit.cluster}`),
-    (hit.citation || hit.study || hit.doi) && element("p", {}, hit.citation ?? "", hit.study ? ` Study ${hit.study}. ` : " ",
-      hit.doi && element("a", { href: `https://doi.org/${hit.doi.split("/").map(encodeURIComponent).join("/")}` }, `doi:${hit.doi}`)),
-    element("p", { className: "faint" }, `${made}, pruned to ${counted(hit.overlap_taxa, "taxon", "taxa")}. A number on a branch is its support in percent. `,
+  byId("hit").hidden = false;
+  show("hit-about",
+    element("h2", {}, isRanked ? `${hit.rank}. ${hit.cluster}` : hit.cluster),
+    cited(hit),
+    element("p", { className: "faint" }, `${made}, pruned to ${counted(hit.overlap_taxa, "taxon", "taxa")}. `,
+      hit.mean_support === null ? "" : "A number on a branch is its support in percent. ",
       element("a", { href: `#clusters?${new URLSearchParams({ name: hit.cluster })}` }, "Where it came from")),
-    hit.missing_taxa?.length && element("p", { className: "faint" }, `It lacks ${aFew(hit.missing_taxa)}.`),
-    hit.dropped_taxa.length && element("p", {}, `Left out, because their copies disagree: ${hit.dropped_taxa.join(", ")}.`),
-    element("div", { className: "row" }, "Download",
-      download("Newick", search, "newick", hit.cluster, hit.rank),
-      download("NEXUS", search, "nexus", hit.cluster, hit.rank),
-      button("SVG", () => save(`${hit.cluster}.svg`, svg))),
-    figure(svg));
+    hit.missing_taxa?.length && element("p", { className: "faint" }, `It lacks ${aFew(hit.missing_taxa, 30)}.`),
+    hit.dropped_taxa.length && element("p", {}, `Left out, because their copies disagree: ${hit.dropped_taxa.join(", ")}.`));
+  await hitViewer.show({ newick: hit.newick_with_ages ?? hit.newick, rooted: hit.rooted }, hit.cluster);
   if (wasPicked) bringIntoView("hit");
   wasPicked = false;
 }
 
-export async function showSearch({ names = "", overlap = 3, balance = 0.5, one = "", offset = 0, cluster }) {
+function card(hit, isChosen) {
+  const support = hit.mean_support === null ? "no written support" : `mean support ${hit.mean_support.toFixed(0)}`;
+  return element("li", { className: isChosen ? "chosen" : "", value: hit.rank },
+    element("div", {}, button(hit.cluster, () => open(hit.cluster), "link"),
+      element("span", { className: "faint" }, ` ${counted(hit.overlap_taxa, "taxon", "taxa")}, ${support}, score ${hit.score.toFixed(1)}`)),
+    hit.citation || hit.doi ? element("div", { className: "citation" }, element("b", {}, shortCitation(hit.citation) ?? ""),
+      hit.citation?.slice(shortCitation(hit.citation).length) ?? "", " ", doiLink(hit.doi)) : null,
+    hit.missing_taxa?.length ? element("div", { className: "faint citation" }, `Lacks ${aFew(hit.missing_taxa, 4)}`) : null);
+}
+
+// A source of the supertree may be on no page of the ranking.
+async function unranked(search, cluster) {
+  const alone = { ...search, cluster, per_study: false };
+  return (await answer("query", alone, "hit")).hits[0] ?? (await answer("query", { ...alone, one_per_taxon: false }, "hit")).hits[0];
+}
+
+async function showHits(found, search, offset, cluster) {
+  const ranked = cluster === undefined ? found.hits[0] : found.hits.find(hit => hit.cluster === cluster);
+  const download = (text, format) => button(text, async () =>
+    save(`hits.${EXTENSIONS[format]}`, await (await call("download", {}, { ...search, format })).blob()));
+  show("hit-count", counted(found.total_hits, "hit"));
+  show("hits", found.total_hits ? element("ol", { className: "cards" }, found.hits.map(hit => card(hit, hit === ranked)))
+    : `No set of trees has ${search.min_overlap} of these taxa. Add names, or ask for less above.`, pager(offset, found.total_hits));
+  show("all-downloads", found.total_hits && ["All hits", download("Newick", "newick"), download("NEXUS", "nexus"), download("Table", "csv")]);
+  const chosen = ranked ?? (cluster && await unranked(search, cluster)) ?? found.hits[0];
+  if (chosen) await showHit(chosen, found.hits.includes(chosen));
+  else byId("hit").hidden = true;
+}
+
+export async function showSearch({ names = "", overlap = 3, balance = 0.5, one, studies, from = "", to = "", offset = 0, cluster }) {
   if (shownList !== names) byId("list").value = shownList = names;
-  byId("overlap").value = overlap;
-  byId("one-per-taxon").checked = Boolean(one);
-  if (document.activeElement !== byId("balance")) byId("balance").value = balance;
+  for (const [key, value] of Object.entries({ overlap, balance, from, to })) if (document.activeElement !== byId(key)) byId(key).value = value;
+  [byId("one").checked, byId("studies").checked] = [one !== "0", studies !== "0"];
+  byId("welcome").hidden = Boolean(names);
   if (!names) {
-    for (const id of ["names", "ranking", "hit"]) byId(id).hidden = true;
+    for (const id of ["names", "joined", "ranking", "hit"]) byId(id).hidden = true;
     return;
   }
-  const search = { names: names.split("\n"), min_overlap: +overlap, alpha: balance / (1 - balance), one_per_taxon: Boolean(one) };
-  const answer = await (await call("query", {}, { ...search, offset: +offset, limit: PAGE_ROWS })).json();
-  const chosen = answer.hits.find(hit => hit.cluster === cluster) ?? answer.hits[0];
-  const pick = hit => () => {
-    wasPicked = true;
-    change({ cluster: hit.cluster });
-  };
-  showNames(answer.names);
+  sources = { names: names.split("\n"), min_overlap: +overlap, min_year: from ? +from : null, max_year: to ? +to : null };
+  const search = { ...sources, alpha: balance / (1 - balance), one_per_taxon: one !== "0", per_study: studies !== "0" };
+  const found = await answer("query", { ...search, offset: +offset, limit: PAGE_ROWS });
+  showNames(found.names, searchFor);
   byId("ranking").hidden = false;
-  show("hit-count", counted(answer.total_hits, "hit"));
-  if (!chosen) {
-    show("hits", `No set of trees has ${overlap} of these taxa. Add names, or lower that number under Options.`);
-    byId("hit").hidden = byId("all-downloads").hidden = true;
-    return;
+  byId("joined").hidden = !found.total_hits;
+  const isKnown = answers.get("supertree")?.[0] === JSON.stringify(sources);
+  if (!isKnown) {
+    joinedViewer.element.hidden = true;
+    show("joined-about", element("p", { className: "faint" }, "Joining the trees…"));
   }
-  show("hits", table([
-    ["#", hit => hit.rank, true],
-    ["Cluster", hit => button(hit.cluster, pick(hit), "link")],
-    ...answer.hits.some(shortCitation) ? [["Study", shortCitation]] : [],
-    ["Score", hit => tenths(hit.score), true],
-    ["Taxa", hit => hit.overlap_taxa, true],
-    ["Support", hit => tenths(hit.mean_support), true],
-  ], answer.hits, hit => hit === chosen), pager(+offset, answer.total_hits));
-  show("all-downloads", "All hits",
-    download("Newick", search, "newick", "hits"), download("NEXUS", search, "nexus", "hits"), download("Table", search, "csv", "hits"));
-  await showHit(chosen, search);
+  const refused = error => error.name === "AbortError" ? Promise.reject(error) : { refusal: error.message };
+  await Promise.all([showHits(found, search, +offset, cluster), found.total_hits && showJoined(answer("supertree", sources).catch(refused))]);
 }

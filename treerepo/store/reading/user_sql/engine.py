@@ -7,7 +7,7 @@ import sqlalchemy
 from duckdb_sqlalchemy import ConnectionWrapper
 
 from treerepo.store.database import Database
-from treerepo.store.reading import user_sql
+from treerepo.store.reading.user_sql.session import check_reads_only
 
 
 def engine_of(database: Database, session: Callable[[Database], Any]) -> sqlalchemy.Engine:
@@ -19,7 +19,7 @@ def engine_of(database: Database, session: Callable[[Database], Any]) -> sqlalch
     @sqlalchemy.event.listens_for(engine, "before_cursor_execute")
     def refuse_writes(_connection: Any, _cursor: Any, statement: str, *_: Any) -> None:
         with database.cursor() as cursor:
-            user_sql.check_reads_only(cursor, statement)
+            check_reads_only(cursor, statement)
 
     return engine
 

@@ -7,17 +7,25 @@ from typing import Any, TypeAlias
 
 import duckdb
 import pyarrow as pa
+from duckdb.func import ARROW
 
 from treerepo.errors import DamagedError, TreeRepoError
 from treerepo.store import failures
 from treerepo.store.database import Database, arrow_result
-from treerepo.store.reading import newick_udfs
+from treerepo.store.reading.user_sql.functions import register
 from treerepo.store.schema import load
 
 Parameters: TypeAlias = Sequence[Any] | Mapping[str, Any] | None
 
 _SQL_TYPES = {pa.int64(): "BIGINT", pa.float64(): "DOUBLE", pa.bool_(): "BOOLEAN", pa.string(): "VARCHAR"}
 _SQL_TYPES[pa.list_(pa.string())] = "VARCHAR[]"
+# The functions that change something, though a SELECT can call them.
+_CHANGING = re.compile(r'(?i)\b((?:en|dis)able_\w+|truncate_duckdb_logs|write_log|(?:force_)?checkpoint)"?\s*\(')
+_TEXTS = re.compile(r"""(?s)("[^"]*")|\b[eE]'(?:\\.|[^'\\])*'|'[^']*'|--[^\n]*|/\*.*?\*/""")
+_RUNS_TEXT = re.compile(r'(?i)\b(?:query|json_execute_serialized_sql)"?\s*\(')
+# What a statement can cause by itself, whatever the file holds.
+_OF_THE_STATEMENT = (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError, duckdb.PermissionException)
+_OUR_ERROR = re.compile(r"Python exception occurred while executing the UDF: (\w+):? ?(.*)")
 _EXPLAIN = re.compile(r"(?i)\s*explain\s+(?:analy[sz]e\b|\([\w\s,]*\))?")
 
 
@@ -34,18 +42,32 @@ def check_reads_only(cursor: duckdb.DuckDBPyConnection, query: str) -> None:
     statements = cursor.extract_statements(query[explained.end() :] if explained else query)
     if not statements or not all(_only_reads(cursor, statement) for statement in statements):
         raise TreeRepoError("SQL here is read-only: give a SELECT statement.")
+    code = query if _RUNS_TEXT.search(query) else _TEXTS.sub(lambda found: found[1] or " ", query)
+    if found := _CHANGING.search(code):
+        raise TreeRepoError(f"SQL here is read-only, and {found[1]} would change how DuckDB works. Leave it out.")
 
 
 def add_table_function(
-    database: Database, name: str, function: Callable[[list[Any], str], list[dict[str, Any]]], rows: pa.Schema
+    database: Database, name: str, function: Callable[[list[Any], str], list[list[dict[str, Any]]]], rows: pa.Schema
 ) -> None:
-    """A function of a list of names and of options as JSON, which gives a list of rows to unnest."""
+    """A function of a list of names and of options as JSON, which gives a list of rows to unnest.
+
+    It is called with all the lists of a vector that have the same options.
+    """
+
+    def vectorised(lists: pa.ChunkedArray, options: pa.ChunkedArray) -> pa.Array:
+        names, settings, results = lists.to_pylist(), options.to_pylist(), dict[int, Any]()
+        for text in dict.fromkeys(settings):
+            places = [place for place, its in enumerate(settings) if its == text]
+            results.update(zip(places, function([names[place] for place in places], text), strict=True))
+        return pa.array([results[place] for place in range(len(names))], pa.list_(pa.struct(rows)))
+
     with database.connected():
         root, functions = database.instance.root, database.instance.functions
         if root and name not in functions:
             columns = ", ".join(f'"{column.name}" {_SQL_TYPES[column.type]}' for column in rows)
             types: list[Any] = [root.sqltype(kind) for kind in ("VARCHAR[]", "VARCHAR", f"STRUCT({columns})[]")]
-            root.create_function(name, function, types[:2], types[2], side_effects=True)
+            root.create_function(name, vectorised, types[:2], types[2], type=ARROW, side_effects=True)
             functions.add(name)
 
 
@@ -55,7 +77,7 @@ def session(database: Database) -> duckdb.DuckDBPyConnection:
     with instance.writing, database.connected():
         database.ensure_views()
         if instance.root and "_newick" not in instance.functions:
-            newick_udfs.register(instance.root)
+            register(instance.root, database.companion())
             instance.functions.add("_newick")
         return database.cursor().execute(load("session"))
 
@@ -73,12 +95,14 @@ def _result(database: Database, query: str, parameters: Parameters) -> Iterator[
         try:
             check_reads_only(cursor, query)
             yield arrow_result(cursor.execute("BEGIN TRANSACTION READ ONLY"), query, parameters)
-        except (duckdb.CatalogException, duckdb.BinderException, duckdb.ParserException) as error:
-            raise TreeRepoError(f"The SQL failed. {error}") from error
         except duckdb.Error as error:
-            if isinstance(failures.explained(database.shown, error), DamagedError | KeyboardInterrupt):
+            ours = _OUR_ERROR.search(str(error))
+            is_own = isinstance(error, _OF_THE_STATEMENT) and not (
+                ours and ours[1] in ("DamagedError", "KeyboardInterrupt")
+            )
+            if not is_own and isinstance(failures.explained(database.shown, error), DamagedError | KeyboardInterrupt):
                 raise
-            raise TreeRepoError(f"The SQL failed. {error}") from error
+            raise TreeRepoError(f"The SQL failed. {ours[2] if ours and ours[2] else error}") from error
 
 
 def run(database: Database, query: str, parameters: Parameters) -> pa.Table:

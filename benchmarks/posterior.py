@@ -1,0 +1,39 @@
+"""The annotated MCC tree of 10,000 dated trees of 500 taxa with rates, against BEAST's TreeAnnotator."""
+
+import re
+from pathlib import Path
+
+from benchmarks.measure import TREEREPO, in_turns, peer, report, run
+from benchmarks.simulate import write_dated_trees
+
+N_TREES, N_TAXA = 10_000, 500
+_MCC = ["--method", "mcc", "--out", "ours.nex"]
+
+
+def _figures(path: Path, key: str) -> list[float]:
+    return sorted(round(float(value), 6) for value in re.findall(rf"[&,]{key}=([^,\]]+)", path.read_text()))
+
+
+def run_in(folder: Path) -> None:
+    write_dated_trees(trees := folder / "dated.trees", N_TREES, N_TAXA)
+    theirs = run([peer("treeannotator", "beast-mcmc"), "-heights", "mean", trees, "theirs.nex"], folder)
+    [ours] = in_turns(3, lambda: run([*TREEREPO, "consensus", trees, *_MCC], folder))
+    if any(
+        _figures(folder / "ours.nex", key) != _figures(folder / "theirs.nex", key) for key in ("posterior", "height")
+    ):
+        raise SystemExit("TreeAnnotator has other posteriors or heights.")
+    ratio = theirs.seconds / ours.seconds
+    report(
+        f"the annotated MCC tree of {N_TREES:,} simulated dated trees ({trees.stat().st_size / 1e6:.0f} MB)",
+        f"{ours.seconds:.1f} s, {ours.megabytes:.0f} MB; "
+        f"TreeAnnotator {theirs.seconds:.0f} s, {theirs.megabytes:.0f} MB: {ratio:.1f}x",
+        "10x, under 1 GB",
+        ratio >= 10 and ours.megabytes < 1000,
+    )
+    write_dated_trees(trees, 10 * N_TREES, N_TAXA)
+    run([*TREEREPO, "ingest", "dated.duckdb", trees, "--replace"], folder)
+    trees.unlink()
+    large = run([*TREEREPO, "consensus", "dated.duckdb", *_MCC], folder)
+    (folder / "dated.duckdb").unlink()
+    figure = f"{large.seconds:.0f} s, {large.megabytes:.0f} MB"
+    report("ten times the trees, from a repository", figure, "under 2 GB", large.megabytes < 2000)

@@ -1,0 +1,87 @@
+"""A cluster's summary tree, with its figures, in each format."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from treerepo.formats.trees.writing import result_text
+from treerepo.showing import shown
+from treerepo.trees.forest import Forest
+from treerepo.trees.node_summary import Figures
+from treerepo.trees.samples import HIGH, LEAST, LOW, MEAN, MEDIAN, MOST
+
+
+def _described(figures: list[float]) -> dict[str, Any]:
+    known = [None if math.isnan(value) else value for value in figures]
+    pairs = {"hpd": [known[LOW], known[HIGH]], "range": [known[LEAST], known[MOST]]}
+    return {"mean": known[MEAN], "median": known[MEDIAN]} | {
+        key: None if None in its else its for key, its in pairs.items()
+    }
+
+
+@dataclass(frozen=True)
+class Consensus:
+    """A cluster's summary tree. `str()` gives its Newick.
+
+    `asdsf` and `max_sdsf` are the average and largest standard deviation of split frequencies among pooled runs.
+    """
+
+    cluster: str
+    rooted: bool
+    n_trees: int
+    newick: str
+    _forest: Forest = field(repr=False, compare=False)
+    log_clade_credibility: float | None = None
+    asdsf: float | None = None
+    max_sdsf: float | None = None
+    _figures: Figures = field(default_factory=Figures, repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return self.newick
+
+    def _repr_svg_(self) -> str | None:
+        return shown(self, "picture")
+
+    @property
+    def _annotated(self) -> Forest:
+        return self._figures.on(self._forest, rooted=self.rooted)
+
+    def to_nexus(self) -> str:
+        """With its supports, heights and other figures in comments, as FigTree and treeio read them."""
+        return self._text("nexus")
+
+    def _text(self, form: str) -> str:
+        tree = self._forest if form == "newick" else self._annotated
+        return result_text(replace(tree, supports=None) if form == "nexus" else tree, self.rooted, self.cluster, form)
+
+    def _node(self, node: int, taxa: list[str], support: float) -> dict[str, Any]:
+        figures = self._figures
+        heights = _described([math.nan] * 6 if figures.heights is None else figures.heights[node].tolist())
+        numbers = {key: _described(its[node].tolist()) for key, its in figures.numbers.items()}
+        return {
+            "taxa": sorted(taxa),
+            "posterior": None if math.isnan(support) else support / 100,
+            **{f"height_{key}": value for key, value in heights.items()},
+            "numbers": {key: its for key, its in numbers.items() if its["mean"] is not None},
+            "states": {key: its[node] for key, its in figures.states.items() if its[node]},
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `treerepo consensus --format json` prints."""
+        tree = self._forest
+        labels = [tree.labels[leaf] for leaf in tree.leaves.tolist()]
+        supports = [math.nan] * len(tree.lo) if tree.supports is None else [*tree.supports[:-1].tolist(), 100]
+        inner = list(enumerate(zip(tree.lo.tolist(), tree.hi.tolist(), supports, strict=False), start=len(labels)))
+        names = ("cluster", "rooted", "newick", "n_trees", "log_clade_credibility", "asdsf", "max_sdsf")
+        return {name: getattr(self, name) for name in names} | {
+            "clades": [
+                self._node(node, labels[lo:hi], its) for node, (lo, hi, its) in inner[: None if self.rooted else -1]
+            ],
+            "leaves": [self._node(node, [label], 100) for node, label in enumerate(labels)],
+        }
+
+    def to_pandas(self) -> Any:
+        """The clades, a row each."""
+        import pandas
+
+        return pandas.DataFrame(self.to_dict()["clades"])

@@ -1,0 +1,73 @@
+"""A cluster's trees as a stream that can be read again, and how often each split is in them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treerepo.analyses.tree_set import identities
+from treerepo.arrays import Bools, Int32s, Int64s
+from treerepo.kernels.splits import SplitTable
+from treerepo.store.database import Database
+from treerepo.store.reading.catalog import Cluster
+from treerepo.store.reading.stored_trees import SHAPE, StoredTrees, stored_trees
+from treerepo.trees.forest import Forest
+from treerepo.trees.reshape import reroot
+
+_LEAST_FREQUENCY = 0.1  # MrBayes's minpartfreq
+
+
+@dataclass(frozen=True)
+class Sample:
+    database: Database
+    cluster: Cluster
+    rooted: bool
+
+    def batches(self, *columns: str) -> Iterator[StoredTrees]:
+        with self.database.reading_all():
+            yield from stored_trees(self.database, [self.cluster], (*SHAPE, *columns))
+
+
+def grown(values: NDArray[Any], size: int) -> NDArray[Any]:
+    """With zeros up to that many rows."""
+    return np.pad(values, [(0, size - len(values))] + [(0, 0)] * (values.ndim - 1))
+
+
+class SplitCounts:
+    """`votes` has a row for each split, in order of appearance, and a column for each file."""
+
+    def __init__(self, rooted: bool, n_files: int = 1) -> None:
+        self._table = SplitTable(rooted)
+        self.votes, self.totals = np.zeros((0, n_files), np.int64), np.zeros(n_files, np.int64)
+
+    def numbered(self, forest: Forest) -> tuple[Int32s, Bools]:
+        """Each internal node's split, or -1 for a trivial one; and whether it is its tree's first with that."""
+        return self._table.number(forest, identities(forest), False)
+
+    def add(self, batch: StoredTrees) -> Int32s:
+        splits, is_first = self.numbered(batch.forest)
+        tree, file = batch.forest.tree_of("inner")[is_first], (batch.source - 1) * (len(self.totals) > 1)
+        self.votes = grown(self.votes, len(self._table))
+        np.add.at(self.votes.reshape(-1), splits[is_first] * np.int64(len(self.totals)) + file[tree], batch.votes[tree])
+        np.add.at(self.totals, file, batch.votes)
+        return splits
+
+
+def deviations(sample: Sample, n_files: int) -> tuple[float, float] | None:
+    """The mean and the largest standard deviation among files of the frequency of a split that is common in any."""
+    counts = SplitCounts(sample.rooted, n_files)
+    for batch in sample.batches():
+        counts.add(batch)
+    if (runs := counts.totals > 0).sum() < 2:
+        return None
+    frequencies = counts.votes[:, runs] / counts.totals[runs]
+    spreads = frequencies[frequencies.max(axis=1) >= _LEAST_FREQUENCY].std(axis=1, ddof=1)
+    return (float(spreads.mean()), float(spreads.max())) if len(spreads) else (0.0, 0.0)
+
+
+def hung_from_first_leaf(forest: Forest) -> Forest:
+    """Unrooted trees, rooted alike so that their splits are clades."""
+    below: Int64s = forest.leaf_nodes()[forest.leaves == 0]
+    return reroot(forest.shape(), below) if len(forest.labels) > 2 else forest

@@ -1,0 +1,62 @@
+"""What every layout has around its tree: the title, the scale, and the meaning of marks and colours."""
+
+from collections.abc import Callable, Iterable
+from itertools import compress
+
+import numpy as np
+
+from treerepo.display.plan import MARGIN, Plan, round_length
+from treerepo.display.scene import FAINT, Scene, Square, Text, box
+from treerepo.trees.forest import Event
+
+# These stay apart for the colour-blind, and in grey.
+SLICES = {
+    "concordant": "#0b6bb3",
+    "main alternative": "#e69f00",
+    "second alternative": "#f3dc6b",
+    "other conflict": "#8d9899",
+    "unresolved": "#dde3e1",
+}
+_MARKS = {Event.DUPLICATION: ("duplication", True), Event.DUBIOUS: ("dubious duplication", False)}
+
+
+def swatches(scene: Scene, x: float, y: float, heading: str, colours: Iterable[tuple[str, str]]) -> float:
+    """Returns the height that it has reached."""
+    if heading:
+        scene.texts.append(Text(x, y := y + 20, heading, 9))
+    for meaning, colour in colours:
+        y += 14
+        scene.patches.append(box(x, y - 8, x + 9, y + 1, colour))
+        scene.texts.append(Text(x + 14, y, meaning, 9))
+    return y
+
+
+def add_key(
+    scene: Scene, plan: Plan, left: float, y: float, span: float, at: Callable[[int], tuple[float, float]]
+) -> float:
+    """`span` is the length of all the depths, and `at` gives a node's place. Returns the height that it has reached."""
+    x, side, style, events = left, 0.55 * plan.font, plan.style, plan.tree.events
+    if plan.has_lengths and plan.present is None:
+        length = round_length(plan.end / 4)
+        end = x + length / plan.end * span
+        scene.lines += [(x, y, end, y), (x, y - 2, x, y + 2), (end, y - 2, end, y + 2)]
+        scene.texts.append(Text(end + 4, y + 3, f"{length:g}", 9))
+        x = end + scene.texts[-1].width + 24
+    for event, (meaning, filled) in _MARKS.items():
+        if nodes := [] if events is None else (plan.n_leaves + np.flatnonzero(events == event)).tolist():
+            scene.squares += [*(Square(*at(node), side, filled) for node in nodes), Square(x, y, side, filled)]
+            scene.texts.append(Text(x + side + 2, y + 3, meaning, 9))
+            x += scene.texts[-1].width + 24
+    if plan.present is not None:
+        about = "Time before the youngest leaf" + ". Bars are 95% intervals." * bool(plan.bars)
+        scene.texts.append(Text(x, y + 3, about, 9, colour=FAINT))
+    if not style.rooted:
+        scene.texts.append(Text(x, y + 3, "unrooted", 9, colour=FAINT))
+    if style.pies is not None:
+        heading = "Pies show the decisive trees, and numbers the percentage that is concordant."
+        y = swatches(scene, left, y, heading, compress(SLICES.items(), style.pies.sum(axis=0)))
+    if style.colours:
+        y = swatches(scene, left, y + 4, style.colours.heading, style.colours.key.items())
+    if style.title:
+        scene.texts.append(Text(MARGIN, MARGIN + 12, style.title, 13, bold=True))
+    return y

@@ -1,0 +1,163 @@
+"""Where a tree's nodes go in any layout: a depth and a row each, with their names, supports and ages."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from treerepo.arrays import Int64s
+from treerepo.display.leaf_names import Colours, shown_name
+from treerepo.display.scene import ACCENT, INK, Text
+from treerepo.errors import InputError
+from treerepo.kernels.shapes import parents
+from treerepo.messages import log
+from treerepo.taxa.labels import taxon_name
+from treerepo.trees.ages import written_heights, written_intervals
+from treerepo.trees.forest import Forest
+from treerepo.trees.ownership import Label
+
+MOST_LEAVES = 5000
+MARGIN = 10.0
+
+
+@dataclass(frozen=True)
+class Style:
+    rooted: bool
+    description: str = "A phylogenetic tree"
+    title: str | None = None
+    lengths: bool = True
+    supports: bool = True
+    highlighted: frozenset[str] = frozenset()  # taxa
+    width: float | None = None  # in points. The branches give way, and the text keeps its size
+    pies: Int64s | None = None  # per internal node, the trees in each of the slices
+    dated: bool = False  # even if no comment gives an age
+    colours: Colours | None = None
+    layout: str = "rectangular"
+
+
+def _rows(children: list[list[int]], sizes: list[int]) -> list[float]:
+    """Each node's row, with smaller clades above larger ones, which keeps a tall tree easy to follow."""
+    first = [0] * len(children)
+    for node in reversed(range(len(children))):
+        row = first[node]
+        children[node].sort(key=sizes.__getitem__)
+        for child in children[node]:
+            first[child], row = row, row + sizes[child]
+    rows: list[float] = []
+    for node, below in enumerate(children):
+        rows.append((rows[below[0]] + rows[below[-1]]) / 2 if below else first[node])
+    return rows
+
+
+def _depths(parent: list[int], lengths: list[float]) -> list[float]:
+    depths = [0.0] * len(parent)
+    for node in reversed(range(len(parent) - 1)):
+        depths[node] = depths[parent[node]] + lengths[node]
+    return depths
+
+
+def _levels(children: list[list[int]]) -> list[float]:
+    """Depths for a tree with no lengths: its leaves line up."""
+    heights: list[float] = []
+    for below in children:
+        heights.append(1 + max(heights[child] for child in below) if below else 0)
+    return [heights[-1] - height for height in heights]
+
+
+def _usable_lengths(tree: Forest) -> list[float] | None:
+    """A missing length would have to be made up, so then none is drawn."""
+    if tree.lengths is None or not np.isfinite(tree.lengths[:-1]).all() or not (tree.lengths[:-1] > 0).any():
+        return None
+    lengths: list[float] = np.maximum(tree.lengths, 0).tolist()
+    if not 1e-300 < max(lengths[:-1]) < 1e300:
+        log.warning("The branch lengths are too large or too small to be drawn to scale.")
+        return None
+    return lengths
+
+
+def support_text(support: float) -> str:
+    """100 is kept for what every tree has."""
+    return "100" if support >= 100 else str(min(round(support), 99))
+
+
+def round_length(most: float) -> float:
+    power = 10.0 ** math.floor(math.log10(most))
+    return max((step * power for step in (1, 2, 5) if step * power <= most), default=power)
+
+
+class Plan:
+    """Depths run from `start`, which an age's interval can put before the root, to `end`."""
+
+    def __init__(self, tree: Forest, style: Style) -> None:
+        if len(tree.leaves) > MOST_LEAVES:
+            raise InputError(
+                f"{len(tree.leaves):,} leaves are over the {MOST_LEAVES:,} that a figure can hold. "
+                "Draw the tree for a list of taxa."
+            )
+        self.tree, self.style, self.n_leaves = tree, style, len(tree.leaves)
+        self.parent: list[int] = parents(tree).tolist()
+        self.children: list[list[int]] = [[] for _ in self.parent]
+        for node, above in enumerate(self.parent[:-1]):
+            self.children[above].append(node)
+        self.font = float(np.interp(self.n_leaves, [30, 200], [11, 8]))
+        lengths = _usable_lengths(tree) if style.lengths else None
+        self.depths = _depths(self.parent, lengths) if lengths else _levels(self.children)
+        self.rows = _rows(self.children, [1] * self.n_leaves + (tree.hi - tree.lo).tolist())
+        self.start, self.end, self.has_lengths = 0.0, max(self.depths) or 1, lengths is not None
+        self.present: float | None = None  # the depth of age 0, if it is dated
+        self.bars: list[tuple[int, float, float]] = []
+        if self.has_lengths and style.rooted:
+            self._date()
+
+    def _date(self) -> None:
+        heights, intervals = written_heights(self.tree), written_intervals(self.tree)
+        has_bar = (intervals[:, 1] > intervals[:, 0]) & (np.abs(intervals) < 100 * self.end).all(axis=1)
+        if not (self.style.dated or has_bar.any() or heights[-1] > 0):
+            return
+        youngest = heights[self.depths.index(self.end)]
+        self.present = self.end + (float(youngest) if 0 < youngest < 1e6 * self.end else 0)
+        self.bars = [
+            (node, self.present - intervals[node, 1], self.present - intervals[node, 0])
+            for node in np.flatnonzero(has_bar).tolist()
+        ]
+        self.start = min([0.0, *(bar[1] for bar in self.bars)])
+        self.end = max([self.end, *(bar[2] for bar in self.bars)])
+
+    def share(self, depth: float) -> float:
+        return (depth - self.start) / (self.end - self.start)
+
+    def ticks(self, most: int) -> list[tuple[float, str]]:
+        """The depth and the text of some round ages."""
+        if self.present is None:
+            return []
+        step = round_length(2.5 * (self.end - self.start) / most)
+        numbers = range(math.ceil((self.present - self.end) / step - 1e-9), int((self.present - self.start) / step) + 1)
+        return [(self.present - number * step, f"{number * step:.10g}") for number in numbers]
+
+    def names(self) -> list[Text]:
+        """Of the leaves, not yet placed."""
+        leaves, colours = self.tree.leaf_names(), self.style.colours.of_label if self.style.colours else {}
+        texts = []
+        for leaf in (leaves[label] for label in self.tree.leaves.tolist()):
+            (words, italic), is_lit = shown_name(leaf), (leaf.taxon or taxon_name(leaf.label)) in self.style.highlighted
+            texts.append(
+                Text(
+                    0, 0, words, self.font, "start", colours.get(leaf.label, ACCENT if is_lit else INK), italic, is_lit
+                )
+            )
+        return texts
+
+    def supports(self) -> list[tuple[int, float, str]]:
+        """Each node's, with its text: the whole label if that has several numbers."""
+        tree, n = self.tree, len(self.tree.lo)
+        if not self.style.supports:
+            return []
+        values = [math.nan] * n if tree.supports is None else tree.supports.tolist()
+        written = (
+            [""] * n if tree.inner_labels is None else [Label.of(its).supports for its in tree.inner_labels.to_pylist()]
+        )
+        return [
+            (node, value, text if is_whole else support_text(value))
+            for node, (value, text) in enumerate(zip(values[:-1], written, strict=False), start=self.n_leaves)
+            if (is_whole := "/" in text and text[0] != "[") or not math.isnan(value)
+        ]

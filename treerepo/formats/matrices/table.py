@@ -1,0 +1,89 @@
+"""A matrix in CSV, TSV or xlsx, among its titles, headers and totals."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from treerepo.formats.matrices.raw import MatrixError, Raw, Rows, check_size
+from treerepo.formats.streams.sources import StrPath
+from treerepo.formats.tables.cells import read_table
+from treerepo.formats.tables.lists import is_heading
+from treerepo.messages import a_few, counted
+
+_MISSING = re.compile(r"(?i)|\?+|n/?a|n\.a\.?|nan|<na>|#n/a|null|missing|unknown|\.|\w+\?")
+_HEADING = re.compile(r"(?i)terminals?|char(?:acter)?s?\b.*|traits?|states?|type|description|no\.?|number|#|tips?|otus")
+_TOTALS = re.compile(r"(?i)(?:grand |column |row )?(?:totals?|sums?|counts?|means?|averages?)\b.{0,12}")
+
+
+def _is_numbering(cells: Sequence[str]) -> bool:
+    return (
+        len(cells) > 1 and cells[0] in ("0", "1") and list(cells) == [str(int(cells[0]) + n) for n in range(len(cells))]
+    )
+
+
+def _is_heading(name: str) -> bool:
+    return not name or is_heading(name) or bool(_HEADING.fullmatch(name))
+
+
+def _are_symbols(cells: Sequence[str]) -> bool:
+    return all(len(cell) < 2 or _MISSING.fullmatch(cell) for cell in cells)
+
+
+def _is_header(name: str, cells: Sequence[str], below: Rows) -> bool:
+    """By its first cell, or by having what its columns otherwise do not."""
+    if _is_heading(name):
+        return True
+    are_strange = [all(cell != its[column] for _, its in below) for column, cell in enumerate(cells)]
+    if _is_numbering(cells):
+        return len(cells) > 2 and are_strange[-1]
+    is_text = all(len(cell) > 1 and not _MISSING.fullmatch(cell) for cell in cells)
+    return is_text and all(are_strange) and (len(set(cells)) == len(cells) or _are_symbols(below[-1][1]))
+
+
+def _split_headers(rows: Rows) -> tuple[Rows, Rows]:
+    count = 0
+    while count < min(5, len(rows) - 1) and _is_header(*rows[count], rows[count + 1 :]):
+        if count and not (_is_heading(rows[count][0]) or _is_numbering(rows[count][1]) or _are_symbols(rows[-1][1])):
+            break  # states that are words can be a taxon's alone
+        count += 1
+    return rows[:count], rows[count:]
+
+
+def _is_totals(name: str, cells: Sequence[str], above: Rows) -> bool:
+    if name:
+        return bool(_TOTALS.fullmatch(name))
+    sums = (sum(int(its[column]) for _, its in above if its[column].isdecimal()) for column in range(len(cells)))
+    return list(cells) == list(map(str, sums))
+
+
+def read_matrix_table(path: StrPath, transpose: bool, skip_columns: int) -> Raw:
+    lines = [row.cells for row in read_table(path).rows]
+    width = Counter(map(len, lines)).most_common(1)[0][0] if lines else 0
+    while lines and sum(map(bool, lines[0])) == 1 and width > 2:  # a title
+        del lines[0]
+    if width <= skip_columns or not lines:
+        raise MatrixError("it is not NEXUS, PHYLIP, FASTA, TNT, PerfectPhy's format, or a table with columns of states")
+    rows: Rows = [(line[0], line[skip_columns:]) for line in lines]
+    check_size(rows, None, width - skip_columns)
+    headers, rows = (rows[:1], rows[1:]) if transpose else _split_headers(rows)
+    notes, totals = [], []
+    while len(rows) > 1 and _is_totals(*rows[-1], rows[:-1]):
+        totals.append(rows.pop()[0] or "the last row")
+    names = [" ".join(filter(None, its)) for its in zip(*(cells for _, cells in headers), strict=True)]
+    if len(names) > 1 and _TOTALS.fullmatch(names[-1]):
+        totals.append(names.pop())
+        rows = [(name, cells[:-1]) for name, cells in rows]
+    if totals:
+        notes.append(f"{a_few(totals)} looks like totals, and was left out")
+    if len(headers) > 1 or (headers and headers[0][0] and not is_heading(headers[0][0]) and not transpose):
+        notes.append(f"its header is taken to be {counted(len(headers), 'row')}, from {headers[0][0]!r} on")
+    rows = [(name, [re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in cells]) for name, cells in rows]
+    missing = {cell for _, cells in rows for cell in set(cells) if _MISSING.fullmatch(cell)}
+    if unusual := sorted(missing - {"", "?", "NA", "N/A"}):
+        notes.append(f"{a_few(unusual)} was taken as missing")
+    if transpose:
+        rows, names = (
+            list(zip(names, zip(*(cells for _, cells in rows), strict=True), strict=False)),
+            [name for name, _ in rows],
+        )
+    return Raw(rows, names, missing, kinds="table", notes=notes)

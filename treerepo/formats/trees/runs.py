@@ -1,0 +1,105 @@
+"""The files that one run of MrBayes, BEAST, IQ-TREE or RAxML leaves, and what each is to the run."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
+
+from treerepo.formats.streams.sources import Source, uncompressed_name
+from treerepo.trees.annotations import contains
+from treerepo.trees.forest import Forest
+
+
+class Role(Enum):
+    CHECKPOINT = "a checkpoint"
+    START = "a starting tree"
+    SAMPLE = "a sample"
+    SUMMARY = "a summary"
+    BEST = "the best tree"  # a summary only beside its own sample: many are pooled as gene trees
+
+
+_ROLES = [
+    (role, re.compile(pattern))
+    for role, pattern in (
+        (Role.CHECKPOINT, r"(?P<run>.+)\.ckp~?|(?P<folder>(?:.*/)?)RAxML_checkpoint\.(?P<name>[^/]+)"),
+        (
+            Role.START,
+            r"(?P<run>.+)\.(?:bionj|parstree|raxml\.startTree)|(?P<folder>(?:.*/)?)RAxML_(?:parsimony|random)Tree\.(?P<name>[^/]+)",
+        ),
+        (
+            Role.SAMPLE,
+            r"(?P<run>.+?)(?:(?:\.run\d+)?\.t|\.ufboot|\.boottrees|\.raxml\.bootstraps)|(?P<folder>(?:.*/)?)RAxML_bootstrap\.(?P<name>[^/]+)",
+        ),
+        (
+            Role.SUMMARY,
+            r"(?P<run>.+?)\.(?:con(?:\.tre)?|trprobs|contree|raxml\.support)|(?P<folder>(?:.*/)?)RAxML_bipartitions\w*\.(?P<name>[^/]+)",
+        ),
+        (
+            Role.BEST,
+            r"(?P<run>.+)\.(?:treefile|raxml\.bestTree\w*|raxml\.mlTrees)|(?P<folder>(?:.*/)?)RAxML_(?:bestTree|result)\.(?P<name>[^/]+)",
+        ),
+    )
+]
+_ANY_ROLE = re.compile(
+    r"\.(?:ckp~?|bionj|parstree|t|ufboot|boottrees|con|con\.tre|trprobs|contree|treefile)$|raxml\.|RAxML_"
+)
+_MCMC_NAME = re.compile(r"(?i)(?:STATE_|gen\.|rep\.)\d+")
+
+
+class Screened(NamedTuple):
+    sources: list[Source]  # the files of one run have its name
+    skipped: dict[str, str]
+
+
+def _part_in_run(source: Source) -> tuple[Role | None, str]:
+    if _ANY_ROLE.search(name := uncompressed_name(source.name)):
+        for role, pattern in _ROLES:
+            if found := pattern.fullmatch(name):
+                return role, found["run"] or found["folder"] + found["name"]
+    return None, ""
+
+
+def left_out_of_pool(shown: str) -> str:
+    return f"{shown} sums up a run, so it is not pooled with samples. Ingest it by itself."
+
+
+def no_burnin(shown: str) -> str:
+    return (
+        f"{shown}: no burn-in was left out of this MCMC sample. Unless that was done before, read it with --burnin 25%."
+    )
+
+
+def screened(sources: Sequence[Source], *, are_pooled: bool) -> Screened:
+    """Without a run's working files, unless it has no others; and in a pool, without the summaries of its samples."""
+    parts = [_part_in_run(source) for source in sources]
+    with_results = {run for role, run in parts if role in (Role.SAMPLE, Role.SUMMARY, Role.BEST)}
+    sampled = {run for role, run in parts if role is Role.SAMPLE}
+    kept, skipped = [], {}
+    for source, (role, run) in zip(sources, parts, strict=True):
+        if role in (Role.CHECKPOINT, Role.START) and (
+            run in with_results or (role is Role.CHECKPOINT and source.in_folder)
+        ):
+            skipped[source.shown] = f"{source.shown} is {role.value} of its run. Give it alone to read it."
+        elif not ((role is Role.SUMMARY and sampled) or (role is Role.BEST and run in sampled)):
+            kept.append((source, run))
+        elif are_pooled:
+            skipped[source.shown] = left_out_of_pool(source.shown)
+        else:
+            kept.append((source._replace(is_summary=True), run))
+    n_files = Counter(run for _, run in kept if run)
+    return Screened(
+        [its._replace(run=run) if n_files[run] > 1 and not are_pooled else its for its, run in kept], skipped
+    )
+
+
+def is_mcmc_tree(name: str | None, comment: str | None) -> bool:
+    return bool(_MCMC_NAME.fullmatch(name or "")) or (comment or "").startswith(("[&Iteration=", "[&lnP="))
+
+
+def is_mcmc_sample(forest: Forest) -> bool:
+    return is_mcmc_tree(*(None if column is None else column[0].as_py() for column in (forest.names, forest.comments)))
+
+
+def is_annotated_summary(forest: Forest) -> bool:
+    return len(forest) == 1 and contains(forest.node_comments, "posterior=", "&prob=")

@@ -1,0 +1,99 @@
+"""Which clusters are dated, and the ages of their summaries on some leaves."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treerepo.arrays import Int32s, Int64s
+from treerepo.errors import UsageError
+from treerepo.store.database import Database
+from treerepo.store.reading import catalog, overlap
+from treerepo.store.reading.catalog import Cluster
+from treerepo.store.reading.overlap import Overlaps
+from treerepo.store.reading.stored_trees import SHAPE, by_cluster, stored_trees
+from treerepo.trees.ages import Dating, LeafHeights, has_all_lengths, lone_datings
+from treerepo.trees.forest import Forest
+from treerepo.trees.node_summary import Figures, NodeSummary, dated_by
+from treerepo.trees.samples import Shelf
+
+LENGTHS = ("mean", "heights", "median-heights")
+_COMMENTS = ("node_comments", "edge_comments")
+
+
+def check_lengths(lengths: str | None) -> None:
+    if lengths not in (None, *LENGTHS):
+        raise UsageError(f"--lengths must be mean, heights or median-heights, not {lengths!r}.")
+
+
+def derived_datings(database: Database, clusters: Sequence[Cluster]) -> dict[int, int]:
+    """From their trees, by id."""
+    datings = dict.fromkeys((cluster.cluster_id for cluster in clusters), int(Dating.NONE))
+    lone, sets = ([its for its in clusters if its.rooted and (its.n_trees == 1) == one] for one in (True, False))
+    for batch in stored_trees(database, lone, (*SHAPE, "lengths", *_COMMENTS), named=False):
+        ids = [batch.clusters[number].cluster_id for number in batch.cluster.tolist()]
+        datings.update(zip(ids, lone_datings(batch.forest, np.ones(len(ids), np.bool_)).tolist(), strict=True))
+    for cluster, pieces in by_cluster(stored_trees(database, sets, (*SHAPE, "lengths"), named=False)):
+        heights = LeafHeights(rooted=True)
+        for batch, start, stop in pieces:
+            if heights.agree:
+                trees = batch.forest.slice(start, stop)
+                heights.add(replace(trees, leaves=trees.leaves - np.int32(batch.first_labels[batch.cluster[start]])))
+        datings[cluster.cluster_id] = Dating.BY_TREES * heights.agree
+    return datings
+
+
+def dating_of(database: Database, cluster: Cluster, rooted: bool) -> int:
+    """As it would be with that rooting."""
+    if not rooted or (cluster.rooted and cluster.dating is not None):
+        return rooted * (cluster.dating or 0)
+    return derived_datings(database, [replace(cluster, rooted=True)])[cluster.cluster_id]
+
+
+def datings_of(database: Database, cluster_ids: Int32s, stored: NDArray[np.int8]) -> NDArray[np.int8]:
+    """With those found that are not known, as -1."""
+    if (stored >= 0).all():
+        return stored
+    found = derived_datings(database, catalog.with_ids(database, cluster_ids[stored < 0].tolist()))
+    return np.array([found.get(*pair) for pair in zip(cluster_ids.tolist(), stored.tolist(), strict=True)], np.int8)
+
+
+def dated_summaries(
+    database: Database, found: Overlaps, summaries: Forest, lengths: str
+) -> Iterator[tuple[int, Forest, Figures, int]]:
+    """Each row's summary with lengths from heights, its figures, and how many nodes were raised.
+
+    The summaries' leaves are the numbers that `found` gives. A cluster in which a length is missing is passed over.
+    """
+    n_trees = overlap.cluster_facts(database, found.cluster_ids)["n_trees"]
+    for rows, columns in ((np.flatnonzero(n_trees > 1), ()), (np.flatnonzero(n_trees == 1), _COMMENTS)):
+        pieces = (
+            (int(rows[its[start]]), batch.forest.slice(start, stop), batch.votes[start:stop])
+            for batch, its in overlap.every_tree(database, found.take(rows), "lengths", *columns)
+            for start, stop in batch.runs()
+        )
+        for row, its_pieces in groupby(pieces, lambda piece: piece[0]):
+            summary = summaries.slice(row, row + 1)
+            if figures := _figures(summary, ((trees, votes) for _, trees, votes in its_pieces)):
+                tree, n_raised = dated_by(summary, figures, lengths) if n_trees[row] > 1 else (summary, 0)
+                yield row, tree, figures, n_raised
+
+
+def _figures(summary: Forest, pieces: Iterator[tuple[Forest, Int64s]]) -> Figures | None:
+    kept, n = np.sort(summary.leaves), len(summary.leaves)
+    identities, labels = np.append(np.arange(n, dtype=np.int32), np.int32(-1)), [""] * (n + 1)
+
+    def renumbered(trees: Forest) -> Forest:
+        places = np.searchsorted(kept, trees.leaves).clip(max=n - 1)
+        return replace(trees, labels=labels, leaves=np.where(kept[places] == trees.leaves, places, n).astype(np.int32))
+
+    with closing(Shelf()) as shelf:
+        nodes = NodeSummary(renumbered(summary), identities, True, shelf, heights=True)
+        for trees, votes in pieces:
+            if not has_all_lengths(trees).all():
+                return None
+            nodes.add(renumbered(trees), identities, votes)
+        return nodes.figures()

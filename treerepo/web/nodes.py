@@ -1,0 +1,62 @@
+"""A tree as the site's viewer takes it. The root is moved here, where it is known what goes with an edge."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from fastapi import HTTPException
+
+from treerepo.analyses.cluster_tree import Pictured
+from treerepo.arrays import Int64s
+from treerepo.display.plan import Plan, Style
+from treerepo.formats.newick.newick import quoted
+from treerepo.trees.forest import Event, Forest
+from treerepo.trees.reshape import Spans, reroot
+from treerepo.web import shapes
+
+
+def _splits(tree: Forest, first_leaf: int) -> list[tuple[int, int]]:
+    """Each node's side that lacks leaf 0, as an interval of the leaves before they were turned to start at another."""
+    spans, n = Spans.of(tree), len(tree.leaves)
+    lo, size = (spans.lo + first_leaf) % n, spans.hi - spans.lo
+    has_first = (lo == 0) | (lo + size > n)
+    sides: Int64s = np.where(has_first, [(lo + size) % n, n - size], [lo, size])
+    return list(zip(*sides.tolist(), strict=True))
+
+
+def _rerooted(tree: Forest, node: int) -> tuple[Forest, list[int]]:
+    """And for each new node, the old one below its edge. Events and ages hold for the old root only."""
+    spans = Spans.of(tree)
+    if node >= tree.n_nodes or spans.hi[node] - spans.lo[node] == len(tree.leaves):
+        raise HTTPException(422, f"The tree has no branch {node}.")
+    turned = reroot(replace(tree, events=None, node_comments=None, edge_comments=None), np.array([node]))
+    old = {split: number for number, split in reversed(list(enumerate(_splits(tree, 0))))}
+    return turned, [old.get(split, tree.n_nodes - 1) for split in _splits(turned, int(spans.lo[node]))]
+
+
+def _written(tree: Forest) -> list[str]:
+    """What Newick has at each node before its length."""
+    labels = [None] * len(tree.lo) if tree.inner_labels is None else tree.inner_labels.to_pylist()
+    supports = [math.nan] * len(tree.lo) if tree.supports is None else np.round(tree.supports, 2).tolist()
+    inner = [label or ("" if math.isnan(its) else f"{its:g}") for label, its in zip(labels, supports, strict=True)]
+    comments = [None] * tree.n_nodes if tree.node_comments is None else tree.node_comments.to_pylist()
+    texts = [tree.labels[leaf] for leaf in tree.leaves.tolist()] + inner
+    return [quoted(text) + (comment or "") for text, comment in zip(texts, comments, strict=True)]
+
+
+def nodes_of(shown: Pictured, root: int | None) -> shapes.Nodes:
+    tree, branches = (shown.tree, list(range(shown.tree.n_nodes))) if root is None else _rerooted(shown.tree, root)
+    plan = Plan(tree, Style(shown.rooted or root is not None, dated=shown.dated and root is None))
+    names, events = plan.names(), [] if tree.events is None else tree.events.tolist()
+    return shapes.Nodes(
+        rooted=plan.style.rooted,
+        children=plan.children,
+        branches=branches,
+        names=[name.runs for name in names],
+        written=_written(tree),
+        supports={node: text for node, _, text in plan.supports()},
+        lengths=np.asarray(tree.lengths)[:-1].tolist() if plan.has_lengths else None,
+        present=plan.present,
+        bars={node: (first, last) for node, first, last in plan.bars},
+        duplications=[node for node, its in enumerate(events, start=plan.n_leaves) if its == Event.DUPLICATION],
+    )
