@@ -1,5 +1,7 @@
 """Every command at a usual size, and at ten times it in trees, in leaves and in clusters."""
 
+import os
+import re
 import shlex
 import time
 from contextlib import chdir, redirect_stderr, redirect_stdout
@@ -67,7 +69,7 @@ def _write_inputs(n_trees: int, n_leaves: int, n_clusters: int) -> list[str]:
         Path(f"loci/{number}.nwk").write_text("\n".join(locus.replicates(rng, n_trees, lengths=True, decimals=6)))
     families = (tree for locus in loci for tree in locus.replicates(rng, n_trees // 40, lengths=False))
     Path("genes.nwk").write_text(
-        "".join(f"[&R]{tree.replace('sis', f'sis_g{n}')}\n" for n, tree in enumerate(families))
+        "".join(f"[&R]{re.sub('(?<=sis)(?=[,)])', f'_g{n}', tree)}\n" for n, tree in enumerate(families))
     )
     Path("studies.csv").write_text("file,year\n" + "".join(f"{number}.nwk,2000\n" for number in range(n_clusters)))
     Path("list.txt").write_text("\n".join(taxonomy.species[::2]))
@@ -78,7 +80,7 @@ def _write_inputs(n_trees: int, n_leaves: int, n_clusters: int) -> list[str]:
 
 def _seconds(command: str) -> float:
     """In this process, since starting one would hide the growth."""
-    with Path("printed").open("w") as out, redirect_stdout(out), redirect_stderr(notes := StringIO()):
+    with Path(os.devnull).open("w") as out, redirect_stdout(out), redirect_stderr(notes := StringIO()):
         start, status = time.perf_counter(), run_here(shlex.split(command))
     if status:
         raise SystemExit(f"{command} failed: {notes.getvalue()}")

@@ -46,11 +46,11 @@ def _seconds(path: Path, repeats: int) -> float:
 
 def _counting(path: Path) -> None:
     """Few characters of many states leave many minimal trees."""
-    for n, m, k in ((30, 5, 6), (50, 10, 10), (100, 20, 10), (200, 50, 20), (500, 100, 20)):
+    for n, m, k in ((50, 10, 10), (50, 5, 10), (100, 10, 10), (200, 15, 15), (200, 20, 20), (500, 30, 20)):
         write_matrix(path, n, m, k)
         seconds = median_seconds(lambda: treerepo.perfect(path).count(), 1)
         report(
-            f"counting, {n} x {m}, {k} states", f"{treerepo.perfect(path).count():.3g} minimal trees in {seconds:.3f} s"
+            f"counting, {n} x {m}, {k} states", f"{treerepo.perfect(path).count():,} minimal trees in {seconds:.3f} s"
         )
 
 

@@ -323,7 +323,7 @@ class Repository:
 
         options = ConsensusOptions(method, threshold, rooted, lengths, onto, None, midpoint, annotations, min_support)
         database = self._opened.with_detail(
-            max(options.detail, Detail.SHAPES if self._opened.is_pooled else Detail.INDEX)
+            max(options.detail, Detail.SHAPES if self._opened.is_pooled else Detail.INDEX), to_stream=True
         )
         if outgroup is not None:
             options = dataclasses.replace(

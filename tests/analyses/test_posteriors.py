@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import random
 import re
 import statistics
 from collections import Counter, defaultdict
@@ -18,6 +19,8 @@ from programs import run_program, with_ape
 from strategies import randoms, similar_trees, taxa
 
 import treerepo
+from treerepo.store import spool
+from treerepo.store.files import opening
 from treerepo.trees import samples
 
 PYTHONS = "treesets/pythonidae_beast_posterior.nex.gz"
@@ -150,6 +153,24 @@ def test_a_hits_ages_are_those_of_last_common_ancestors(write, monkeypatch, rng,
         interval = min(zip(its, its[held - 1 :], strict=False), key=lambda ends: ends[1] - ends[0])
         expected = [len(its) / n_trees, statistics.mean(its), statistics.median(its), *interval]
         assert figures_in(notes) == pytest.approx(expected)
+
+
+def test_large_files_give_the_same_without_a_table_of_trees(write, monkeypatch):
+    rng = random.Random(1)
+    texts = [
+        "".join(f"[&R]{tree.text()};" for tree, _ in dated_trees(rng, 30)).replace(":", ":[&rate=2]") for _ in "ab"
+    ]
+    write("t.nwk", "(x:1,y:1);" + texts[0] + texts[1].replace("t6", "other"))
+
+    def answers():
+        with treerepo.open("t.nwk", burnin=1) as repo:
+            found = [repo.query(taxa(5)), repo.consensus("t/2", method="mcc", annotations=True).to_dict()]
+            return [*found, repo.query(taxa(6)), repo.consensus("t/1", method="hipstr"), list(repo.trees())]
+
+    expected = answers()
+    monkeypatch.setattr(opening, "_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr(spool, "MEMORY_BUDGET", 3000)
+    assert answers() == expected
 
 
 def test_living_tips_end_together_everywhere(cli, write, repo):

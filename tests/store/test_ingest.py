@@ -15,7 +15,8 @@ from strategies import randoms, similar_trees, taxa
 import treerepo
 from treerepo import InputError, RepositoryError, UsageError
 from treerepo.formats.streams import decoding
-from treerepo.store.ingest import clustering, loader, spool
+from treerepo.store import spool
+from treerepo.store.ingest import clustering, loader
 
 FOUR = "((A,B),C,D);\n"
 

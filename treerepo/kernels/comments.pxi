@@ -102,3 +102,20 @@ def comment_values(const int64_t[::1] offsets, const uint8_t[::1] text, const in
         "number": values.numbers.array(np.float64),
         "state": values.state_numbers.array(np.int32),
     }
+
+
+def has_text(const uint8_t[::1] text, bytes word):
+    """Like `in`, without the GIL, and by way of its first byte, which is seldom in comments that lack the word."""
+    cdef const uint8_t* wanted = word
+    cdef Py_ssize_t size = len(word), last = text.shape[0] - size
+    if size == 0 or last < 0:
+        return size == 0
+    cdef const uint8_t* at = &text[0]
+    cdef const uint8_t* end = at + last + 1
+    with nogil:
+        while at < end:
+            at = <const uint8_t*>memchr(at, wanted[0], end - at)
+            if at == NULL or memcmp(at, wanted, size) == 0:
+                break
+            at += 1
+    return at != NULL and at < end

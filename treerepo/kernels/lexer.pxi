@@ -32,6 +32,9 @@ cdef inline bint is_space(uint8_t byte) noexcept nogil:
 cdef inline const uint8_t* comment_end(const uint8_t* at, const uint8_t* end) noexcept nogil:
     """The byte after the ']' that matches the '[' at `at`, or NULL. Comments nest."""
     cdef int64_t depth = 0
+    cdef const uint8_t* close = <const uint8_t*>memchr(at, c']', end - at)
+    if close == NULL or memchr(at + 1, c'[', close - at - 1) == NULL:
+        return close + 1 if close else NULL
     while at < end:
         if at[0] == c'[':
             depth += 1

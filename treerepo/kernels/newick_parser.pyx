@@ -6,7 +6,7 @@ one are the node's interval. So internal nodes come out in postorder.
 """
 
 from libc.math cimport NAN
-from libc.string cimport memcmp
+from libc.string cimport memchr, memcmp
 
 include "buffer.pxi"
 include "keytable.pxi"

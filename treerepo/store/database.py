@@ -19,6 +19,7 @@ from treerepo.store import failures, index_rows, schema
 from treerepo.store.file_names import log_of
 from treerepo.store.instance import Instance, instance_for
 from treerepo.store.resources import UNLIMITED, Resources
+from treerepo.store.spool import HeldTrees
 
 HEADER_BYTES = 3 * 4096
 _PASS_MEMORY = "384MiB"
@@ -70,6 +71,7 @@ class Database:
         self._root: duckdb.DuckDBPyConnection | None = None
         self._own: duckdb.DuckDBPyConnection | None = None
         self._is_closed = self._in_transaction = False
+        self.held: HeldTrees | None = None
         self._user = object()
         self._leave = weakref.finalize(self, self.instance.leave, self._user)
         try:
@@ -115,6 +117,8 @@ class Database:
     def close(self) -> None:
         self._is_closed = True
         self._leave.detach()
+        if self.held:
+            self.held.close()
         with self.instance.lock:
             if self._own:
                 self._own.close()

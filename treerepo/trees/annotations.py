@@ -13,7 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.arrays import Bools, Floats, Texts, is_valid, sizes_of, text_buffers, to_numpy
-from treerepo.kernels.newick_parser import comment_values
+from treerepo.kernels.newick_parser import comment_values, has_text
 from treerepo.taxa.labels import LeafName
 from treerepo.trees.forest import Event, Forest, take
 from treerepo.trees.ownership import FIELD, NUMBER, Label
@@ -62,8 +62,7 @@ def pairs_in(comments: str) -> list[tuple[str, str]]:
 
 def contains(texts: Texts | None, *words: str) -> bool:
     """A quick look at all the text at once, to spare most files the search of each comment."""
-    text = b"" if texts is None else text_buffers(texts)[1].tobytes()
-    return any(word.encode() in text for word in words)
+    return texts is not None and any(has_text(text_buffers(texts)[1], word.encode()) for word in words)
 
 
 def _extract(texts: Texts, pattern: str) -> Texts:
@@ -130,6 +129,11 @@ def keys_in(forest: Forest, *, after_length: bool) -> list[str]:
     return keys
 
 
+def _may_have_numbers(comments: Texts) -> bool:
+    text = text_buffers(comments)[1]
+    return bool((text[1:][text[:-1] == ord("[")] != ord("&")).any())
+
+
 def _written_supports(forest: Forest, field: int | None) -> list[Floats]:
     found = []
     if forest.inner_labels is not None:
@@ -140,7 +144,7 @@ def _written_supports(forest: Forest, field: int | None) -> list[Floats]:
         if contains(comments, *(f"{key}=" for key in _SUPPORT_KEYS)):
             inner = take(comments, forest.inner_nodes())
             found.append(np.where(matches(inner, _FROM_GENERAX), np.nan, _numbers(inner, _KEYED)))
-        if comments is not None and re.search(rb"\[[\d.]", text_buffers(comments)[1].tobytes()):
+        if comments is not None and _may_have_numbers(comments):
             found.append(_numbers(take(comments, forest.inner_nodes()), _IN_BRACKETS))
     return found
 

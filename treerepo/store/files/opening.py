@@ -25,6 +25,7 @@ from treerepo.store.reading.shards import (
     read_manifest,
 )
 from treerepo.store.resources import UNLIMITED, Resources
+from treerepo.store.spool import HeldTrees
 
 _Item = TypeVar("_Item")
 _BYTES_IN_MEMORY = 100 << 20  # of tree files; the trees of larger ones go to TMPDIR
@@ -178,8 +179,10 @@ class Opened:
     def is_stored(self) -> bool:
         return not self._sources
 
-    def with_detail(self, detail: Detail) -> Database:
-        if self._database and self._detail >= detail:
+    def with_detail(self, detail: Detail, *, to_stream: bool = False) -> Database:
+        """With `to_stream`, the trees will only be read through `stored_trees`, in the order of their clusters."""
+        is_enough = to_stream or detail == Detail.INDEX or not (self._database and self._database.held)
+        if self._database and self._detail >= detail and is_enough:
             return self._database
         from treerepo.store.ingest.run import Ingest
 
@@ -187,10 +190,11 @@ class Opened:
             raise failures.closed(str(self.path))
         self._check_is_one_file()
         with ExitStack() as on_failure:
-            is_large = sum(source.size for source in self._sources) > _BYTES_IN_MEMORY and detail > Detail.INDEX
+            is_large = sum(source.size for source in self._sources) > _BYTES_IN_MEMORY
             database = on_failure.enter_context(
-                Database.in_memory(shown_path(self.path), self.resources, spills=is_large)
+                Database.in_memory(shown_path(self.path), self.resources, spills=is_large and detail > Detail.INDEX)
             )
+            database.held = HeldTrees() if is_large and (to_stream or detail == Detail.INDEX) else None
             with quietly() if self._database else nullcontext():  # its notes were given the first time
                 Ingest(database, self._settings, progress=self.progress, detail=detail).run(self._sources, self._pool)
             on_failure.pop_all()

@@ -15,7 +15,7 @@ from treerepo.formats.trees.runs import is_annotated_summary, is_mcmc_sample
 from treerepo.kernels.shapes import leaf_sets
 from treerepo.messages import counted
 from treerepo.store.ingest.settings import Settings
-from treerepo.store.ingest.spool import Spool, Ticket
+from treerepo.store.spool import Spool, Ticket
 from treerepo.taxa.labels import LeafName, stated_taxon
 from treerepo.trees.annotations import supports_in
 from treerepo.trees.forest import Forest, Mark

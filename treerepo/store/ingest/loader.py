@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from treerepo.arrays import to_arrow, to_blobs, to_texts
 from treerepo.store.database import Database
 from treerepo.store.instance import ROW_GROUP_SIZE
+from treerepo.store.spool import Columns
 from treerepo.store.tree_rows import to_columns
 from treerepo.trees.forest import Forest
 
@@ -63,18 +64,24 @@ class Loader:
         tables = {
             table: {name: _column(values) for name, values in columns.items()} for table, columns in self._rows.items()
         }
-        for table, blocks in self._blocks.items():
-            tables[table] = {name: to_arrow(np.concatenate([block[name] for block in blocks])) for name in blocks[0]}
-        if self._forests:
+        blocks = {
+            table: {name: np.concatenate([block[name] for block in its]) for name in its[0]}
+            for table, its in self._blocks.items()
+        }
+        held = (self._forests, blocks.pop("_store.tree")) if self._forests and self._database.held else None
+        tables |= {table: {name: to_arrow(values) for name, values in its.items()} for table, its in blocks.items()}
+        if self._forests and not held:
             tables["_store.tree"] |= to_columns(Forest.concatenate(self._forests))
         self._reset()
         self.wait()
         if self._writer:
-            self._writing = self._writer.submit(self._append, tables)
+            self._writing = self._writer.submit(self._append, tables, held)
         else:
-            self._append(tables)
+            self._append(tables, held)
 
-    def _append(self, tables: dict[str, dict[str, pa.Array]]) -> None:
+    def _append(self, tables: dict[str, dict[str, pa.Array]], held: tuple[list[Forest], Columns] | None) -> None:
+        if held and self._database.held:
+            self._database.held.add(Forest.concatenate(held[0]), held[1])
         for table, columns in tables.items():
             self._database.append(table, pa.Table.from_arrays(list(columns.values()), list(columns)))
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ from treerepo.arrays import Int32s, Int64s, offsets_of, run_offsets, sizes_of, t
 from treerepo.store import failures
 from treerepo.store.database import Database
 from treerepo.store.reading.catalog import Cluster
+from treerepo.store.spool import HeldTrees
 from treerepo.store.tree_rows import MalformedRowError, column_name, from_columns
 from treerepo.taxa.labels import LeafName
 from treerepo.trees.forest import LEVELS, Forest
@@ -108,6 +110,9 @@ def stored_trees(
     for group in _groups(sorted(clusters, key=lambda cluster: cluster.cluster_id), as_written, named):
         names, offsets = leaves_of(database, group) if named else (None, offsets_of([c.n_sequences for c in group]))
         labels = [name.label for name in names] if names else [""] * int(offsets[-1])
+        if database.held and not as_written:
+            yield from _held(database.held, group, columns, names, labels, offsets)
+            continue
         ids = np.array([cluster.cluster_id for cluster in group])
         listed = ", ".join(["cluster_id", "tree", "votes", "source", *map(_selected, columns)])
         sql = f"SELECT {listed} FROM _store.tree AS t WHERE {_chosen(group)}"
@@ -123,6 +128,23 @@ def stored_trees(
             yield _unpack(database, rows, group, ids, names, labels, offsets)
         if n_trees:
             raise failures.damaged(database.shown, "some clusters do not have the trees that they count")
+
+
+def _held(
+    held: HeldTrees,
+    group: Sequence[Cluster],
+    columns: Sequence[str],
+    names: list[LeafName] | None,
+    labels: list[str],
+    offsets: Int64s,
+) -> Iterator[StoredTrees]:
+    unwanted: dict[str, Any] = dict.fromkeys(LEVELS.keys() - set(columns))
+    for place, cluster in enumerate(group):
+        for forest, its in held.of(cluster.cluster_id, only_shapes=set(columns) == set(SHAPE)):
+            leaves, places = forest.leaves + np.int32(offsets[place]), np.full(len(forest), place)
+            forest = replace(forest, labels=labels, identities=names, leaves=leaves, **unwanted)
+            numbers, sources = its["tree"].astype(np.int32), its["source"].astype(np.int32)
+            yield StoredTrees(forest, group, offsets[:-1], places, numbers, its["votes"], sources)
 
 
 def stored_tree(database: Database, cluster: Cluster, number: int) -> Forest:

@@ -2,9 +2,16 @@
 
 import pickle
 import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import IO, TypeAlias
+from itertools import pairwise
+from typing import IO, Any, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
+from treerepo.arrays import run_offsets
 from treerepo.errors import TreeRepoError
 from treerepo.trees.forest import Forest
 
@@ -17,6 +24,7 @@ class _OnDisk:
 
 
 Ticket: TypeAlias = Forest | _OnDisk
+Columns: TypeAlias = dict[str, NDArray[Any]]
 
 
 class Spool:
@@ -52,3 +60,26 @@ class Spool:
     def close(self) -> None:
         if self._file:
             self._file.close()
+
+
+class HeldTrees:
+    """Stands in for the table of trees where they are only to be streamed, at a fraction of its time and memory."""
+
+    def __init__(self) -> None:
+        self._spool = Spool()
+        self._pieces: dict[int, list[tuple[Ticket, Ticket, Columns]]] = defaultdict(list)
+
+    def add(self, forest: Forest, columns: Columns) -> None:
+        for start, stop in pairwise(run_offsets(columns["cluster_id"]).tolist()):
+            # A slice would keep all the texts, in memory and in the file.
+            trees = forest if stop - start == len(forest) else forest.take(np.arange(start, stop))
+            own = {name: values[start:stop] for name, values in columns.items()}
+            shape = self._spool.put(trees.shape())
+            self._pieces[int(own["cluster_id"][0])].append((shape, self._spool.put(trees), own))
+
+    def of(self, cluster_id: int, *, only_shapes: bool) -> Iterator[tuple[Forest, Columns]]:
+        for shape, whole, columns in self._pieces[cluster_id]:
+            yield self._spool.get(shape if only_shapes else whole), columns
+
+    def close(self) -> None:
+        self._spool.close()
