@@ -2,7 +2,7 @@
 -- one for a study. Taxa stand in where there are no species.
 WITH one_per_study AS (
     SELECT arg_max(cluster_id, (n_taxa, cluster_id)) AS cluster_id FROM _store.cluster LEFT JOIN _store.study USING (collection_id)
-    WHERE n_taxa BETWEEN 4 AND 2000
+    WHERE n_taxa BETWEEN 4 AND 10000
     GROUP BY coalesce(study, doi, cluster_id::VARCHAR)
 ),
 sampled AS (

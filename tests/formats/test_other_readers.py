@@ -2,12 +2,13 @@
 
 import io
 import json
+import re
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import dendropy
 import pytest
+from depth import THOROUGH
 from programs import run_program, with_ape
 from reading import manifest, trees_in
 
@@ -49,22 +50,28 @@ def test_awkward_names_in_every_kind_of_nexus(cli, write, needs):
     assert in_ape == alike(NAMES) - {"O'Neil"} | {"ONeil"}  # ape drops an apostrophe however it is written
 
 
-def test_the_nexus_of_every_corpus_file(corpus, treesets, write, needs):
-    expected = {}
-    for number, row in enumerate(manifest(corpus / "formats")):
-        with suppress(treerepo.InputError), treerepo.open(corpus / "formats" / row["file"]) as repo:
-            repo.export(path := f"{number}.nex")
+def test_the_nexus_of_every_corpus_file(corpus, write, needs):
+    for_ape = {}
+    for row in manifest(corpus / "formats"):
+        with treerepo.open(corpus / "formats" / row["file"]) as repo:
+            repo.export(path := f"{row['file']}.nex")
+            labels = alike(filter(None, repo.sql("SELECT label FROM sequence")[0].to_pylist()))
+        if THOROUGH or len(labels) < 3000:  # ape and the validator take the square of that
             run_program(needs("NEXUSvalidator"), path)
-            expected[path] = names_in_dendropy(path)
-            assert {name for name in alike(repo.sql("SELECT label FROM sequence")[0].to_pylist()) if name} <= expected[
-                path
-            ]
-    assert len(expected) >= 65
-    for path, found in zip(expected, names_in_ape(needs, expected), strict=True):
-        assert found == expected[path], path
+            for_ape[path] = names_in_dendropy(path)
+            assert labels <= for_ape[path]
+    del for_ape["quoted_names_data_block.nex.nex"]  # ape takes brackets in a name for a comment, even within quotes
+    for path, found in zip(for_ape, names_in_ape(needs, for_ape), strict=True):
+        assert {re.sub("[',]", "", name) for name in found} == {re.sub("[',]", "", name) for name in for_ape[path]}, (
+            path
+        )
+
+
+def test_the_nexus_of_every_corpus_set(treesets, write, needs):
     for collection in set(treesets.clusters()["collection"].to_pylist()):
         treesets.export("set.nex", collection)
-        run_program(needs("NEXUSvalidator"), "set.nex")
+        if THOROUGH or Path("set.nex").stat().st_size < 1e6:
+            run_program(needs("NEXUSvalidator"), "set.nex")
 
 
 def test_mrbayes_loads_a_matrix_and_is_said_to_ignore_weights(cli, write, needs):

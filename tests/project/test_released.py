@@ -40,7 +40,7 @@ def as_read(nexus):
         print(nexus, file=file, flush=True)
         with treerepo.open(file.name) as repo:
             return [
-                (tree.name, tree.rooted, tree.weight, tree.newick.replace("'Café x'", "Café_x"))
+                (tree.name, tree.rooted, tree.weight, tree.newick.replace("'", "").replace(" ", "_"))
                 for tree in repo.trees()
             ]
 

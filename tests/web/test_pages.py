@@ -129,6 +129,7 @@ def test_a_large_tree_has_only_its_visible_rows_in_the_page_and_a_dated_one_an_a
         page.get_by_role("button", name="Fit the whole tree").click()
         assert page.locator("#cluster .window").evaluate("its => its.scrollHeight <= its.clientHeight")
         assert edges(downloaded(page, "#cluster", "Newick"), True) == edges(large, True)
+        expect(page.locator(".example")).not_to_have_count(0)
         page.get_by_role("button", name="dated").click()
         expect(page.locator("#cluster .axis")).to_contain_text("Bars are 95% intervals")
         assert "height_95%_HPD={1,3}" in downloaded(page, "#cluster", "NEXUS")

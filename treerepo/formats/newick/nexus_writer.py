@@ -139,4 +139,6 @@ def uses_in(forest: Forest) -> Counter[str]:
 
 
 def tree_commands(names: Iterable[str], newicks: Sequence[str]) -> Iterator[str]:
-    return (f"\tTREE {nexus_word(name)} = {newick}\n" for name, newick in zip(names, newicks, strict=False))
+    """A line each, even if a comment had several, which ape needs."""
+    lines = (newick.replace("\r", "").replace("\n", " ") for newick in newicks)
+    return (f"\tTREE {nexus_word(name)} = {line}\n" for name, line in zip(names, lines, strict=False))

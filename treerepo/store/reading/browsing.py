@@ -39,6 +39,7 @@ def provenance(database: Database, name: str) -> dict[str, Any] | None:
 
 def commonest_species(database: Database) -> list[tuple[str, list[int]]]:
     """With the clusters of a sample that have each."""
+    database.ensure_views()
     return database.rows(load("commonest"))
 
 
