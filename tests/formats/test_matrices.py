@@ -49,6 +49,9 @@ PLAIN, BITS = "w GT, x GA, y TA, z TT", "w 01, x 00, y 10, z 11"
         ("Specimen,1,2,3\nw,0,1,0\nx,0,0,0\ny,1,0,1\nz,1,1,1\n", "w 010, x 000, y 101, z 111", ""),
         ("taxon,skull,skull\n,horns,tusks\nw,0,1\nx,0,0\ny,1,0\nz,1,1\n", BITS, "2 rows"),
         ("taxon,p,q\nw,0,1\nx,0,0\ny,1,0\nz,1,1\nTotal,2,2\n", BITS, "totals"),
+        ("Bones,,Teeth\ntaxon,c1,c2\nw,0,1\nx,0,0\ny,1,0\nz,1,1\n", BITS, "2 rows"),
+        ("taxon,p,q,\nw,\uff10,1,\nx,0,0,\ny,1,#DIV/0!,\nz,1,1,\n", "w 01, x 00, y 1?, z 11", "#DIV/0!"),
+        ("taxon,p,q\nw,0,1\nx,0,0\ny,1,0\nz,1,lost\n", "w 01, x 00, y 10, z 1lost", "'lost' stands among symbols"),
         (nexus("datatype=dna transpose=no", "w GT\nx GA\ny TA\nz TT"), PLAIN, ""),
         (nexus("datatype=dna transpose", "p GGTT\nq TAAT"), "t1 GT, t2 GA, t3 TA, t4 TT", ""),
         ("2 6\nAus bus   GGT\nTAA\nCus d. 123GGA\nTAC\n", "Aus bus GGTTAA, Cus d. 123 GGATAC", ""),
@@ -73,6 +76,7 @@ def test_what_is_read(write, caplog, text, expected, note):
     ("text", "cause"),
     [
         (nexus("wobble=3", "w 01\nx 00\ny 10\nz 11"), "WOBBLE=3"),
+        ("taxon,c1,c2\n", "no characters"),
         (nexus("datatype=continuous", "w 1 2\nx 1 2\ny 1 2\nz 1 2"), "continuous"),
         (nexus("datatype=dna", "w G%\nx GA\ny TA\nz TT"), "'%' is not a base"),
     ],

@@ -1,6 +1,7 @@
 """A matrix in CSV, TSV or xlsx, among its titles, headers and totals."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -10,8 +11,9 @@ from treerepo.formats.tables.cells import read_table
 from treerepo.formats.tables.lists import is_heading
 from treerepo.messages import a_few, counted
 
-_MISSING = re.compile(r"(?i)|\?+|n/?a|n\.a\.?|nan|<na>|#n/a|null|missing|unknown|\.|\w+\?")
+_MISSING = re.compile(r"(?i)|\?+|n/?a|n\.a\.?|nan|<na>|#n/a|#\w+(?:/0)?!|null|missing|unknown|\.|\w+\?")
 _HEADING = re.compile(r"(?i)terminals?|char(?:acter)?s?\b.*|traits?|states?|type|description|no\.?|number|#|tips?|otus")
+_SYMBOLS = re.compile(r"(?i)(?:\W|\b(?:\w|\d+|or|and)\b)+")
 _TOTALS = re.compile(r"(?i)(?:grand |column |row )?(?:totals?|sums?|counts?|means?|averages?)\b.{0,12}")
 
 
@@ -41,7 +43,8 @@ def _is_header(name: str, cells: Sequence[str], below: Rows) -> bool:
 
 
 def _split_headers(rows: Rows) -> tuple[Rows, Rows]:
-    count = 0
+    """Whatever stands above a row that is headed `taxon` or the like is a header too."""
+    count = next((n + 1 for n, (name, cells) in enumerate(rows[:3]) if is_heading(name) and not _are_symbols(cells)), 0)
     while count < min(5, len(rows) - 1) and _is_header(*rows[count], rows[count + 1 :]):
         if count and not (_is_heading(rows[count][0]) or _is_numbering(rows[count][1]) or _are_symbols(rows[-1][1])):
             break  # states that are words can be a taxon's alone
@@ -56,11 +59,27 @@ def _is_totals(name: str, cells: Sequence[str], above: Rows) -> bool:
     return list(cells) == list(map(str, sums))
 
 
+def _plain(cell: str) -> str:
+    return re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", cell))
+
+
+def _strays(rows: Rows, missing: set[str]) -> list[str]:
+    """Words in a column whose other states are all single symbols."""
+    columns = (set(column) - missing for column in zip(*(cells for _, cells in rows), strict=True))
+    words = (
+        [cell for cell in its if not _SYMBOLS.fullmatch(cell)] for its in columns if any(len(cell) == 1 for cell in its)
+    )
+    return [its[0] for its in words if len(its) == 1]
+
+
 def read_matrix_table(path: StrPath, transpose: bool, skip_columns: int) -> Raw:
     lines = [row.cells for row in read_table(path).rows]
     width = Counter(map(len, lines)).most_common(1)[0][0] if lines else 0
     while lines and sum(map(bool, lines[0])) == 1 and width > 2:  # a title
         del lines[0]
+    while width and lines and not any(any(line[width - 1 :]) for line in lines):  # a separator ends each row
+        width -= 1
+        lines = [line[:width] for line in lines]
     if width <= skip_columns or not lines:
         raise MatrixError("it is not NEXUS, PHYLIP, FASTA, TNT, PerfectPhy's format, or a table with columns of states")
     rows: Rows = [(line[0], line[skip_columns:]) for line in lines]
@@ -77,7 +96,7 @@ def read_matrix_table(path: StrPath, transpose: bool, skip_columns: int) -> Raw:
         notes.append(f"{a_few(totals)} looks like totals, and was left out")
     if len(headers) > 1 or (headers and headers[0][0] and not is_heading(headers[0][0]) and not transpose):
         notes.append(f"its header is taken to be {counted(len(headers), 'row')}, from {headers[0][0]!r} on")
-    rows = [(name, [re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in cells]) for name, cells in rows]
+    rows = [(name, list(map(_plain, cells))) for name, cells in rows]
     missing = {cell for _, cells in rows for cell in set(cells) if _MISSING.fullmatch(cell)}
     if unusual := sorted(missing - {"", "?", "NA", "N/A"}):
         notes.append(f"{a_few(unusual)} was taken as missing")
@@ -86,4 +105,6 @@ def read_matrix_table(path: StrPath, transpose: bool, skip_columns: int) -> Raw:
             list(zip(names, zip(*(cells for _, cells in rows), strict=True), strict=False)),
             [name for name, _ in rows],
         )
+    if strays := _strays(rows, missing):
+        notes.append(f"{a_few(strays, 3)} stands among symbols, and was taken as a state")
     return Raw(rows, names, missing, kinds="table", notes=notes)
