@@ -31,9 +31,11 @@ def run_in(folder: Path) -> None:
         ratio >= 10 and ours.megabytes < 1000,
     )
     write_dated_trees(trees, 10 * N_TREES, N_TAXA)
-    run([*TREEREPO, "ingest", "dated.duckdb", trees, "--replace"], folder)
+    ingest = run([*TREEREPO, "ingest", "dated.duckdb", trees, "--replace"], folder)
+    figure = f"{ingest.seconds:.0f} s, {ingest.megabytes:.0f} MB"
+    report("ingest of ten times the trees", f"{figure}, into {(folder / 'dated.duckdb').stat().st_size / 1e6:.0f} MB")
     trees.unlink()
     large = run([*TREEREPO, "consensus", "dated.duckdb", *_MCC], folder)
     (folder / "dated.duckdb").unlink()
     figure = f"{large.seconds:.0f} s, {large.megabytes:.0f} MB"
-    report("ten times the trees, from a repository", figure, "under 2 GB", large.megabytes < 2000)
+    report("their MCC tree, from the repository", figure, "under 2 GB", large.megabytes < 2000)

@@ -4,6 +4,7 @@ import json
 import statistics
 import sys
 import tarfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -41,7 +42,11 @@ def _ingest(folder: Path, path: Path) -> None:
 def _queries(folder: Path, path: Path) -> None:
     lists = [json.loads(line) for line in (CORPUS / "treebase/lists.jsonl").read_text().splitlines()]
     with treerepo.open(path) as repo:
-        shares = [repo.query(its["names"], limit=10).total_hits / its["n_trees"] for its in lists]
+        shares, first_times = [], []
+        for its in lists:
+            start = time.perf_counter()
+            shares.append(repo.query(its["names"], limit=10).total_hits / its["n_trees"])
+            first_times.append(1000 * (time.perf_counter() - start))
 
         def milliseconds(*, one_per_taxon: bool = False, misspelt: bool = False) -> float:
             asked = ([*its["names"], *[its["names"][0] + "x"] * misspelt] for its in lists)
@@ -51,7 +56,9 @@ def _queries(folder: Path, path: Path) -> None:
         plain, misspelt, one = milliseconds(), milliseconds(misspelt=True), milliseconds(one_per_taxon=True)
     found = statistics.mean(min(share, 1) for share in shares)
     report("60 lists of 15 species: trees found", f"{found:.1%}, the least {min(shares):.0%}", "97%", found >= 0.97)
-    report("the best ten, repository open", f"{plain:.0f} ms", "at most 50 ms", plain <= 50)
+    first = statistics.median(first_times)
+    report("the best ten, repository open", f"{first:.0f} ms", "at most 50 ms", first <= 50)
+    report("the same when asked again", f"{plain:.0f} ms", "at most 50 ms", plain <= 50)
     report("the same with a misspelt name added", f"{misspelt:.0f} ms", "at most 50 ms", misspelt <= 50)
     report("the same with `--one-per-taxon`", f"{one:.0f} ms: {one / plain:.2f}x", "at most 2x", one <= 2 * plain)
     remaining = iter(lists)

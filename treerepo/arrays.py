@@ -44,6 +44,13 @@ def run_offsets(values: NDArray[Any]) -> Int64s:
     return np.concatenate(([0], (values[1:] != values[:-1]).nonzero()[0] + 1, [len(values)]))
 
 
+def equal_runs(ordered: NDArray[Any], wanted: NDArray[Any]) -> tuple[Int64s, Int64s]:
+    """The places in a sorted array that have each wanted value, as a ragged array: its offsets and items."""
+    starts = np.searchsorted(ordered, wanted)
+    offsets = offsets_of(np.searchsorted(ordered, wanted, "right") - starts)
+    return offsets, np.repeat(starts - offsets[:-1], sizes_of(offsets)) + np.arange(offsets[-1])
+
+
 def _bits(flags: Bools) -> pa.Buffer:
     return pa.py_buffer(np.packbits(flags, bitorder="little"))
 

@@ -1,5 +1,7 @@
 """What treerepo raises. Every message is a sentence or two for the user: place, cause and remedy."""
 
+import tempfile
+
 
 class TreeRepoError(Exception):
     """The base of every error that treerepo raises on purpose."""
@@ -27,3 +29,10 @@ class DamagedError(RepositoryError):
 
 class UsageError(TreeRepoError, ValueError):
     """An argument is out of range or contradicts another."""
+
+
+def no_temporary_file(error: OSError) -> TreeRepoError:
+    return TreeRepoError(
+        f"A temporary file in {tempfile.gettempdir()} cannot be written: {error.strerror}. "
+        "Free some space, or set TMPDIR to another folder."
+    )

@@ -51,3 +51,4 @@ SELECT staged_id, _store.label_of(l.label, name) AS label, s.match_key, gene, al
 FROM new_leaf AS l
 JOIN _store.sequence AS s USING (sequence_id)
 JOIN _store.taxon AS t ON t.taxon_id = l.taxon_id
+ORDER BY 1

@@ -5,8 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise, repeat
+from operator import add
 from typing import NamedTuple
 
+import numpy as np
+
+from treerepo.arrays import offsets_of, sizes_of
 from treerepo.store.database import Database
 from treerepo.store.reading import lookup, taxonomy
 from treerepo.store.reading.lookup import StoredSequence
@@ -160,26 +165,28 @@ def _reading(taxon: str, species: str) -> tuple[str, str, str, bool]:
     return key, species.lower() or own, species, bool(species) and own != species.lower()
 
 
-def _found(sequence: StoredSequence, species: str, nodes: dict[tuple[int, bool], int]) -> Found:
-    """As its species if one is given, and else as its own taxon."""
-    number, label, taxon_id, taxon = sequence
-    found = tuple.__new__(Found, (number, label, taxon, *_reading(taxon, species)))
-    return found._replace(identity=f"#{node}") if nodes and (node := nodes.get((taxon_id, bool(species)))) else found
+def _as_node(found: Found, node: int | None) -> Found:
+    return found._replace(identity=f"#{node}") if node else found
 
 
 def _attach_sequences(database: Database, everyone: Sequence[Asked], has_taxonomy: bool, exact: bool) -> None:
-    taxon_ids = list({taxon for asked in everyone for taxon in (*asked.taxon_ids, *asked.carriers)})
-    nodes = taxonomy.nodes_of_taxa(database, taxon_ids) if has_taxonomy else {}
-    by_taxon: dict[int, list[StoredSequence]] = defaultdict(list)
-    for sequence in lookup.sequences_of(database, taxon_ids):
-        by_taxon[sequence.taxon_id].append(sequence)
-    for asked in everyone:
-        reads_labels = not exact and (asked.status == "expanded" or bool(asked.rank))
-        for taxon in dict.fromkeys((*asked.taxon_ids, *asked.carriers)):
-            species = asked.carriers.get(taxon, "").capitalize()
-            for sequence in by_taxon[taxon]:
-                species = read_label(sequence.taxon).species if reads_labels and not species else species
-                asked.sequences.append(_found(sequence, species, nodes))
+    """Each counts as the species that its label carries, if that was asked for, and else as its own taxon."""
+    reached = [dict.fromkeys(asked.taxon_ids, "") | asked.carriers for asked in everyone]
+    taxon_ids = [taxon for its in reached for taxon in its]
+    offsets, numbers, labels, taxa = lookup.sequences_of(database, taxon_ids)
+    owners = np.repeat(np.arange(len(taxon_ids)), sizes_of(offsets)).tolist()
+    species = list(map([key.capitalize() for its in reached for key in its.values()].__getitem__, owners))
+    bounds = list(pairwise(offsets[offsets_of([len(its) for its in reached])].tolist()))
+    for asked, (start, stop) in zip(everyone, bounds, strict=True):
+        if not exact and (asked.status == "expanded" or asked.rank):
+            species[start:stop] = [species[row] or read_label(taxa[row]).species for row in range(start, stop)]
+    fields = map(add, zip(numbers, labels, taxa, strict=True), map(_reading, taxa, species))
+    found = list(map(tuple.__new__, repeat(Found), fields))  # the class's own constructor is slow
+    if has_taxonomy and (nodes := taxonomy.nodes_of_taxa(database, list(set(taxon_ids)))):
+        pairs = zip(found, owners, strict=True)
+        found = [_as_node(its, nodes.get((taxon_ids[owner], bool(its.species)))) for its, owner in pairs]
+    for asked, (start, stop) in zip(everyone, bounds, strict=True):
+        asked.sequences = found[start:stop]
 
 
 def _find_taxa(database: Database, names: Sequence[str], exact: bool) -> list[Asked]:
@@ -211,7 +218,10 @@ def _find_sequences(database: Database, names: Sequence[str]) -> list[Asked]:
         by_key[sequence_key(sequence.label)].append(sequence)
     for asked in everyone:
         matched = by_key[asked.keys[0]] or by_key[asked.keys[-1]]
-        asked.sequences = [_found(sequence, "", nodes) for sequence in matched]
+        asked.sequences = [
+            _as_node(Found(number, label, taxon, *_reading(taxon, "")), nodes.get((taxon_id, False)))
+            for number, label, taxon_id, taxon in matched
+        ]
         asked.status = "matched" if matched else "unknown"
     return everyone
 
@@ -219,7 +229,7 @@ def _find_sequences(database: Database, names: Sequence[str]) -> list[Asked]:
 def _case_matters(database: Database, everyone: Sequence[Asked]) -> set[str]:
     """Two spellings that count as one species are no rivals."""
     spellings = {found.taxon_key: set[str]() for asked in everyone for found in asked.sequences if not found.species}
-    for found in (found for asked in everyone for found in asked.sequences if found.taxon_key in spellings):
+    for found in [found for asked in everyone for found in asked.sequences if found.taxon_key in spellings]:
         spellings[found.taxon_key].add(found.taxon)
     keys = [key for key, taxa in spellings.items() if len(taxa) > 1]
     return lookup.keys_twice_in_a_cluster(database, keys) if keys else set()

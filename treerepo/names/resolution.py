@@ -1,9 +1,12 @@
 """Resolves the names of a query to sequences. A near miss is suggested, never substituted."""
 
-import heapq
 import re
-from collections.abc import Iterable, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, repeat
+from operator import attrgetter
+from typing import Any, TypeAlias
 
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.streams import limits
@@ -22,6 +25,7 @@ _FILE_NAME = re.compile(r"(?i)\S\.(?:txt|csv|tsv|xlsx?|lst|list|fa|fas|fasta|nwk
 _SEVERAL_NAMES = re.compile(r"[^\W\d][,;] ?[^\W\d]")
 # Where files read a name differently, the first of these stands.
 _STATUSES = ("ambiguous", "expanded", "matched", "synonym", "unknown")
+_Taxon: TypeAlias = tuple[str, str]  # its identity and its name
 
 
 @dataclass(frozen=True)
@@ -91,10 +95,10 @@ def _breadth(asked: Asked) -> int:
     return 3 if asked.status == "expanded" else ("", "lower", "species").index(asked.rank)
 
 
-def _as_one(asked: Asked) -> tuple[str, str]:
-    """The identity and the name of the one taxon that all the matches of a species or subspecies are."""
+def _as_one(asked: Asked) -> _Taxon:
+    """The one taxon that all the matches of a species or subspecies are."""
     typed = " ".join(taxon_name(without_citation(asked.name) or asked.name).split())
-    carried = [found.species for found in asked.sequences if found.species]
+    carried = [name for name in dict.fromkeys(map(attrgetter("species"), asked.sequences)) if name]
     if asked.rank == "species":
         names = [name for name in carried if asked.species and name.lower() in asked.species.keys] or carried
     else:
@@ -104,30 +108,35 @@ def _as_one(asked: Asked) -> tuple[str, str]:
     return f"#{asked.nodes[0].tax_id}" if asked.nodes else " ".join([carried[0].lower(), *ranks]), name
 
 
-def _counted(everyone: Sequence[Asked], case_matters: set[str]) -> dict[tuple[str, str], tuple[Found, str, str]]:
-    """Each sequence, with its taxon's identity and name. Of two names that reach it, the narrower decides."""
-    wanted = dict.fromkeys((found.taxon, found.label) for asked in everyone for found in asked.sequences)
-    counted = {}
-    for asked in sorted(everyone, key=_breadth, reverse=True):
-        one = _as_one(asked) if asked.sequences and 0 < _breadth(asked) < 3 else None
-        for found in asked.sequences:
-            if found.taxon_key in case_matters and not found.species:
-                counted[found.taxon, found.label] = (found, found.taxon, found.taxon)
-            else:
-                counted[found.taxon, found.label] = (found, *(one or (found.identity, found.species or found.taxon)))
-    return {sequence: counted[sequence] for sequence in wanted}
+def _counted(
+    everyone: Sequence[Asked], case_matters: set[str], key_of: Callable[[Found], Hashable]
+) -> tuple[dict[Hashable, Found], list[_Taxon]]:
+    """Each sequence, and the taxon that it counts as. Of two names that reach it, the narrower decides."""
+    keys = [list(map(key_of, asked.sequences)) for asked in everyone]
+    sequences: dict[Hashable, Any] = dict.fromkeys(chain(*keys))
+    taxa = sequences.copy()
+    for asked, its in sorted(zip(everyone, keys, strict=True), key=lambda pair: _breadth(pair[0]), reverse=True):
+        sequences.update(zip(its, asked.sequences, strict=True))
+        if its and 0 < _breadth(asked) < 3:
+            taxa.update(zip(its, repeat(_as_one(asked))))
+        else:
+            own = [(found.identity, found.species or found.taxon) for found in asked.sequences]
+            taxa.update(zip(its, own, strict=True))
+    for key, found in sequences.items() if case_matters else ():
+        if found.taxon_key in case_matters and not found.species:
+            taxa[key] = (found.taxon, found.taxon)
+    return sequences, list(taxa.values())
 
 
-def _slots(counted: Sequence[tuple[Found, str, str]]) -> tuple[list[int], list[str]]:
+def _slots(taxa: Sequence[_Taxon]) -> tuple[list[int], list[str]]:
+    slots, slot_of, names = dict.fromkeys(taxa, 0), dict[str, int](), list[str]()
     # One file may have a taxonomy and another none.
-    linked = {name.lower(): identity for _, identity, name in counted if identity[0] == "#"}
-    slot_of: dict[str, int] = {}
-    slots, names = list[int](), list[str]()
-    for _, identity, name in counted:
-        slots.append(slot_of.setdefault(linked.get(identity, identity), len(slot_of)))
+    linked = {name.lower(): identity for identity, name in slots if identity[0] == "#"}
+    for identity, name in slots:
+        slots[identity, name] = slot_of.setdefault(linked.get(identity, identity), len(slot_of))
         if len(names) < len(slot_of):
             names.append(name.strip() or name)
-    return slots, names
+    return list(map(slots.__getitem__, taxa)), names
 
 
 def _probably_meant(name: str) -> str:
@@ -139,9 +148,10 @@ def _probably_meant(name: str) -> str:
 
 
 def _match(asked: Asked) -> NameMatch:
-    labels = {found.label for found in asked.sequences if found.label}
-    examples = heapq.nsmallest(_EXAMPLES, labels, key=lambda label: (len(label), label))
-    taxa = list(dict.fromkeys(found.taxon for found in asked.sequences))
+    labels = sorted({found.label for found in asked.sequences} - {""}, key=len)
+    n_short = bisect_right(labels, len(labels[:_EXAMPLES][-1]), key=len) if labels else 0
+    examples = sorted(sorted(labels[:n_short]), key=len)[:_EXAMPLES]
+    taxa = list(dict.fromkeys([found.taxon for found in asked.sequences]))
     return NameMatch(asked.name, asked.status, taxa, asked.suggestions, asked.note, len(labels), examples)
 
 
@@ -162,19 +172,17 @@ def resolve(shards: Shards, names: Sequence[str], table: str = "taxon", exact: b
         for asked, *offered in zip(unknown, *offers, strict=True):
             asked.suggestions, asked.note = best_among(asked.keys[-1], offered), _probably_meant(asked.name)
 
-    counted = _counted(everyone, case_matters)
-    number_of = {sequence: number for number, sequence in enumerate(counted)}
-    sequence_ids = [
-        {
-            number: found.sequence_id
-            for asked in matches.everyone
-            for found in asked.sequences
-            if (number := number_of.get((found.taxon, found.label))) is not None
-        }
-        for matches in by_file
-    ]
-    sequences = [found for found, _, _ in counted.values()]
-    return Resolution(list(map(_match, everyone)), sequences, *_slots(list(counted.values())), sequence_ids)
+    key_of = attrgetter("sequence_id") if len(by_file) == 1 else attrgetter("taxon", "label")
+    sequences, taxa = _counted(everyone, case_matters, key_of)
+    sequence_ids: list[dict[int, Any]] = [dict(enumerate(sequences))]
+    if len(by_file) != 1:
+        number_of = {key: number for number, key in enumerate(sequences)}
+        in_each = ((found for asked in matches.everyone for found in asked.sequences) for matches in by_file)
+        sequence_ids = [
+            {number_of[key]: found.sequence_id for found in its if (key := key_of(found)) in number_of}
+            for its in in_each
+        ]
+    return Resolution(list(map(_match, everyone)), list(sequences.values()), *_slots(taxa), sequence_ids)
 
 
 def report_names(matches: Iterable[NameMatch]) -> None:

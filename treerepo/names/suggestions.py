@@ -7,7 +7,6 @@ import numpy as np
 
 from treerepo.store.database import Database
 from treerepo.store.reading import lookup, taxonomy
-from treerepo.taxa.keys import Kind
 from treerepo.taxa.labels import match_key, sequence_key
 
 MOST_SUGGESTIONS = 3
@@ -56,22 +55,22 @@ def _from_taxonomy(database: Database, key: str) -> list[str]:
     return list(dict.fromkeys(nodes[tax_id][0].name for tax_id in best))
 
 
-def _resembling(keys: Sequence[str], stored: list[str]) -> dict[str, list[str]]:
-    ordered, known = sorted(stored), set(stored)
+def _resembling(keys: Sequence[str], stored: dict[str, int]) -> dict[str, dict[str, int]]:
+    ordered = sorted(stored)
     found = _similar_stored(keys, ordered)
     for key in keys:
         # Labels are often a name cut short (Zea, Brachypodi) or with more after it (Zea mays AB123).
         shorter = [key[:size] for size in range(len(key) - 1, 2, -1) if size >= 8 or key[size] == " "]
-        others = [part for part in shorter if part in known] + _starting_with(ordered, key + " ", MOST_SUGGESTIONS)
+        others = [part for part in shorter if part in stored] + _starting_with(ordered, key + " ", MOST_SUGGESTIONS)
         found[key] = list(dict.fromkeys(found[key] + others))[:MOST_SUGGESTIONS]
-    return found
+    return {key: {choice: stored[choice] for choice in choices} for key, choices in found.items()}
 
 
-def _nearest_keys(database: Database, table: str, keys: Sequence[str]) -> dict[str, list[str]]:
+def _nearest_keys(database: Database, table: str, keys: Sequence[str]) -> dict[str, dict[str, int]]:
     """In a large repository, a name's own genus is looked into first, and the rest only if that has nothing."""
     if lookup.count_names(database, table) <= ALL_NAMES_UP_TO:
         return _resembling(keys, lookup.keys_starting(database, table, [""]))
-    found: dict[str, list[str]] = {}
+    found: dict[str, dict[str, int]] = {}
     if 0 < len(genera := {key.split()[0] + " " for key in keys if " " in key}) <= _GENERA_LOOKED_INTO:
         found = _resembling(keys, lookup.keys_starting(database, table, sorted(genera)))
     if left := [key for key in keys if not found.get(key)]:
@@ -79,25 +78,23 @@ def _nearest_keys(database: Database, table: str, keys: Sequence[str]) -> dict[s
     return found
 
 
-def _spellings(database: Database, table: str, keys: Sequence[str]) -> dict[str, str]:
+def _spellings(database: Database, table: str, taxon_of: dict[str, int]) -> dict[str, str]:
     if table == "sequence":
-        return {sequence_key(found.label): found.label for found in lookup.sequences_by_key(database, keys)}
-    stored = lookup.taxa_by_key(database, keys)
-    taxon_of = {key: stored[key, Kind.NAME][-1] for key in keys if not stored[key, Kind.SPECIES]}
-    names = lookup.taxon_names(database, list(taxon_of.values())) if taxon_of else {}
-    return {key: names[taxon_of[key]] if key in taxon_of else key.capitalize() for key in keys}
+        return {sequence_key(found.label): found.label for found in lookup.sequences_by_key(database, list(taxon_of))}
+    names = lookup.taxon_names(database, taxa) if (taxa := list(filter(None, taxon_of.values()))) else {}
+    return {key: names.get(taxon) or key.capitalize() for key, taxon in taxon_of.items()}
 
 
 def suggest(database: Database, table: str, keys: Sequence[str]) -> list[list[str]]:
     keys = [key[:200] for key in keys]
     # One id says nothing about the next.
     nearest = _nearest_keys(database, table, worded) if (worded := [k for k in keys if not k.isdigit()]) else {}
-    offered = list({choice for choices in nearest.values() for choice in choices})
+    offered = {choice: taxon for choices in nearest.values() for choice, taxon in choices.items()}
     spelling = _spellings(database, table, offered) if offered else {}
     taxonomy_searches = _TAXONOMY_SEARCHES if table == "taxon" and taxonomy.is_loaded(database) else 0
     suggestions = []
     for key in keys:
-        names = [spelling[choice] for choice in nearest.get(key, []) if choice in spelling]
+        names = [spelling[choice] for choice in nearest.get(key, ()) if choice in spelling]
         if not names and key in nearest and taxonomy_searches:
             names, taxonomy_searches = _from_taxonomy(database, key), taxonomy_searches - 1
         suggestions.append(names)

@@ -4,10 +4,10 @@ import copy
 import json
 import os
 import weakref
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 import pyarrow as pa
@@ -21,6 +21,7 @@ from treerepo.store.instance import Instance, instance_for
 from treerepo.store.resources import UNLIMITED, Resources
 from treerepo.store.spool import HeldTrees
 
+Result = TypeVar("Result")
 HEADER_BYTES = 3 * 4096
 _PASS_MEMORY = "384MiB"
 
@@ -182,10 +183,13 @@ class Database:
         with self.connected():
             return {} if self.instance.is_writable else self.instance.memory
 
+    def remembered(self, sql: str) -> list[tuple[Any, ...]]:
+        if sql not in (known := self.memory()):
+            known[sql] = self.rows(sql)
+        return list(known[sql])
+
     def has_rows(self, table: str) -> bool:
-        if (sql := f"SELECT 1 FROM _store.{table} LIMIT 1") not in (known := self.memory()):
-            known[sql] = bool(self.rows(sql))
-        return bool(known[sql])
+        return bool(self.remembered(f"SELECT 1 FROM _store.{table} LIMIT 1"))
 
     def is_snapshot(self) -> bool:
         return self.has_rows("metadata")
@@ -254,13 +258,25 @@ class Database:
         with self.connected() as connection:
             connection.execute(sql, parameters or None)
 
+    def _made_room(self) -> bool:
+        """A limit of our own is only there to keep DuckDB's cache small, so it gives way to large rows."""
+        with self.connected():
+            return not self.resources.most_bytes and self.instance.raise_limit()
+
+    def _read(self, statement: Callable[[duckdb.DuckDBPyConnection], Result]) -> Result:
+        while True:
+            try:
+                with self.connected() as connection:
+                    return statement(connection)
+            except failures.NoRoomError:
+                if self._in_transaction or not self._made_room():
+                    raise
+
     def rows(self, sql: str, **parameters: Any) -> list[tuple[Any, ...]]:
-        with self.connected() as connection:
-            return connection.execute(sql, parameters or None).fetchall()
+        return self._read(lambda connection: connection.execute(sql, parameters or None).fetchall())
 
     def table(self, sql: str, **parameters: Any) -> pa.Table:
-        with self.connected() as connection:
-            return arrow_result(connection, sql, parameters or None).to_arrow_table()
+        return self._read(lambda connection: arrow_result(connection, sql, parameters or None).to_arrow_table())
 
     def cursor(self) -> duckdb.DuckDBPyConnection:
         """A connection of its own, for a result that is read while other statements run."""
@@ -269,12 +285,29 @@ class Database:
             self.instance.cursors.add(cursor := self._root.cursor())
             return cursor.execute(self.instance.search_path)
 
-    def stream(self, sql: str, rows_per_batch: int = 8192, **parameters: Any) -> Iterator[pa.RecordBatch]:
+    def _batches(self, sql: str, rows_per_batch: int, parameters: object) -> Generator[pa.RecordBatch, None, None]:
         with self.cursor() as cursor, self.explaining():
             try:
-                yield from arrow_result(cursor, sql, parameters or None).to_arrow_reader(rows_per_batch)
+                yield from arrow_result(cursor, sql, parameters).to_arrow_reader(rows_per_batch)
             except OSError as error:  # how a failure comes through Arrow's stream interface
                 raise duckdb.Error(str(error)) from error
+
+    def stream(self, sql: str, rows_per_batch: int = 8192, **parameters: Any) -> Iterator[pa.RecordBatch]:
+        """The rows must have a fixed order, since the statement starts again if it runs out of memory."""
+        n_given = 0
+        while True:
+            try:
+                with closing(self._batches(sql, rows_per_batch, parameters or None)) as batches:
+                    n_seen = 0
+                    for batch in batches:
+                        n_seen += len(batch)
+                        if (n_new := n_seen - n_given) > 0:
+                            n_given = n_seen
+                            yield batch.slice(len(batch) - n_new)
+                return
+            except failures.NoRoomError:
+                if not self._made_room():
+                    raise
 
     def append(self, table_name: str, rows: pa.Table, order: str = "") -> None:
         with self.connected() as connection:

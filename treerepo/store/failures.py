@@ -18,6 +18,10 @@ class GoneError(RepositoryError):
     """No file has the name, or none has it any longer."""
 
 
+class NoRoomError(RepositoryError):
+    """A statement needed more than DuckDB's memory limit."""
+
+
 def gone(shown: str) -> GoneError:
     return GoneError(f"{shown} does not exist. Check the path.")
 
@@ -78,8 +82,8 @@ def explained(shown: str, error: duckdb.Error) -> BaseException:
         return RepositoryError(f"{shown} could not be written: the disk is full. Free some space and try again.")
     if "Permission denied" in text or "Read-only file system" in text:
         return _read_only(shown)
-    if isinstance(error, duckdb.OutOfMemoryException):
-        return RepositoryError(
+    if isinstance(error, duckdb.OutOfMemoryException) or text.startswith("Out of Memory Error"):
+        return NoRoomError(
             f"{shown}: DuckDB ran out of memory or of temporary disk space ({summary}). "
             "Raise --memory-limit, or set TMPDIR to a larger disk."
         )

@@ -153,6 +153,16 @@ class Instance:
             for name, value in resources.duckdb_settings(writing=False).items():
                 self.root.execute(f"SET {name} = {literal(value)}")
 
+    def raise_limit(self) -> bool:
+        """Threefold, up to DuckDB's own default. Says whether there was room for that."""
+        assert self.root is not None
+        sql = "SELECT parse_formatted_bytes(current_setting('memory_limit'))"
+        with duckdb.connect() as fresh:
+            [(now,)], [(most,)] = self.root.execute(sql).fetchall(), fresh.execute(sql).fetchall()
+        if has_room := bool(now < 0.9 * most):
+            self.root.execute(f"SET memory_limit = '{min(3 * now, most)}B'")
+        return has_room
+
     def choose_log(self, *, skip: bool) -> None:
         assert self.root is not None
         settings, self.skips_log = _PAST_LOG if skip else _THROUGH_LOG, skip

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treerepo.arrays import run_offsets
-from treerepo.errors import TreeRepoError
+from treerepo.errors import no_temporary_file
 from treerepo.trees.forest import Forest
 
 MEMORY_BUDGET = 64 << 20
@@ -43,10 +43,7 @@ class Spool:
             pickle.dump(forest, self._file, protocol=5)
             self._file.flush()
         except OSError as error:
-            raise TreeRepoError(
-                f"A temporary file in {tempfile.gettempdir()} cannot be written: {error.strerror}. "
-                "Free some space, or set TMPDIR to another folder."
-            ) from error
+            raise no_temporary_file(error) from error
         return ticket
 
     def get(self, ticket: Ticket) -> Forest:

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from treerepo.arrays import Floats, Int64s
-from treerepo.errors import TreeRepoError
+from treerepo.errors import no_temporary_file
 
 MEAN, MEDIAN, LOW, HIGH, LEAST, MOST = range(6)
 _KEPT_BYTES, _CELLS_AT_ONCE = 128 << 20, 1 << 22
@@ -31,10 +31,7 @@ class Shelf:
             self._file.write(block.data)
             self._file.flush()
         except OSError as error:
-            raise TreeRepoError(
-                f"A temporary file in {tempfile.gettempdir()} cannot be written: {error.strerror}. "
-                "Free some space, or set TMPDIR to another folder."
-            ) from error
+            raise no_temporary_file(error) from error
         return offset
 
     def rows(self, block: Floats | int, width: int, start: int, stop: int) -> Floats:

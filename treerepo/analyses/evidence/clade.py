@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -164,8 +165,8 @@ def _question(
     n_group = len(np.unique(slots[is_inside]))
     if options.require_all:  # no tree has what the repository lacks
         n_group += sum(not match.taxa for match in resolution.names if match.name in names)
-    numbers: dict[str, int] = {}
-    stored_taxa = np.array([numbers.setdefault(found.taxon, len(numbers)) for found in resolution.sequences], np.int32)
+    taxa = [found.taxon for found in resolution.sequences]
+    stored_taxa = np.fromiter(map(dict(zip(taxa, count())).__getitem__, taxa), np.int32, len(taxa))
     return _Question(options, is_inside, is_listed, stored_taxa, resolution.taxa, n_group)
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import Int32s, offsets_of, run_offsets, to_arrow, to_numpy
+from treerepo.arrays import Int32s, equal_runs, run_offsets, to_arrow, to_numpy
 from treerepo.store.database import Database, among, as_list
 
 _MOST_KEPT_ROWS = 2_000_000
+_MOST_KEPT_NUMBER_ROWS = {"posting": 8_000_000, "leaf": 8_000_000}  # of 12 bytes
 _ROWS_PER_LOOKUP = 300_000  # that can be read whole in the time of one
 
 
@@ -26,7 +27,9 @@ def _kept(database: Database, table: str, key: str, sql: str) -> _Use:
     use.n_lookups += 1
     if use.rows is None and use.n_lookups > 2 and not database.resources.most_bytes:
         use.n_rows = use.n_rows or database.rows(f"SELECT count(*) FROM _store.{table}")[0][0]
-        if use.n_rows <= min(_MOST_KEPT_ROWS, (use.n_lookups - 2) * _ROWS_PER_LOOKUP):
+        if use.n_rows <= min(
+            _MOST_KEPT_NUMBER_ROWS.get(table, _MOST_KEPT_ROWS), (use.n_lookups - 2) * _ROWS_PER_LOOKUP
+        ):
             rows = database.table(f"{sql} ORDER BY {key}").combine_chunks()
             use.keys, use.rows = to_numpy(rows[0], np.int32), rows
     return use
@@ -37,7 +40,5 @@ def rows_with(database: Database, table: str, key: str, columns: str, ids: Int32
     use = _kept(database, table, key, sql := f"SELECT {key}, {columns} FROM _store.{table}")
     if use.rows is None or use.keys is None:
         return database.table(f"{sql} WHERE {among(key)}", ids=as_list(ids.tolist()))
-    ids = (ids := np.sort(ids))[run_offsets(ids)[:-1]]
-    starts = np.searchsorted(use.keys, ids)
-    counts = np.searchsorted(use.keys, ids, "right") - starts
-    return use.rows.take(to_arrow(np.repeat(starts - offsets_of(counts)[:-1], counts) + np.arange(counts.sum())))
+    ids = np.sort(ids)
+    return use.rows.take(to_arrow(equal_runs(use.keys, ids[run_offsets(ids)[:-1]])[1]))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treerepo.arrays import Int32s, to_numpy
+from treerepo.arrays import Int32s, Int64s, equal_runs, to_numpy
+from treerepo.store import failures
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.reading.by_id import rows_with
 from treerepo.store.schema import load
@@ -40,19 +41,21 @@ def _sequences(database: Database, wanted: str, **lists: str) -> list[StoredSequ
     return list(map(StoredSequence._make, database.rows(load("sequences").format(wanted=wanted), **lists)))
 
 
-def sequences_of(database: Database, taxon_ids: Sequence[int]) -> list[StoredSequence]:
-    rows = rows_with(database, "sequence", "taxon_id", "sequence_id, label", np.array(taxon_ids, np.int32))
-    names = taxon_names(database, taxon_ids)
-    new, order = tuple.__new__, np.argsort(to_numpy(rows[1], np.int32)).tolist()  # the class's own constructor is slow
-    taxa, numbers, labels = (column.to_pylist() for column in rows)
-    return [
-        new(
-            StoredSequence,
-            (numbers[row], name.replace(" ", "_") if labels[row] is None else labels[row], taxa[row], name),
-        )
-        for row in order
-        if (name := names.get(taxa[row])) is not None
-    ]
+def sequences_of(database: Database, taxon_ids: Sequence[int]) -> tuple[Int64s, list[int], list[str], list[str]]:
+    """Where the sequences of each of these taxa start; and their ids, labels and taxa. A list may have thousands."""
+    wanted = np.array(taxon_ids, np.int32)
+    rows = rows_with(database, "sequence", "taxon_id", "sequence_id, label", wanted)
+    owners, numbers = to_numpy(rows[0], np.int32), to_numpy(rows[1], np.int32)
+    order = np.lexsort((numbers, owners))
+    offsets, places = equal_runs(owners[order], wanted)
+    name_of, places = taxon_names(database, taxon_ids), order[places]
+    try:
+        names = list(map(name_of.__getitem__, owners[places].tolist()))
+    except KeyError:
+        raise failures.damaged(database.shown, "some sequences have no taxon") from None
+    stored = map(rows[2].to_pylist().__getitem__, places.tolist())
+    labels = [name.replace(" ", "_") if label is None else label for label, name in zip(stored, names, strict=True)]
+    return offsets, numbers[places].tolist(), labels, names
 
 
 def sequences_named_as_taxa(database: Database, keys: Sequence[str]) -> list[StoredSequence]:
@@ -81,48 +84,42 @@ def has_long_names(database: Database) -> bool:
     return bool(database.rows(f"SELECT 1 FROM _store.taxon WHERE regexp_matches(name, '{pattern}') LIMIT 1"))
 
 
-def _spelt_keys(table: str) -> str:
-    """The keys that a name may be a slip for."""
-    keys = f"SELECT match_key FROM _store.taxon_key WHERE kinds & {_SPELT if table == 'taxon' else int(Kind.NAME)} > 0"
-    others = " UNION ALL SELECT match_key FROM _store.sequence WHERE match_key != ''"
-    return f"({keys}{others * (table == 'sequence')})"
+def _spelt_keys(database: Database, table: str, conditions: Sequence[str], **parameters: str) -> dict[str, int]:
+    """The keys that a name may be a slip for, each with a taxon whose name spells it, or 0 if it is a species'."""
+    kinds = _SPELT if table == "taxon" else int(Kind.NAME)
+    taxon = f"if(kinds & {int(Kind.SPECIES)} > 0, 0, taxon_id) AS taxon_id"
+    keys = f"SELECT match_key, {taxon} FROM _store.taxon_key WHERE kinds & {kinds} > 0"
+    keys += " UNION ALL SELECT match_key, taxon_id FROM _store.sequence WHERE match_key != ''" * (table == "sequence")
+    wanted = " UNION ALL ".join(f"FROM ({keys}) WHERE {condition}" for condition in conditions)
+    sql = f"SELECT match_key, if(min(taxon_id) = 0, 0, max(taxon_id)) FROM ({wanted}) GROUP BY match_key"
+    found, taxa = database.table(sql, **parameters)
+    return dict(zip(found.to_pylist(), to_numpy(taxa, np.int32).tolist(), strict=True))
 
 
 def count_names(database: Database, table: str) -> int:
-    [(count,)] = database.rows(f"SELECT coalesce(max({table}_id), 0) FROM _store.{table}")
-    return int(count)
+    return int(database.remembered(f"SELECT coalesce(max({table}_id), 0) FROM _store.{table}")[0][0])
 
 
-def keys_starting(database: Database, table: str, prefixes: Sequence[str]) -> list[str]:
+def keys_starting(database: Database, table: str, prefixes: Sequence[str]) -> dict[str, int]:
     """For a few prefixes. Each is a range, which skips the rest of the keys."""
-    sql = " UNION ".join(
-        f"SELECT DISTINCT match_key FROM {_spelt_keys(table)} WHERE match_key >= $from{n} AND match_key < $to{n}"
-        for n in range(len(prefixes))
-    )
     bounds = {f"from{n}": prefix for n, prefix in enumerate(prefixes)}
     bounds |= {f"to{n}": prefix + _AFTER_ALL_TEXT for n, prefix in enumerate(prefixes)}
-    keys: list[str] = database.table(sql, **bounds)[0].to_pylist()
-    return keys
+    ranges = [f"match_key >= $from{n} AND match_key < $to{n}" for n in range(len(prefixes))]
+    return _spelt_keys(database, table, ranges, **bounds)
 
 
-def keys_near(database: Database, table: str, keys: Sequence[str]) -> list[str]:
+def keys_near(database: Database, table: str, keys: Sequence[str]) -> dict[str, int]:
     """Those that start or end like one of the keys."""
-    sql = f"""
-        WITH asked AS (SELECT unnest(from_json($keys, '["VARCHAR"]')) AS key)
-        SELECT DISTINCT match_key FROM {_spelt_keys(table)}
-        WHERE left(match_key, 3) IN (SELECT left(key, 3) FROM asked)
-            OR right(match_key, 6) IN (SELECT right(key, 6) FROM asked)
-    """
-    near: list[str] = database.table(sql, keys=as_list(keys))[0].to_pylist()
-    return near
+    is_near = f"{among('left(match_key, 3)', 'starts', 'VARCHAR')} OR {among('right(match_key, 6)', 'ends', 'VARCHAR')}"
+    starts, ends = as_list([key[:3] for key in keys]), as_list([key[-6:] for key in keys])
+    return _spelt_keys(database, table, [is_near], starts=starts, ends=ends)
 
 
 def leaf_taxa(database: Database, cluster_ids: Int32s, leaves: Int32s) -> list[str]:
     """The taxon of each of some distinct leaves, or "" if it has none."""
-    sql = f"SELECT cluster_id, leaf, taxon_id FROM _store.leaf WHERE {among('cluster_id')}"
-    rows = database.table(sql, ids=as_list(np.unique(cluster_ids).tolist()))
+    rows = rows_with(database, "leaf", "cluster_id", "leaf, taxon_id", np.unique(cluster_ids))
     clusters, numbers, taxa = (to_numpy(column, np.int32) for column in rows)
-    order = np.argsort(keys := clusters.astype(np.int64) << 32 | numbers)
+    order = np.argsort(keys := clusters.astype(np.int64) << 32 | numbers, kind="stable")
     wanted = taxa[order[np.searchsorted(keys, cluster_ids.astype(np.int64) << 32 | leaves, sorter=order)]]
     distinct, same = np.unique(wanted, return_inverse=True)
     names = taxon_names(database, distinct.tolist())

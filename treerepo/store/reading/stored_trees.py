@@ -168,12 +168,14 @@ def _unpack(
     labels: list[str],
     offsets: Int64s,
 ) -> StoredTrees:
-    cluster, number = np.searchsorted(ids, to_numpy(rows["cluster_id"], np.int32)), to_numpy(rows["tree"], np.int32)
+    cluster = np.searchsorted(ids, to_numpy(rows["cluster_id"], np.int32))
+    # Callers keep these, and a view of one column would keep the whole batch.
+    number, source = (to_numpy(rows[name], np.int32).copy() for name in ("tree", "source"))
+    votes = to_numpy(rows["votes"], np.int64).copy()
     try:
         forest = from_columns(rows, labels, offsets[cluster], sizes_of(offsets)[cluster])
     except MalformedRowError as error:
         row = error.args[0]
         detail = f"tree {number[row]} of {group[cluster[row]].name!r} is not well formed"
         raise failures.damaged(database.shown, detail) from None
-    votes, source = to_numpy(rows["votes"], np.int64), to_numpy(rows["source"], np.int32)
     return StoredTrees(replace(forest, identities=names), group, offsets[:-1], cluster, number, votes, source)

@@ -1,7 +1,7 @@
 """Copies rows between repositories in bounded memory, and makes the drafts that they are copied into."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -73,11 +73,17 @@ def rows_of(database: Database, sql: str, **parameters: object) -> Iterator[pa.R
         yield from database.stream(piece, 2048, **parameters)
 
 
+def _small(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        step = max(1, len(batch) * _COPIED_BYTES // max(batch.nbytes, 1))
+        yield from (batch.slice(start, step) for start in range(0, len(batch), step))
+
+
 def copy_rows(source: Database, sql: str, target: Database, table: str, **parameters: object) -> None:
     """Through Arrow, so that no SQL from the source's file runs where writing is allowed."""
     batches: list[pa.RecordBatch] = []
     size = 0
-    for batch in rows_of(source, sql, **parameters):
+    for batch in _small(rows_of(source, sql, **parameters)):
         batches.append(batch)
         size += batch.nbytes
         if size > _COPIED_BYTES:
