@@ -22,20 +22,6 @@ _FOR_TREE_FILES = ("--burnin", "--taxon-map", "--taxon-pattern")
 # Of these, ingest has those options itself, and the others must refuse them.
 _READ_NO_TREE_FILES = ("ingest", "annotate", "taxonomy", "remove", "merge", "compact", "upgrade", "perfect")
 
-app = typer.Typer(
-    help="A repository for phylogenetic trees in one DuckDB file.",
-    cls=GroupedHelp,
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for commands in GROUPS.values():
-    for name, command in commands.items():
-        examples = "".join(f"\n  treerepo {name} {line}" for line in EXAMPLES.get(name, ()))
-        app.command(name, epilog=f"\b\nFor example:{examples}" if examples else None)(command)
-
 
 def _show_version(asked: bool) -> None:
     if asked:
@@ -45,7 +31,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks; works anywhere on the line.")] = False,
@@ -71,6 +56,28 @@ def _options(
 ) -> None:
     limits.update({"threads": threads, "memory_limit": memory_limit, "wait": wait})
     for_tree_files.update({"burnin": burnin_in(burnin), "taxon_map": taxon_map, "taxon_pattern": taxon_pattern})
+
+
+def _program(only: str = "") -> typer.Typer:
+    """Typer takes a millisecond to set up each command, so a line that starts with one gets just that."""
+    program = typer.Typer(
+        help="A repository for phylogenetic trees in one DuckDB file.",
+        callback=_options,
+        cls=GroupedHelp,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    commands = {name: command for group in GROUPS.values() for name, command in group.items()}
+    for name in [only] if only in commands else commands:
+        examples = "".join(f"\n  treerepo {name} {line}" for line in EXAMPLES.get(name, ()))
+        program.command(name, epilog=f"\b\nFor example:{examples}" if examples else None)(commands[name])
+    return program
+
+
+app = _program()
 
 
 def _limits_first(words: list[str]) -> list[str]:
@@ -108,7 +115,7 @@ def run(arguments: list[str]) -> int:
     try:
         _check_short_o(options)
         with one_command():
-            app(_limits_first(options) + arguments[len(options) :], prog_name="treerepo")
+            _program(*options[:1])(_limits_first(options) + arguments[len(options) :], prog_name="treerepo")
     except SystemExit as stop:
         return int(stop.code or 0)
     except Exception as error:

@@ -10,11 +10,10 @@ from treerepo.arrays import to_texts
 from treerepo.messages import log
 from treerepo.search.hits import Wanted
 from treerepo.store.database import Database
-from treerepo.store.reading import dating, overlap
+from treerepo.store.reading import overlap
 from treerepo.store.reading.shards import Shards
 from treerepo.trees.ages import Dating
 from treerepo.trees.forest import Forest
-from treerepo.trees.node_summary import of_lengths, raised_note
 
 _MOST_NOTES = 3
 
@@ -23,6 +22,9 @@ def _in_file(
     database: Database, wanted: Wanted, columns: dict[str, NDArray[Any]], trees: Forest, lengths: str | None
 ) -> list[tuple[int, Forest, int]]:
     """Of some hits in order of cluster: each one's row, its tree with ages, and the nodes that were raised."""
+    from treerepo.store.reading import dating
+    from treerepo.trees.node_summary import of_lengths
+
     datings = dating.datings_of(database, columns["cluster_id"], columns["dating"])
     if lengths:
         datings = np.where((columns["n_trees"] > 1) & columns["rooted"], Dating.BY_TREES, datings)
@@ -45,6 +47,8 @@ def with_ages(
     may_be_dated = columns["rooted"] if lengths else columns["dating"] != Dating.NONE
     if lengths == "mean" or forest.lengths is None or not may_be_dated.any():
         return forest
+    from treerepo.trees.node_summary import raised_note
+
     by_id = np.argsort(columns["cluster_id"])
     each = [by_id[(may_be_dated & (columns["source"] == name))[by_id]] for name in shards.names]
     facts = [{name: columns[name][rows] for name in ("cluster_id", "dating", "n_trees", "rooted")} for rows in each]

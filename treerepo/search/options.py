@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from treerepo.errors import UsageError
 from treerepo.search import scoring
 from treerepo.store.reading.consensus import exact_threshold
-from treerepo.store.reading.dating import check_lengths
+from treerepo.trees.ages import check_lengths
 from treerepo.trees.reshape import check_support
 
 

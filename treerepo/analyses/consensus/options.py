@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from treerepo.errors import UsageError
 from treerepo.formats.streams.sources import StrPath
 from treerepo.store.ingest.settings import Detail
-from treerepo.store.reading.dating import check_lengths
+from treerepo.trees.ages import check_lengths
 from treerepo.trees.reshape import check_support
 
 METHODS = ("majority", "strict", "greedy", "mcc", "hipstr")

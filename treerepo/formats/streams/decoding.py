@@ -107,9 +107,9 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def text_blocks(source: Source, on_read: Callable[[int], None] | None = None) -> Iterator[bytes]:
-    """The content with no byte order mark, and UTF-16 or UTF-32 turned into UTF-8."""
-    blocks = raw_blocks(source, on_read)
+def text_blocks(source: Source, on_read: Callable[[int], None] | None = None, content: bytes = b"") -> Iterator[bytes]:
+    """With no byte order mark, and UTF-16 or UTF-32 turned into UTF-8. `content` is the file, if already read."""
+    blocks = iter([content]) if content and not is_compressed(content) else raw_blocks(source, on_read)
     head = next(blocks, b"")
     encoding = _wide_encoding(head)
     if encoding is None:

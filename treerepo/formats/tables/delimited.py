@@ -15,8 +15,7 @@ def _jsonable(value: object) -> object:
     return value.hex() if isinstance(value, bytes) else str(value)
 
 
-def as_json(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, default=_jsonable)
+as_json: Callable[[object], str] = json.JSONEncoder(ensure_ascii=False, default=_jsonable).encode
 
 
 def plain_text(value: object) -> str:
@@ -34,14 +33,14 @@ def _spreadsheet_safe(value: object) -> str:
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else plain_text(value)
 
 
-def _quoted(text: str, special: re.Pattern[str]) -> str:
-    return '"' + text.replace('"', '""') + '"' if special.search(text) else text
+def _quoted(text: str, separator: str, has_quote: bool) -> str:
+    needs_quotes = has_quote or separator in text or "\n" in text or "\r" in text
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
 
 
-_CSV_SPECIAL, _TSV_SPECIAL = re.compile(r'[",\r\n]'), re.compile(r'^"|[\t\r\n]')
 SPELLING: dict[str, tuple[Callable[[object], str], str]] = {
-    "csv": (lambda value: _quoted(_spreadsheet_safe(value), _CSV_SPECIAL), ","),
-    "tsv": (lambda value: _quoted(plain_text(value), _TSV_SPECIAL), "\t"),
+    "csv": (lambda value: _quoted(text := _spreadsheet_safe(value), ",", '"' in text), ","),
+    "tsv": (lambda value: _quoted(text := plain_text(value), "\t", text.startswith('"')), "\t"),
 }
 
 

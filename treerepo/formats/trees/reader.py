@@ -52,10 +52,14 @@ def _in_order(jobs: Iterator[Job], threads: int, is_small: bool) -> Iterator[Bat
 
 
 def read_trees(
-    source: Source, threads: int = 1, on_read: Callable[[int], None] | None = None, notes: FileNotes | None = None
+    source: Source,
+    threads: int = 1,
+    on_read: Callable[[int], None] | None = None,
+    notes: FileNotes | None = None,
+    content: bytes = b"",
 ) -> Iterator[Forest]:
     """The file's trees in order, a batch at a time. Without `notes` to put them in, warnings are logged."""
-    blocks = text_blocks(source, on_read)
+    blocks = text_blocks(source, on_read, content)
     head = next(blocks, b"")
     jobs_of = recognise(head)
     if jobs_of is None:

@@ -38,11 +38,11 @@ class Fetched:
             raise self.parsed
         return iter(self.parsed)
 
-    def parse_if_small(self, most_nodes: int) -> int:
+    def parse_if_small(self, content: bytes, most_nodes: int) -> int:
         """Returns its nodes."""
         forests, n_nodes = [], 0
         try:
-            for forest in read_trees(self.source, notes=self.notes):
+            for forest in read_trees(self.source, notes=self.notes, content=content):
                 forests.append(forest)
                 n_nodes += forest.n_nodes
                 if n_nodes > most_nodes:  # it was only small compressed
@@ -76,7 +76,7 @@ class Fetcher:
     takes_lone_trees: bool
 
     def _fetch(self, run: Sequence[Sequence[Source]], parse: bool) -> list[list[Fetched]]:
-        groups, lone, contents = [], [], []
+        groups, lone, read = [], [], []
         for sources in run:
             groups.append(list[Fetched]())
             for source in sources:
@@ -88,14 +88,19 @@ class Fetcher:
                 groups[-1].append(file := Fetched(source, checksum))
                 is_alone = self.takes_lone_trees and len(sources) == 1
                 if is_alone and checksum not in self.stored and is_one_newick_tree(content):
-                    lone.append(file)
-                    contents.append(content)
-        for file, found in zip(lone, parsed_together(contents) if lone else (), strict=True):
+                    lone.append((file, content))
+                read.append((file, content if len(sources) == 1 else b""))
+        for (file, _), found in zip(lone, parsed_together([its for _, its in lone]) if lone else (), strict=True):
             file.lone = found
         room = _SMALL_FILE_NODES * 2 * parse
-        for file in (file for files in groups for file in files if not file.lone):
-            if room > 0 and file.source.size <= _SMALL_FILE_BYTES and file.checksum not in self.stored:
-                room -= file.parse_if_small(_SMALL_FILE_NODES)
+        for file, content in read:
+            if (
+                room > 0
+                and not file.lone
+                and file.source.size <= _SMALL_FILE_BYTES
+                and file.checksum not in self.stored
+            ):
+                room -= file.parse_if_small(content, _SMALL_FILE_NODES)
         return groups
 
     def ahead(self, groups: Sequence[Sequence[Source]], threads: int) -> Generator[list[Fetched], None, None]:

@@ -15,6 +15,15 @@ from treerepo.taxa.labels import LeafName, TaxonRules, are_plain, sequence_key, 
 _REMEMBERED_LABELS = 1 << 18
 
 
+def _n_taxa(offsets: Int64s, taxa: Int32s) -> Int64s:
+    """In each run, not counting 0."""
+    if len(offsets) == 2:  # a file of replicates, for which the sorting below costs several times as much
+        return np.array([len({0, *taxa.tolist()}) - 1])
+    pairs = np.sort(np.repeat(np.arange(len(offsets) - 1), sizes_of(offsets)) << 32 | taxa)
+    is_new = (np.diff(pairs, prepend=-1) > 0) & (pairs & 0xFFFFFFFF > 0)
+    return sizes_of(offsets_of(is_new)[offsets])
+
+
 class SequenceStage:
     """A leaf of which nothing more is known may be given as its label alone."""
 
@@ -48,14 +57,11 @@ class SequenceStage:
         if len(new := np.flatnonzero(ids < 0)):
             ids[new] = self.n_staged + np.arange(len(new))
             self._stage([names[place] for place in new.tolist()])
-        sizes, staged = sizes_of(offsets), ids[leaves]
-        cluster = np.repeat(np.arange(len(sizes)), sizes)
+        staged = ids[leaves]
         self._leaves.frombytes(staged.tobytes())
         taxa = np.frombuffer(self._taxa, np.int32)[staged - self._first_id]
-        pairs = np.sort(cluster << 32 | taxa)
-        is_new_taxon = (np.diff(pairs, prepend=-1) > 0) & (pairs & 0xFFFFFFFF > 0)
         are_given = np.frombuffer(self._are_given, np.bool_)[staged - self._first_id]
-        return sizes_of(offsets_of(is_new_taxon)[offsets]), np.logical_and.reduceat(are_given, offsets[:-1])
+        return _n_taxa(offsets, taxa), np.logical_and.reduceat(are_given, offsets[:-1])
 
     def _given_taxon(self, label: str, stated: str) -> str | None:
         taxon = self._rules.assigned(label) if self._rules else None

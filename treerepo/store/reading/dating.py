@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treerepo.arrays import Int32s, Int64s
-from treerepo.errors import UsageError
 from treerepo.store.database import Database
 from treerepo.store.reading import catalog, overlap
 from treerepo.store.reading.catalog import Cluster
@@ -20,13 +19,7 @@ from treerepo.trees.forest import Forest
 from treerepo.trees.node_summary import Figures, NodeSummary, dated_by
 from treerepo.trees.samples import Shelf
 
-LENGTHS = ("mean", "heights", "median-heights")
 _COMMENTS = ("node_comments", "edge_comments")
-
-
-def check_lengths(lengths: str | None) -> None:
-    if lengths not in (None, *LENGTHS):
-        raise UsageError(f"--lengths must be mean, heights or median-heights, not {lengths!r}.")
 
 
 def derived_datings(database: Database, clusters: Sequence[Cluster]) -> dict[int, int]:

@@ -11,7 +11,6 @@ from treerepo.arrays import Int32s, to_numpy
 from treerepo.errors import UsageError
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.reading.by_id import rows_with
-from treerepo.store.reading.user_sql.session import read_only
 from treerepo.studies import STANDARD_FIELDS, Study, citation_of
 
 UNKNOWN = "\0"  # starts the key of a collection that has no study
@@ -77,6 +76,8 @@ def citations(database: Database, collection_ids: Int32s) -> dict[str, NDArray[A
 
 def collections_where(database: Database, collection_ids: Int32s, condition: str) -> Int32s:
     """Those whose row of the view `study` meets a user's condition. One with no study has NULL in every field."""
+    from treerepo.store.reading.user_sql.session import read_only
+
     database.ensure_views()
     try:
         with read_only(database) as cursor:

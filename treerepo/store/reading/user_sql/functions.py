@@ -17,6 +17,7 @@ from treerepo.store.reading import dating, overlap
 from treerepo.store.reading.consensus import consensus_trees, exact_threshold
 from treerepo.store.reading.overlap import Overlaps
 from treerepo.store.tree_rows import from_columns
+from treerepo.trees.ages import check_lengths
 from treerepo.trees.forest import Forest
 
 _TREE = """STRUCT(
@@ -58,7 +59,7 @@ def _consensus_newick(
     """`timed` has the id of each cluster whose lengths may have to come from heights, and else 0."""
     texts, cutoffs, ids, kinds = [], to_numpy(thresholds, np.float64), to_numpy(timed, np.int32), lengths.to_pylist()
     for kind in set(kinds):
-        dating.check_lengths(kind or None)
+        check_lengths(kind or None)
     for start, stop in pairwise(run_offsets(cutoffs).tolist()):
         if not 0.5 <= cutoffs[start] <= 1:
             raise ValueError("the threshold must be from 0.5 to 1")
