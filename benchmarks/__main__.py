@@ -2,6 +2,7 @@
 
 import argparse
 import compileall
+import logging
 import tempfile
 from importlib import import_module
 from pathlib import Path
@@ -38,6 +39,7 @@ def main() -> None:
     # pip compiles an installed package, but not an editable one.
     for package in ("treerepo", "treerepo.cli", "treerepo.sql"):
         compileall.compile_dir(import_module(package).__path__[0], quiet=1)
+    logging.getLogger("treerepo").addHandler(logging.NullHandler())  # some names are misspelt on purpose
     print("| measure | figure | target | |\n| --- | --- | --- | --- |", flush=True)
     for name in names:
         with tempfile.TemporaryDirectory(prefix="treerepo-benchmark-") as folder:

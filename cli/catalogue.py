@@ -1,64 +1,49 @@
 """Every command, under what people want to do with it, and how `--help` lists them."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 from typer.core import TyperGroup
 
-from . import (
-    agreement,
-    consensus,
-    contents,
-    evidence,
-    export,
-    ingest,
-    names,
-    orthologs,
-    perfect,
-    pictures,
-    query,
-    sharing,
-    sql,
-    tree_sets,
-)
-
-GROUPS: dict[str, dict[str, Callable[..., None]]] = {
+# Each with its module and function, which is imported only when it is needed.
+GROUPS: dict[str, dict[str, str]] = {
     "Store trees": {
-        "ingest": ingest.ingest,
-        "annotate": ingest.annotate,
-        "taxonomy": names.taxonomy,
-        "info": contents.info,
-        "list": contents.list_clusters,
-        "remove": contents.remove,
+        "ingest": "ingest.ingest",
+        "annotate": "ingest.annotate",
+        "taxonomy": "names.taxonomy",
+        "info": "contents.info",
+        "list": "contents.list_clusters",
+        "remove": "contents.remove",
     },
-    "Find trees for a list of species": {"query": query.query, "names": names.names, "sql": sql.sql},
+    "Find trees for a list of species": {"query": "query.query", "names": "names.names", "sql": "sql.sql"},
     "Weigh trees with different leaves": {
-        "supertree": evidence.supertree,
-        "clade": evidence.clade,
-        "concordance": evidence.concordance,
+        "supertree": "evidence.supertree",
+        "clade": "evidence.clade",
+        "concordance": "evidence.concordance",
     },
     "Sum up and compare": {
-        "consensus": consensus.consensus,
-        "mrp": tree_sets.mrp,
-        "distance": tree_sets.distance,
-        "agreement": agreement.agreement,
-        "perfect": perfect.perfect,
+        "consensus": "consensus.consensus",
+        "mrp": "tree_sets.mrp",
+        "distance": "tree_sets.distance",
+        "agreement": "agreement.agreement",
+        "perfect": "perfect.perfect",
     },
     "Ask of gene trees": {
-        "orthologs": orthologs.orthologs,
-        "paralogs": orthologs.paralogs,
-        "relation": orthologs.relation,
-        "duplications": orthologs.duplications,
-        "single-copy": orthologs.single_copy,
+        "orthologs": "orthologs.orthologs",
+        "paralogs": "orthologs.paralogs",
+        "relation": "orthologs.relation",
+        "duplications": "orthologs.duplications",
+        "single-copy": "orthologs.single_copy",
     },
     "Show and share": {
-        "draw": pictures.draw,
-        "serve": pictures.serve,
-        "export": export.export,
-        "snapshot": sharing.snapshot,
-        "merge": sharing.merge,
+        "draw": "pictures.draw",
+        "serve": "pictures.serve",
+        "export": "export.export",
+        "snapshot": "sharing.snapshot",
+        "merge": "sharing.merge",
     },
-    "Look after a repository": {"verify": sharing.verify, "compact": sharing.compact, "upgrade": sharing.upgrade},
+    "Look after a repository": {"verify": "sharing.verify", "compact": "sharing.compact", "upgrade": "sharing.upgrade"},
 }
 EXAMPLES = {
     "ingest": ["lab.duckdb examples/loci", "lab.duckdb examples/loci/ITS.nwk --name its --burnin 25%"],
@@ -74,10 +59,17 @@ EXAMPLES = {
 }
 
 
+def commands(only: str = "") -> dict[str, Callable[..., None]]:
+    """Just that one, if there is such a command."""
+    places = {name: place.split(".") for group in GROUPS.values() for name, place in group.items()}
+    chosen = {only: places[only]} if only in places else places
+    return {name: getattr(import_module(f".{module}", __package__), its) for name, (module, its) in chosen.items()}
+
+
 class GroupedHelp(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
-        for heading, commands in GROUPS.items():
-            summaries = {name: (self.commands[name].help or "").split("\n\n")[0] for name in commands}
+        for heading, names in GROUPS.items():
+            summaries = {name: (self.commands[name].help or "").split("\n\n")[0] for name in names}
             with formatter.section(heading):
                 formatter.write_dl([(name.ljust(width), summary) for name, summary in summaries.items()])

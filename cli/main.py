@@ -14,7 +14,7 @@ from treerepo.errors import TreeRepoError, UsageError
 from treerepo.formats.streams.in_use import one_command
 from treerepo.messages import log
 
-from .catalogue import EXAMPLES, GROUPS, GroupedHelp
+from .catalogue import EXAMPLES, GroupedHelp, commands
 from .options import burnin_in, for_tree_files, limits
 from .terminal import printable
 
@@ -70,14 +70,17 @@ def _program(only: str = "") -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    commands = {name: command for group in GROUPS.values() for name, command in group.items()}
-    for name in [only] if only in commands else commands:
+    for name, command in commands(only).items():
         examples = "".join(f"\n  treerepo {name} {line}" for line in EXAMPLES.get(name, ()))
-        program.command(name, epilog=f"\b\nFor example:{examples}" if examples else None)(commands[name])
+        program.command(name, epilog=f"\b\nFor example:{examples}" if examples else None)(command)
     return program
 
 
-app = _program()
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command."""
+    if name != "app":
+        raise AttributeError(name)
+    return _program()
 
 
 def _limits_first(words: list[str]) -> list[str]:
@@ -145,7 +148,7 @@ class _Unneeded:
 def main() -> None:
     sys.meta_path.insert(0, _Unneeded)
     # Importing makes many objects and no garbage, so frequent collections would only slow the start.
-    gc.set_threshold(200_000)
+    gc.set_threshold(700_000)
     # NumPy's BLAS would start a thread per core that no command uses.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = run(sys.argv[1:])

@@ -50,6 +50,13 @@ def test_awkward_names_in_every_kind_of_nexus(cli, write, needs):
     assert in_ape == alike(NAMES) - {"O'Neil"} | {"ONeil"}  # ape drops an apostrophe however it is written
 
 
+def test_names_that_ape_cannot_keep_get_a_note(cli, write):
+    write("t.nwk", "('Iai [iaii1238]','a,b',(C,D));(A,B,(C,D));")
+    assert "ape will drop" in (said := cli("export", "t.nwk", "t/1", "--format", "nexus").err)
+    assert "Iai [iaii1238]" in said
+    assert "ape" not in cli("export", "t.nwk", "t/2", "--format", "nexus").err.replace("shape", "")
+
+
 def test_the_nexus_of_every_corpus_file(corpus, write, needs):
     for_ape = {}
     for row in manifest(corpus / "formats"):
@@ -60,7 +67,8 @@ def test_the_nexus_of_every_corpus_file(corpus, write, needs):
             run_program(needs("NEXUSvalidator"), path)
             for_ape[path] = names_in_dendropy(path)
             assert labels <= for_ape[path]
-    del for_ape["quoted_names_data_block.nex.nex"]  # ape takes brackets in a name for a comment, even within quotes
+    # ape takes brackets in a name for a comment, even within quotes.
+    for_ape = {path: names for path, names in for_ape.items() if not any("[" in name for name in names)}
     for path, found in zip(for_ape, names_in_ape(needs, for_ape), strict=True):
         assert {re.sub("[',]", "", name) for name in found} == {re.sub("[',]", "", name) for name in for_ape[path]}, (
             path

@@ -1,5 +1,7 @@
-"""A limit that treerepo sets for itself never fails a statement, and a user's limit holds."""
+"""What is kept in memory changes no answer. A user's limit holds, and one of our own never fails a read."""
 
+import lzma
+from pathlib import Path
 from unittest import mock
 
 import duckdb
@@ -10,11 +12,12 @@ import treerepo
 from treerepo.errors import RepositoryError
 from treerepo.store import failures
 from treerepo.store.database import Database
-from treerepo.store.reading import catalog
+from treerepo.store.reading import by_id, catalog
 from treerepo.store.reading.stored_trees import stored_trees
 from treerepo.store.resources import Resources
 from treerepo.store.sharing import copying
 
+FORMAT_1 = Path(__file__).parents[1] / "released/format_1"
 LARGE = "SELECT len(list(range)) FROM range(3000000)"
 
 
@@ -69,3 +72,29 @@ def test_what_is_kept_about_each_tree_does_not_hold_its_batch(path):
     with Database.open(path, write=False) as database:
         [batch] = stored_trees(database, catalog.select(database, []))
     assert all(values.flags.owndata for values in (batch.votes, batch.number, batch.source))
+
+
+def answers(repo, names):
+    everyone = repo.names(names)
+    known = [match.name for match in everyone if match.taxa]
+    return everyone, repo.query(names).to_dict(), repo.clade(known[:2]).clusters
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_tables_that_are_kept_in_memory_give_what_duckdb_gives(tmp_path, is_old):
+    path = tmp_path / "r.duckdb"
+    if is_old:
+        path.write_bytes(lzma.decompress((FORMAT_1 / "lab.duckdb.xz").read_bytes()))
+    else:
+        (tmp_path / "x.nwk").write_text(
+            "((Zea_mays_AB1,Poa_annua),(Zea_mays,Åa_béta),(Poa_sp_1,C));((Poa_annua_2,Zea_mays_AB1),C,(D,Åa_béta));"
+        )
+        with treerepo.open(path, write=True) as repo:
+            repo.ingest(tmp_path / "x.nwk")
+    with treerepo.open(path, memory_limit="1GB") as repo:  # under a limit nothing is kept
+        taxa = repo.sql("SELECT taxon FROM taxon ORDER BY 1")[0].to_pylist()
+        names = [*taxa[:40], taxa[-1].upper(), "Zea", "Poa", "Poa anua", "\udcff"]
+        expected = answers(repo, names)
+    with treerepo.open(path) as repo, mock.patch.object(by_id, "KeptRows", wraps=by_id.KeptRows) as keeping:
+        assert [answers(repo, names) for _ in range(4)] == [expected] * 4
+    assert keeping.call_count >= 5

@@ -27,6 +27,17 @@ cdef struct Tally:
 
 cdef inline int64_t read_varint(Cursor* cursor, uint64_t limit) except -1 nogil:
     """The next integer, which must be at most `limit` (itself below 2^63)."""
+    cdef uint64_t value, is_long
+    if cursor.end - cursor.at >= 2 and not cursor.at[0] & cursor.at[1] & 128:
+        # One byte or two, with no branch, since which it is cannot be predicted.
+        is_long = cursor.at[0] >> 7
+        value = (cursor.at[0] & 127) | (cursor.at[1] * is_long) << 7
+        cursor.at += 1 + is_long
+        return value if value <= limit else damaged()
+    return read_long_varint(cursor, limit)
+
+
+cdef inline int64_t read_long_varint(Cursor* cursor, uint64_t limit) except -1 nogil:
     cdef uint64_t value = 0
     cdef int shift = 0
     while cursor.at < cursor.end and shift < 63:
@@ -117,7 +128,7 @@ cdef class Index:
 
     cdef int load(self, const uint8_t* data, int64_t size) except -1 nogil:
         cdef Cursor cursor = Cursor(data, data + size)
-        cdef int64_t code, child
+        cdef int64_t code, child, n_children = 0
         cdef int32_t node
         self.read_header(&cursor)
         self.children.size = self.having.size = self.measuring.size = 0
@@ -125,14 +136,16 @@ cdef class Index:
         cdef TreeSet* sets = <TreeSet*>self.having.extend(sizeof(TreeSet) * self.n_nodes)
         for node in range(self.n_leaves):
             sets[node] = TreeSet(NULL, 0, self.n_trees)
+        cdef int32_t* children = <int32_t*>self.children.extend(4 * size)  # each takes at least a byte
         for node in range(self.n_leaves, self.n_nodes):
             for _ in range(read_varint(&cursor, self.n_leaves)):
                 code = read_varint(&cursor, 2 * <int64_t>node + 1)
-                child = node - (code >> 1) if code & 1 else code >> 1
+                child = (code >> 1) + (code & 1) * (node - 2 * (code >> 1))
                 if child >= node:
                     damaged()
-                self.children.add_int32(child)
-            starts[node + 1] = self.children.size // 4
+                children[n_children] = child
+                n_children += 1
+            starts[node + 1] = n_children
             if self.flags & PACKED and self.n_trees == 1:
                 sets[node] = TreeSet(NULL, 0, 1)
             else:

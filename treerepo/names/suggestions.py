@@ -86,7 +86,7 @@ def _spellings(database: Database, table: str, taxon_of: dict[str, int]) -> dict
 
 
 def suggest(database: Database, table: str, keys: Sequence[str]) -> list[list[str]]:
-    keys = [key[:200] for key in keys]
+    keys = [key[:200].encode(errors="replace").decode() for key in keys]  # DuckDB takes only valid text
     # One id says nothing about the next.
     nearest = _nearest_keys(database, table, worded) if (worded := [k for k in keys if not k.isdigit()]) else {}
     offered = {choice: taxon for choices in nearest.values() for choice, taxon in choices.items()}

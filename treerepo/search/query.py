@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from treerepo.search import hits, scoring
 from treerepo.search.ages import with_ages
 from treerepo.search.hits import Hits, Wanted
 from treerepo.search.options import QueryOptions
-from treerepo.search.result import HIT_FIELDS, Hit, QueryResult
+from treerepo.search.result import QueryResult, hits_from
 from treerepo.store.reading.consensus import WEAK_SPLITS
 from treerepo.store.reading.shards import Shards
 from treerepo.taxa.labels import LeafName, sequence_id, taxon_name
@@ -71,8 +72,9 @@ def _missing(forest: Forest, slots: Int32s, n_present: Int64s, taxa: list[str]) 
     count = min(len(forest), max(1, int(np.searchsorted(offsets, MOST_MISSING_NAMES, "right")) - 1))
     lacks, n_leaves = np.ones((count, len(taxa)), np.bool_), forest.leaf_offsets[count]
     lacks[forest.tree_of("leaf")[:n_leaves], slots[forest.leaves[:n_leaves]]] = False
-    names = np.array(taxa, object)
-    return [*(names[row].tolist() for row in lacks), *[None] * (len(forest) - count)]
+    names = np.broadcast_to(np.array(taxa, object), lacks.shape)[lacks].tolist()
+    bounds = pairwise(offsets_of(lacks.sum(axis=1)).tolist())
+    return [*(names[start:stop] for start, stop in bounds), *[None] * (len(forest) - count)]
 
 
 def wanted_in_each(shards: Shards, resolution: Resolution) -> list[Wanted]:
@@ -141,6 +143,6 @@ def answer(shards: Shards, resolution: Resolution, options: QueryOptions) -> Que
         total = len(frozenset[str]().union(*(its.study_keys for its in found.values())))
     else:
         total = sum(its.total for its in found.values())
-    ranked = list(map(Hit, *(columns[name] for name in HIT_FIELDS)))
+    ranked = hits_from(columns, len(forest))
     most_taxa = max(its.most_taxa for its in found.values())
     return QueryResult(resolution.names, total, ranked, labelled, resolution.taxa, most_taxa)

@@ -1,12 +1,12 @@
 """The answer to a query, and the files that SearchTree writes of it."""
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import pyarrow as pa
 
-from treerepo.formats.newick.nexus_writer import FOOTER, NexusWriter, uses_in
 from treerepo.formats.streams.output import text_file
 from treerepo.formats.streams.sources import StrPath
 from treerepo.names.resolution import NameMatch
@@ -50,6 +50,16 @@ class Hit:
 
 
 HIT_FIELDS = [column.name for column in fields(Hit)]
+
+
+def hits_from(columns: Mapping[str, Iterable[Any]], count: int) -> list[Hit]:
+    """A column at a time, which is several times faster than a frozen class's constructor."""
+    hits = [object.__new__(Hit) for _ in range(count)]
+    for name in HIT_FIELDS:
+        deque(map(getattr(Hit, name).__set__, hits, columns[name]), maxlen=0)
+    return hits
+
+
 _ARROW_TYPES: dict[Any, pa.DataType] = {int: pa.int64(), bool: pa.bool_()}
 _ARROW_TYPES |= dict.fromkeys((str, str | None), pa.string())
 _ARROW_TYPES |= dict.fromkeys((list[str], list[str] | None), pa.list_(pa.string()))
@@ -95,6 +105,8 @@ class QueryResult:
             file.writelines(self._nexus())
 
     def _nexus(self) -> Iterator[str]:
+        from treerepo.formats.newick.nexus_writer import FOOTER, NexusWriter, uses_in
+
         writer = NexusWriter(uses_in(self._forest), same_leaves=False, renames=False)
         is_mixed = len({hit.source for hit in self.hits}) > 1
         yield writer.header()

@@ -28,7 +28,6 @@ _OWNERS = {
         | !?name | !colou?r | !collapse | !rotate | sampled_ancestor | seq.* | comment
         | dubious.* | dup.* | compara.* )""",
 }
-_PATTERNS = [(owner, re.compile(pattern, re.VERBOSE)) for owner, pattern in _OWNERS.items()]
 
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 FIELD = rf"(?:{NUMBER}%?|NA|nan|[-*?])?"
@@ -43,7 +42,7 @@ _NHX, _KEYED = "[&&NHX:", "[&"
 
 @lru_cache(maxsize=4096)
 def known_owner(key: str) -> Owner | None:
-    return next((owner for owner, pattern in _PATTERNS if pattern.fullmatch(key)), None)
+    return next((owner for owner, pattern in _OWNERS.items() if re.fullmatch(pattern, key, re.VERBOSE)), None)
 
 
 def owner_of(key: str, *, after_length: bool) -> Owner:

@@ -20,6 +20,7 @@ from treerepo.trees.annotations import as_comment
 from treerepo.trees.forest import Forest
 
 _PUNCTUATION = re.compile(r"""[\0- ()\[\]{}/\\,;:=*'"`+<>-]""")
+_LOST_IN_APE = re.compile(r"[\[\]',]")  # however they are quoted
 FOOTER = "END;\n"
 
 
@@ -50,6 +51,8 @@ class NexusWriter:
             self._names[label] = names
         if changed:
             log.warning("NEXUS needs a name of its own for each leaf, so some were changed: %s.", a_few(changed, 3))
+        if lossy := [label for label in uses if _LOST_IN_APE.search(label)]:
+            log.info("ape will drop brackets with their content, apostrophes and commas from %s.", a_few(lossy, 3))
         self._taxa = self._in_order(
             list(dict.fromkeys(name for names in self._names.values() for name in names if name))
         )

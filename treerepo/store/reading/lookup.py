@@ -1,15 +1,16 @@
 """Taxa and sequences by name."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from hashlib import md5
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from treerepo.arrays import Int32s, Int64s, equal_runs, to_numpy
 from treerepo.store import failures
 from treerepo.store.database import Database, among, as_list
-from treerepo.store.reading.by_id import rows_with
+from treerepo.store.reading.by_id import kept_rows, rows_with
 from treerepo.store.schema import load
 from treerepo.taxa.keys import Kind
 
@@ -25,12 +26,30 @@ class StoredSequence(NamedTuple):
     taxon: str
 
 
+def _rows_by_key(database: Database, keys: list[str]) -> Iterable[tuple[Any, ...]]:
+    """In memory a key is its MD5's first half. That another of eight million has the same is a chance of 1e-12."""
+    if not (kept := kept_rows(database, "taxon_key", "md5_number_upper(match_key), kinds::TINYINT, taxon_id")):
+        sql = f"SELECT match_key, kinds, taxon_id FROM _store.taxon_key WHERE {_BY_KEY}"
+        return database.rows(sql, keys=as_list(keys))
+    halves = [md5(key.encode(errors="replace"), usedforsecurity=False).digest()[:8] for key in keys]
+    digests = np.frombuffer(b"".join(halves), np.uint64)
+    key_of, (found, kinds, taxa) = dict(zip(digests.tolist(), keys, strict=True)), kept.having(digests)
+    return zip(
+        map(key_of.__getitem__, to_numpy(found, np.uint64).tolist()),
+        to_numpy(kinds, np.int8).tolist(),
+        to_numpy(taxa, np.int32).tolist(),
+        strict=True,
+    )
+
+
 def taxa_by_key(database: Database, keys: Sequence[str]) -> dict[tuple[str, Kind], list[int]]:
     """The taxa that have each key, by what it is of them."""
-    sql = f"""SELECT match_key, kinds, list(taxon_id) FROM _store.taxon_key WHERE {_BY_KEY} GROUP BY ALL"""
+    by_kinds: dict[tuple[str, int], list[int]] = defaultdict(list)
+    for key, its_kinds, taxon_id in _rows_by_key(database, list(dict.fromkeys(keys))):
+        by_kinds[key, its_kinds].append(taxon_id)
     found: dict[tuple[str, Kind], list[int]] = defaultdict(list)
     kinds = [(kind, int(kind)) for kind in Kind]
-    for key, its_kinds, taxon_ids in database.rows(sql, keys=as_list(list(dict.fromkeys(keys)))):
+    for (key, its_kinds), taxon_ids in by_kinds.items():
         for kind, bit in kinds:
             if its_kinds & bit:
                 found[key, kind] = sorted(found[key, kind] + taxon_ids)

@@ -1,7 +1,6 @@
 """The clusters that have some wanted sequences, and their consensus trees on those."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -150,6 +149,8 @@ def _reduced(
     n_shares = min(database.resources.threads, len(found) // _CLUSTERS_PER_THREAD)
     if n_shares < 2:
         return share(0, len(found))
+    from concurrent.futures import ThreadPoolExecutor
+
     bounds = np.linspace(0, len(found), n_shares + 1).astype(int).tolist()
     with ThreadPoolExecutor(n_shares - 1) as pool:
         others = pool.map(share, bounds[1:-1], bounds[2:])
