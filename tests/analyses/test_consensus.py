@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import naive
 import pytest
-from depth import THOROUGH
+from depth import THOROUGH, n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import random_tree, randoms, similar_trees, taxa
@@ -156,7 +156,7 @@ def test_consensus_methods_and_rooting(write):
         assert naive.splits(repo.consensus(rooted=False).newick, rooted=False) == sides(CD=66.67)
 
 
-@settings(max_examples=150 if THOROUGH else 80)
+@settings(max_examples=150 if THOROUGH else 60)
 @given(
     rng=randoms,
     n_wanted=st.one_of(st.integers(3, 12), st.sampled_from([63, 64, 65, 127, 128, 129, 130, 170])),
@@ -190,7 +190,7 @@ def test_agrees_with_pruning_and_counting(hit, rng, n_wanted, n_trees, rooted, w
     assert found.quality == pytest.approx(sum(supports) / most_splits if most_splits else 0, abs=1e-6)
 
 
-@settings(max_examples=60)
+@settings(max_examples=n_examples(60))
 @given(rng=randoms, n_wanted=st.sampled_from([3, 4, 5, 9, 140]), rooted=st.booleans())
 def test_one_tree_keeps_its_pruned_shape_order_and_largest_supports(hit, rng, n_wanted, rooted):
     tree = random_tree(rng, taxa(2 * n_wanted))

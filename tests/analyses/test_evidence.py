@@ -9,6 +9,7 @@ import dendropy
 import duckdb
 import naive
 import pytest
+from depth import n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import random_tree, randoms, similar_trees, taxa
@@ -50,7 +51,7 @@ def strains(rng, names):
 SPECIES = [f"Poa_{word}" for word in ("annua", "alpina", "bulbosa", "glauca", "laxa", "minor", "supina", "trivialis")]
 
 
-@settings(max_examples=25)
+@settings(max_examples=n_examples(25))
 @given(rng=randoms, rooted=st.booleans(), least=st.sampled_from([0, 60]), limited=st.booleans(), whole=st.booleans())
 def test_clade_and_its_macro_agree_with_comparing_sets(repo, write, rng, rooted, least, limited, whole):
     clusters = [
@@ -173,7 +174,7 @@ def groups_around(reference, side, rooted):
     return [*halves[0], *halves[1]] if list(map(len, halves)) == [2, 2] else None
 
 
-@settings(max_examples=40)
+@settings(max_examples=n_examples(40))
 @given(rng=randoms, rooted=st.booleans(), least=st.sampled_from([0, 60]))
 def test_concordance_agrees_with_counting_quartets(repo, write, rng, rooted, least):
     reference = random_tree(rng, SPECIES[:7], widest=3)

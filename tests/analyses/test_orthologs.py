@@ -5,6 +5,7 @@ from itertools import combinations
 
 import pyarrow.csv
 import pytest
+from depth import n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import random_tree, randoms
@@ -165,7 +166,7 @@ def walk(tree, marks, rule):
     return found
 
 
-@settings(max_examples=20)
+@settings(max_examples=n_examples(20))
 @given(rng=randoms, rule=st.sampled_from(["strict", "ensembl", "path"]), marked=st.booleans())
 def test_library_sql_and_walking_agree(repo, write, rng, rule, marked):
     tree = random_tree(

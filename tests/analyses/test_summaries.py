@@ -9,6 +9,7 @@ from pathlib import Path
 import dendropy
 import naive
 import pytest
+from depth import n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import random_tree, randoms, similar_trees, taxa
@@ -63,7 +64,7 @@ def test_mcc_agrees_with_sumtrees(corpus, write, name, rooted):
     assert ours == pytest.approx(theirs, abs=0.006)
 
 
-@settings(max_examples=40)
+@settings(max_examples=n_examples(40))
 @given(rng=randoms, rooted=st.booleans())
 def test_greedy_mcc_and_onto_agree_with_counting(repo, write, rng, rooted):
     labels = taxa(rng.randint(4, 9))
@@ -156,7 +157,7 @@ def test_distances_agree_with_dendropy(corpus, write, name, schema):
             assert ours.matrix[a, b] == ours.matrix[b, a] == dendropy.calculate.treecompare.symmetric_difference(*pair)
 
 
-@settings(max_examples=30)
+@settings(max_examples=n_examples(30))
 @given(rng=randoms, rooted=st.booleans(), same_leaves=st.booleans())
 def test_distances_agree_with_comparing_sets(repo, write, rng, rooted, same_leaves):
     trees = (

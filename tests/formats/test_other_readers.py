@@ -63,7 +63,7 @@ def test_the_nexus_of_every_corpus_file(corpus, write, needs):
         with treerepo.open(corpus / "formats" / row["file"]) as repo:
             repo.export(path := f"{row['file']}.nex")
             labels = alike(filter(None, repo.sql("SELECT label FROM sequence")[0].to_pylist()))
-        if THOROUGH or len(labels) < 3000:  # ape and the validator take the square of that
+        if THOROUGH or len(labels) < 1000:  # ape and the validator take the square of that
             run_program(needs("NEXUSvalidator"), path)
             for_ape[path] = names_in_dendropy(path)
             assert labels <= for_ape[path]

@@ -2,6 +2,7 @@
 
 import naive
 import pytest
+from depth import n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import random_tree, randoms
@@ -64,7 +65,7 @@ def test_well_supported_strains_do_not_lift_a_star_of_species(repo, write):
     assert repo.query(SPECIES, min_splits=1).total_hits == 1
 
 
-@settings(max_examples=60)
+@settings(max_examples=n_examples(60))
 @given(rng=randoms, rooted=st.booleans(), assumed=st.sampled_from([30, 50]))
 def test_quality_is_that_of_the_species_tree_and_strains_never_raise_it(repo, write, rng, rooted, assumed):
     tree = random_tree(rng, [f"{name} 0" for name in SPECIES], unary=0)

@@ -11,6 +11,7 @@ from unittest import mock
 
 import dendropy
 import pytest
+from depth import n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from loci import CROPS, SPECIES, placeless, write_loci
@@ -22,7 +23,7 @@ from treerepo.search import hits
 from treerepo.store.reading import overlap
 
 
-@settings(max_examples=8)
+@settings(max_examples=n_examples(8))
 @given(st.integers(0, 10**6))
 def test_a_limit_and_several_files_give_the_ranking_of_one_whole_file(seed):
     rng = random.Random(seed)

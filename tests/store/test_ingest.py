@@ -7,6 +7,7 @@ import sys
 import time
 
 import pytest
+from depth import n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reading import forests_in, manifest
@@ -255,7 +256,7 @@ def stored(path):
         }
 
 
-@settings(max_examples=15)
+@settings(max_examples=n_examples(15))
 @given(rng=randoms, group_nodes=st.sampled_from([1, 60, 400]))
 def test_spilling_and_batching_change_nothing(write, monkeypatch, rng, group_nodes):
     sets = [similar_trees(rng, taxa(n), rng.randint(1, 20), lengths="some") for n in range(3, 12)]

@@ -2,6 +2,7 @@ from itertools import combinations
 
 import naive
 import pytest
+from depth import n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import random_tree, randoms
@@ -45,7 +46,7 @@ def conflict_free(tree, rooted):
         yield {frozenset((one, other)) for one in ours for other in theirs}, below & above
 
 
-@settings(max_examples=80)
+@settings(max_examples=n_examples(80))
 @given(rng=randoms, rooted=st.booleans(), n_copies=st.integers(1, 4))
 def test_agrees_with_listing_quartets(species_tree, rng, rooted, n_copies):
     tree = random_tree(rng, [f"{taxon}0" for taxon in "ABCDEFG"], unary=0)
