@@ -77,6 +77,7 @@ def test_what_is_read(write, caplog, text, expected, note):
     [
         (nexus("wobble=3", "w 01\nx 00\ny 10\nz 11"), "WOBBLE=3"),
         ("taxon,c1,c2\n", "no characters"),
+        ("xread 3 2\n&[num]\na 01\nb 11\na 0\nb 1\n;", "one line in each block"),
         (nexus("datatype=continuous", "w 1 2\nx 1 2\ny 1 2\nz 1 2"), "continuous"),
         (nexus("datatype=dna", "w G%\nx GA\ny TA\nz TT"), "'%' is not a base"),
     ],

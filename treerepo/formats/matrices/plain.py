@@ -68,6 +68,11 @@ def _tnt(text: str, n_characters: int, n_taxa: int, body: str) -> Raw:
         of_columns += [kinds[kind]] * len(named(its[0])[1] if its else ())
     rows = interleaved(lines) if "&" in body else sequential(lines, n_characters)
     check_size(rows, n_taxa, n_characters)
+    if "&" in body and len(of_columns) != n_characters:
+        raise MatrixError(
+            f"its blocks start with rows of {len(of_columns)} characters in all, where {n_characters} are declared; "
+            "give each taxon one line in each block that starts with &"
+        )
     rows = [(name, [cell.upper() for cell in cells]) for name, cells in rows]
     return Raw(rows, kinds=of_columns if "&" in body else kinds[default] if stated else "")
 
