@@ -54,24 +54,30 @@ JOIN _store.cluster USING (cluster_id);
 
 SELECT DISTINCT format('Cluster ''{}'': its postings do not match its leaves.', name)
 FROM (
-    SELECT taxon_id, sequence_id, cluster_id, leaf, 1 AS side FROM _store.posting
-    UNION ALL SELECT taxon_id, sequence_id, cluster_id, leaf, -1 FROM _store.leaf WHERE sequence_id IS NOT NULL
+    SELECT cluster_id
+    FROM (
+        SELECT taxon_id, sequence_id, cluster_id, leaf, 1 AS side FROM _store.posting
+        UNION ALL SELECT taxon_id, sequence_id, cluster_id, leaf, -1 FROM _store.leaf WHERE sequence_id IS NOT NULL
+    )
+    GROUP BY cluster_id, taxon_id, sequence_id, leaf HAVING sum(side) != 0
 )
-JOIN _store.cluster USING (cluster_id)
-GROUP BY name, taxon_id, sequence_id, leaf HAVING sum(side) != 0;
+JOIN _store.cluster USING (cluster_id);
 
 SELECT DISTINCT format('Cluster ''{}'': its gene ids do not match its leaves.', name)
 FROM (
-    SELECT digest, cluster_id, leaf, 1 AS side FROM _store.gene_index
-    UNION ALL SELECT _store.digest(id), cluster_id, leaf, -1
+    SELECT cluster_id
     FROM (
-        SELECT cluster_id, leaf, unnest([label, gene] || string_split(coalesce(aliases, ''), ' ')) AS id
-        FROM _store.leaf SEMI JOIN (FROM _store.cluster WHERE n_trees = 1) USING (cluster_id)
+        SELECT digest, cluster_id, leaf, 1 AS side FROM _store.gene_index
+        UNION ALL SELECT _store.digest(id), cluster_id, leaf, -1
+        FROM (
+            SELECT cluster_id, leaf, unnest([label, gene] || string_split(coalesce(aliases, ''), ' ')) AS id
+            FROM _store.leaf SEMI JOIN (FROM _store.cluster WHERE n_trees = 1) USING (cluster_id)
+        )
+        WHERE id != ''
     )
-    WHERE id != ''
+    GROUP BY cluster_id, digest, leaf HAVING sum(side) != 0
 )
-JOIN _store.cluster USING (cluster_id)
-GROUP BY name, digest, leaf HAVING sum(side) != 0;
+JOIN _store.cluster USING (cluster_id);
 
 SELECT format('The taxon ''{}'' has no leaves.', name) FROM _store.taxon ANTI JOIN _store.leaf USING (taxon_id);
 

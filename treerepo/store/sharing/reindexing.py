@@ -36,8 +36,9 @@ def index_again(
 ) -> Iterator[tuple[Cluster, Rebuilt | None]]:
     """None for a cluster whose weights cannot be read."""
     sql = """
-        SELECT cluster_id, list(weight ORDER BY tree) FROM _store.tree WHERE cluster_id BETWEEN $first AND $last
-        GROUP BY 1 HAVING count(weight) > 0 AND count(*) > 1
+        WITH trees AS (SELECT cluster_id, tree, weight FROM _store.tree WHERE cluster_id BETWEEN $first AND $last)
+        SELECT cluster_id, list(weight ORDER BY tree)
+        FROM trees SEMI JOIN (FROM trees WHERE weight IS NOT NULL) USING (cluster_id) GROUP BY 1 HAVING count(*) > 1
     """
     weights = dict(database.rows(sql, first=clusters[0].cluster_id, last=clusters[-1].cluster_id))
     for cluster, pieces in by_cluster(stored_trees(database, clusters, (*SHAPE, "lengths", "supports"), named=False)):

@@ -55,8 +55,10 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
     slacks = dict(database.rows(f"SELECT cluster_id, vote_slack FROM _store.cluster {where}"))
     splits = database.table(f"FROM repo._store.bipartition {where} ORDER BY cluster_id, bipartition").combine_chunks()
     split_clusters = to_numpy(splits["cluster_id"], np.int32)
+    with_splits = set(np.unique(split_clusters).tolist())
     packed = {number for number, index in indexes.items() if is_packed(index)}
-    datings = {} if database.is_old else derived_datings(database, clusters)
+    is_old = database.is_old
+    datings = {} if is_old else derived_datings(database, clusters)
     for cluster, rebuilt in index_again(database, clusters, packed):
         if datings.get(cluster.cluster_id, cluster.dating) != cluster.dating:
             yield f"Cluster {cluster.name!r}: its trees are not dated as it says."
@@ -68,13 +70,12 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
             yield f"Cluster {cluster.name!r}: its votes do not match its weights."
         if index != indexes.get(cluster.cluster_id):
             yield f"Cluster {cluster.name!r}: its query index does not match its trees."
-        first, last = np.searchsorted(split_clusters, [cluster.cluster_id, cluster.cluster_id + 1])
-        are_stored = cluster.n_trees > 1 or database.is_old
-        if not (
-            _same(splits[first:last], bipartition_columns(index, first_seen, cluster.rooted))
-            if are_stored
-            else first == last
-        ):
+        if cluster.n_trees > 1 or is_old:
+            first, last = np.searchsorted(split_clusters, [cluster.cluster_id, cluster.cluster_id + 1])
+            splits_match = _same(splits[first:last], bipartition_columns(index, first_seen, cluster.rooted))
+        else:
+            splits_match = cluster.cluster_id not in with_splits
+        if not splits_match:
             yield f"Cluster {cluster.name!r}: its bipartitions do not match its trees."
 
 
