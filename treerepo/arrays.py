@@ -44,6 +44,12 @@ def run_offsets(values: NDArray[Any]) -> Int64s:
     return np.concatenate(([0], (values[1:] != values[:-1]).nonzero()[0] + 1, [len(values)]))
 
 
+def count_distinct(offsets: Int64s, values: Int32s, chosen: Bools) -> Int64s:
+    """In each row of a ragged array, among its chosen values, which are not negative."""
+    pairs = np.sort((np.repeat(np.arange(len(offsets) - 1), sizes_of(offsets)) << 32 | values)[chosen])
+    return np.bincount(pairs[run_offsets(pairs)[:-1]] >> 32, minlength=len(offsets) - 1)
+
+
 def equal_runs(ordered: NDArray[Any], wanted: NDArray[Any]) -> tuple[Int64s, Int64s]:
     """The places in a sorted array that have each wanted value, as a ragged array: its offsets and items."""
     starts = np.searchsorted(ordered, wanted)

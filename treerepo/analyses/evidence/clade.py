@@ -11,7 +11,17 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.analyses.evidence.verdicts import Judged, Verdict
-from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, run_offsets, sizes_of, to_arrow, to_text_lists, to_texts
+from treerepo.arrays import (
+    Bools,
+    Int32s,
+    Int64s,
+    count_distinct,
+    offsets_of,
+    sizes_of,
+    to_arrow,
+    to_text_lists,
+    to_texts,
+)
 from treerepo.errors import InputError
 from treerepo.messages import a_few, log
 from treerepo.names.resolution import NameMatch, Resolution, report_names, resolve
@@ -66,9 +76,7 @@ class _Question:
 
 def _n_distinct(found: Overlaps, values: Int32s, chosen: Bools) -> Int64s:
     """Per cluster, how many values its chosen sequences have."""
-    rows = np.repeat(np.arange(len(found)), sizes_of(found.offsets))
-    pairs = np.sort((rows << 32 | values[found.sequences])[chosen[found.sequences]])
-    return np.bincount(pairs[run_offsets(pairs)[:-1]] >> 32, minlength=len(found))
+    return count_distinct(found.offsets, values[found.sequences], chosen[found.sequences])
 
 
 def _informative(

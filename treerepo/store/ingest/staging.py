@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, sizes_of
+from treerepo.arrays import Bools, Int32s, Int64s, count_distinct
 from treerepo.store.ingest.loader import Loader
 from treerepo.taxa.labels import LeafName, TaxonRules, are_plain, sequence_key, stated_taxon, taxon_name
 
@@ -17,11 +17,9 @@ _REMEMBERED_LABELS = 1 << 18
 
 def _n_taxa(offsets: Int64s, taxa: Int32s) -> Int64s:
     """In each run, not counting 0."""
-    if len(offsets) == 2:  # a file of replicates, for which the sorting below costs several times as much
+    if len(offsets) == 2:  # a file of replicates, for which sorting costs several times as much
         return np.array([len({0, *taxa.tolist()}) - 1])
-    pairs = np.sort(np.repeat(np.arange(len(offsets) - 1), sizes_of(offsets)) << 32 | taxa)
-    is_new = (np.diff(pairs, prepend=-1) > 0) & (pairs & 0xFFFFFFFF > 0)
-    return sizes_of(offsets_of(is_new)[offsets])
+    return count_distinct(offsets, taxa, taxa > 0)
 
 
 class SequenceStage:
