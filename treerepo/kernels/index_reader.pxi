@@ -27,17 +27,29 @@ cdef struct Tally:
 
 cdef inline int64_t read_varint(Cursor* cursor, uint64_t limit) except -1 nogil:
     """The next integer, which must be at most `limit` (itself below 2^63)."""
+    cdef Cursor copy
+    cdef int64_t value
+    if cursor.at < cursor.end and cursor.at[0] < 128 and cursor.at[0] <= limit:
+        cursor.at += 1
+        return (cursor.at - 1)[0]
+    copy = cursor[0]  # so that the caller's can stay in registers
+    value = read_long_varint(&copy, limit)
+    cursor.at = copy.at
+    return value
+
+
+cdef inline int64_t read_child_code(Cursor* cursor, uint64_t limit) except -1 nogil:
+    """A varint of one byte or two, with no branch, since which it is cannot be predicted."""
     cdef uint64_t value, is_long
-    if cursor.end - cursor.at >= 2 and not cursor.at[0] & cursor.at[1] & 128:
-        # One byte or two, with no branch, since which it is cannot be predicted.
-        is_long = cursor.at[0] >> 7
-        value = (cursor.at[0] & 127) | (cursor.at[1] * is_long) << 7
-        cursor.at += 1 + is_long
-        return value if value <= limit else damaged()
-    return read_long_varint(cursor, limit)
+    if cursor.end - cursor.at < 2 or cursor.at[0] & cursor.at[1] & 128:
+        return read_varint(cursor, limit)
+    is_long = cursor.at[0] >> 7
+    value = (cursor.at[0] & 127) | (cursor.at[1] * is_long) << 7
+    cursor.at += 1 + is_long
+    return value if value <= limit else damaged()
 
 
-cdef inline int64_t read_long_varint(Cursor* cursor, uint64_t limit) except -1 nogil:
+cdef int64_t read_long_varint(Cursor* cursor, uint64_t limit) except -1 nogil:
     cdef uint64_t value = 0
     cdef int shift = 0
     while cursor.at < cursor.end and shift < 63:
@@ -56,6 +68,19 @@ cdef inline const uint8_t* read_bytes(Cursor* cursor, int64_t count) except NULL
         damaged()
     cursor.at += count
     return cursor.at - count
+
+
+cdef inline int read_set(Cursor* cursor, int32_t n_trees, TreeSet* trees) except -1 nogil:
+    """A lone tree's number stands where a size would. Which comes cannot be predicted, so both take one path."""
+    cdef int64_t count = read_varint(cursor, n_trees), size
+    cdef const uint8_t* start = cursor.at
+    cdef bint is_lone = count == 1
+    if 0 < count < n_trees:
+        size = read_varint(cursor, n_trees - 1 if is_lone else (<int64_t>n_trees + 7) // 8)
+        start += (cursor.at - start) * (not is_lone)
+        read_bytes(cursor, size * (not is_lone))
+    trees[0] = TreeSet(start, cursor.at - start, count)
+    return 0
 
 
 cdef inline double double_at(const uint8_t* doubles, int64_t number) noexcept nogil:
@@ -78,19 +103,6 @@ cdef class Index:
         self.votes, self.children, self.child_starts = Buffer(), Buffer(), Buffer()
         self.having, self.measuring, self.bitmap = Buffer(), Buffer(), Buffer()
         self.unpacked_lengths, self.unpacked_supports = Buffer(), Buffer()
-
-    cdef inline int read_set(self, Cursor* cursor, TreeSet* trees) except -1 nogil:
-        trees.count = read_varint(cursor, self.n_trees)
-        trees.payload, trees.payload_size = cursor.at, 0
-        if trees.count == 0 or trees.count == <uint32_t>self.n_trees:
-            return 0
-        if trees.count == 1:
-            read_varint(cursor, self.n_trees - 1)
-            trees.payload_size = cursor.at - trees.payload
-        else:
-            trees.payload_size = read_varint(cursor, (<int64_t>self.n_trees + 7) // 8)
-            trees.payload = read_bytes(cursor, trees.payload_size)
-        return 0
 
     cdef const uint8_t* read_doubles(self, Cursor* cursor, int64_t count, Buffer unpacked) except NULL nogil:
         cdef int64_t i, code
@@ -126,37 +138,45 @@ cdef class Index:
             damaged()
         return 0
 
-    cdef int load(self, const uint8_t* data, int64_t size) except -1 nogil:
-        cdef Cursor cursor = Cursor(data, data + size)
-        cdef int64_t code, child, n_children = 0
-        cdef int32_t node
-        self.read_header(&cursor)
-        self.children.size = self.having.size = self.measuring.size = 0
+    cdef const uint8_t* read_clades(self, Cursor cursor) except NULL nogil:
+        """Gives where they end. Most of a query's kernel time is here, so all that it needs is in local variables."""
+        cdef int64_t code, child, n_children = 0, size = cursor.end - cursor.at
+        cdef int32_t node, n_leaves = self.n_leaves, n_trees = self.n_trees
+        cdef bint has_sets = not (self.flags & PACKED and n_trees == 1)
+        self.children.size = self.having.size = 0
         cdef int64_t* starts = <int64_t*>self.child_starts.filled(8 * (<int64_t>self.n_nodes + 1), 0)
         cdef TreeSet* sets = <TreeSet*>self.having.extend(sizeof(TreeSet) * self.n_nodes)
-        for node in range(self.n_leaves):
-            sets[node] = TreeSet(NULL, 0, self.n_trees)
+        for node in range(n_leaves):
+            sets[node] = TreeSet(NULL, 0, n_trees)
         cdef int32_t* children = <int32_t*>self.children.extend(4 * size)  # each takes at least a byte
-        for node in range(self.n_leaves, self.n_nodes):
-            for _ in range(read_varint(&cursor, self.n_leaves)):
-                code = read_varint(&cursor, 2 * <int64_t>node + 1)
+        for node in range(n_leaves, self.n_nodes):
+            for _ in range(read_varint(&cursor, n_leaves)):
+                code = read_child_code(&cursor, 2 * <int64_t>node + 1)
                 child = (code >> 1) + (code & 1) * (node - 2 * (code >> 1))
                 if child >= node:
                     damaged()
                 children[n_children] = child
                 n_children += 1
             starts[node + 1] = n_children
-            if self.flags & PACKED and self.n_trees == 1:
-                sets[node] = TreeSet(NULL, 0, 1)
+            if has_sets:
+                read_set(&cursor, n_trees, sets + node)
             else:
-                self.read_set(&cursor, sets + node)
-        self.length_sums = NULL
+                sets[node] = TreeSet(NULL, 0, 1)
+        return cursor.at
+
+    cdef int load(self, const uint8_t* data, int64_t size) except -1 nogil:
+        cdef Cursor cursor = Cursor(data, data + size)
+        cdef TreeSet* sets
+        cdef int32_t node
+        self.read_header(&cursor)
+        cursor.at = self.read_clades(cursor)
+        self.length_sums, self.measuring.size = NULL, 0
         if self.flags & LENGTHS:
             self.length_sums = self.read_doubles(&cursor, self.n_nodes, self.unpacked_lengths)
         if self.flags & RAGGED:
             sets = <TreeSet*>self.measuring.extend(sizeof(TreeSet) * self.n_nodes)
             for node in range(self.n_nodes):
-                self.read_set(&cursor, sets + node)
+                read_set(&cursor, self.n_trees, sets + node)
         self.supports = NULL
         if self.flags & SUPPORTS:
             self.supports = self.read_doubles(&cursor, self.n_nodes - self.n_leaves, self.unpacked_supports)

@@ -180,5 +180,5 @@ def best_hits(database: Database, wanted: Wanted, options: QueryOptions) -> Foun
     else:
         parts, total = search.bounded(found, options.limit), len(found)
     best, most_taxa = Hits.best_of(parts, options), int(parts[0].columns["overlap_taxa"].max(initial=0))
-    best = best.with_columns(**studies.citations(database, best.columns["collection_id"]))
+    best = best.with_columns(**studies.citations(database, best.columns["collection_id"], with_keys=False))
     return Found(best, total, frozenset(parts[0].columns["study_key"].tolist() if options.per_study else ()), most_taxa)

@@ -1,6 +1,5 @@
 """Answers a list of names with ranked consensus trees."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -63,7 +62,10 @@ def _running_count(forest: Forest, values: NDArray[Any]) -> Int64s:
 
 
 def _figures(values: NDArray[Any]) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in np.round(values, 6).tolist()]
+    figures: list[float | None] = np.round(values, 6).tolist()
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        figures[row] = None
+    return figures
 
 
 def _missing(forest: Forest, slots: Int32s, n_present: Int64s, taxa: list[str]) -> list[list[str] | None]:
@@ -123,9 +125,10 @@ def answer(shards: Shards, resolution: Resolution, options: QueryOptions) -> Que
     _note_weak_splits(best, options)
     has_support = ~np.isnan(np.asarray(forest.supports))
     is_unknown = (best.columns["n_trees"] == 1) & (sizes_of(offsets_of(has_support)[forest.inner_offsets]) == 0)
-    dropped: list[list[int]] = [[] for _ in range(len(forest))]
+    dropped: list[list[str]] = [[] for _ in range(len(forest))]
     if options.one_per_taxon and len(forest):
-        forest, dropped = one_leaf_per_taxon(forest, slots, best.columns["rooted"])
+        forest, gone = one_leaf_per_taxon(forest, slots, best.columns["rooted"])
+        dropped = [[resolution.taxa[slot] for slot in its] for its in gone]
     figures = best.columns | scoring.shown_supports(forest, is_unknown)
     labelled = _labelled(with_ages(shards, wanted, best.columns, forest, options.lengths), resolution, options)
     columns: dict[str, Sequence[Any]] = {
@@ -134,7 +137,7 @@ def answer(shards: Shards, resolution: Resolution, options: QueryOptions) -> Que
         "overlap_sequences": sizes_of(forest.leaf_offsets).tolist(),
         "cumulative_taxa": _running_count(forest, slots[forest.leaves]).tolist(),
         "cumulative_sequences": _running_count(forest, forest.leaves).tolist(),
-        "dropped_taxa": [[resolution.taxa[slot] for slot in gone] for gone in dropped],
+        "dropped_taxa": dropped,
         "missing_taxa": _missing(forest, slots, best.columns["overlap_taxa"], resolution.taxa),
         "newick": to_newick(replace(labelled, node_comments=None)),
         "newick_with_ages": _newicks_with_ages(labelled),

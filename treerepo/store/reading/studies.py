@@ -65,13 +65,12 @@ def study_keys(database: Database, collection_ids: Int32s) -> NDArray[Any]:
     return _keys(database, collection_ids, _facts(database, collection_ids))
 
 
-def citations(database: Database, collection_ids: Int32s) -> dict[str, NDArray[Any]]:
-    """The `study`, `citation`, `doi` and `study_key` of each."""
+def citations(database: Database, collection_ids: Int32s, *, with_keys: bool = True) -> dict[str, NDArray[Any]]:
+    """The `study`, `citation` and `doi` of each, and if asked its `study_key`."""
     facts = _facts(database, collection_ids)
-    cited = np.array(list(map(_cited, facts)), object).reshape(-1, 3)
-    return dict(zip(("study", "citation", "doi"), cited.T, strict=True)) | {
-        "study_key": _keys(database, collection_ids, facts)
-    }
+    cited = np.array(list(map(_cited, facts)), object).reshape(-1, 3) if any(facts) else np.full((len(facts), 3), None)
+    columns = dict(zip(("study", "citation", "doi"), cited.T, strict=True))
+    return columns | {"study_key": _keys(database, collection_ids, facts)} if with_keys else columns
 
 
 def collections_where(database: Database, collection_ids: Int32s, condition: str) -> Int32s:
