@@ -98,3 +98,13 @@ def test_tables_that_are_kept_in_memory_give_what_duckdb_gives(tmp_path, is_old)
     with treerepo.open(path) as repo, mock.patch.object(by_id, "KeptRows", wraps=by_id.KeptRows) as keeping:
         assert [answers(repo, names) for _ in range(4)] == [expected] * 4
     assert keeping.call_count >= 5
+
+
+@pytest.mark.parametrize(("allowed", "is_kept"), [("1GiB", True), ("100MiB", False)])
+def test_postings_are_kept_if_they_are_a_small_part_of_memory(path, allowed, is_kept):
+    with duckdb.connect(path) as plain:
+        plain.execute("INSERT INTO _store.posting SELECT 9, 9, 1, 0 FROM range(600000)")
+    with Database.open(path, write=False) as database:
+        database.run(f"SET memory_limit = '{allowed}'")
+        kept = [by_id.kept_rows(database, "posting", "sequence_id, leaf") is not None for _ in range(6)]
+    assert kept == [False] * 4 + [is_kept] * 2

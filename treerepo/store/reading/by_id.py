@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from treerepo.arrays import Int32s, equal_runs, numpy_type, run_offsets, to_arrow, to_numpy
 from treerepo.store.database import Database, among, as_list
 
-# The most rows that are kept, and how many can be read whole in the time of one lookup.
-_WITH_TEXT = (2_000_000, 300_000)
-_ONLY_NUMBERS = {"posting": (8_000_000, 300_000), "leaf": (8_000_000, 300_000), "taxon_key": (8_000_000, 50_000)}
+_MOST_ROWS_WITH_TEXT = 2_000_000
+_ONLY_NUMBERS = ("posting", "leaf", "taxon_key")
+# Such a row takes about 12 bytes, so a table may have a sixteenth of the memory that DuckDB allows itself.
+_MOST_ROWS_OF_NUMBERS = "SELECT parse_formatted_bytes(current_setting('memory_limit')) // (16 * 12)"
+# How many can be read whole in the time of one lookup. Keys are hashed as they are read.
+_ROWS_PER_LOOKUP, _KEYS_PER_LOOKUP = 300_000, 50_000
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,24 @@ class _Use:
     kept: KeptRows | None = None
 
 
+def _is_worth_keeping(database: Database, table: str, n_lookups: int) -> bool:
+    """Once its lookups have cost as much as reading it whole would, so a lone command never pays for that."""
+    if n_lookups <= 2 or database.resources.most_bytes:
+        return False
+    [(n_rows,)] = database.remembered(f"SELECT count(*) FROM _store.{table}")
+    if n_rows > (n_lookups - 2) * (_KEYS_PER_LOOKUP if table == "taxon_key" else _ROWS_PER_LOOKUP):
+        return False
+    most = database.rows(_MOST_ROWS_OF_NUMBERS)[0][0] if table in _ONLY_NUMBERS else _MOST_ROWS_WITH_TEXT
+    return bool(n_rows <= most)
+
+
 def kept_rows(database: Database, table: str, columns: str) -> KeptRows | None:
-    """A table is read whole once its lookups have cost as much as that would, so a lone command never pays for it."""
     use: _Use = database.memory().setdefault(sql := f"SELECT {columns} FROM _store.{table} ORDER BY 1", _Use())
     use.n_lookups += 1
-    if use.kept is None and use.n_lookups > 2 and not database.resources.most_bytes:
-        [(n_rows,)] = database.remembered(f"SELECT count(*) FROM _store.{table}")
-        most, per_lookup = _ONLY_NUMBERS.get(table, _WITH_TEXT)
-        if n_rows <= min(most, (use.n_lookups - 2) * per_lookup):
-            rows = database.table(sql).combine_chunks()
-            use.kept = KeptRows(to_numpy(rows[0], numpy_type(rows[0].type)), rows)
+    if use.kept is None and _is_worth_keeping(database, table, use.n_lookups):
+        use.n_lookups = 0  # other threads go on looking rows up meanwhile, and do not each read a copy
+        rows = database.table(sql).combine_chunks()
+        use.kept = KeptRows(to_numpy(rows[0], numpy_type(rows[0].type)), rows)
     return use.kept
 
 

@@ -27,7 +27,7 @@ class StoredSequence(NamedTuple):
 
 
 def _rows_by_key(database: Database, keys: list[str]) -> Iterable[tuple[Any, ...]]:
-    """In memory a key is its MD5's first half. That another of eight million has the same is a chance of 1e-12."""
+    """In memory a key is its MD5's first half. That another of 20 million has the same is a chance of 1e-12."""
     if not (kept := kept_rows(database, "taxon_key", "md5_number_upper(match_key), kinds::TINYINT, taxon_id")):
         sql = f"SELECT match_key, kinds, taxon_id FROM _store.taxon_key WHERE {_BY_KEY}"
         return database.rows(sql, keys=as_list(keys))
