@@ -12,11 +12,12 @@ import numpy as np
 from treerepo.cli.main import run as run_here
 
 from benchmarks.measure import report
-from benchmarks.simulate import Taxonomy, write_dated_trees
+from benchmarks.simulate import Taxonomy, write_dated_trees, write_tree_set
 
 # Trees in a cluster, their leaves, and clusters.
 SIZES = {"usual": (200, 100, 20), "trees": (2000, 100, 20), "leaves": (200, 1000, 20), "clusters": (200, 100, 200)}
 MOST_GROWTH = 15
+_TREES_PER_FAMILY = 40  # each cluster also gives a gene tree for so many of its trees
 COMMANDS = [
     "ingest r.duckdb loci",
     "ingest g.duckdb genes.nwk --taxon-pattern '(.*)_g'",
@@ -67,7 +68,7 @@ def _write_inputs(n_trees: int, n_leaves: int, n_clusters: int) -> list[str]:
     loci = [taxonomy.locus(rng, taxonomy.draw_species(rng, n_leaves)) for _ in range(n_clusters)]
     for number, locus in enumerate(loci):
         Path(f"loci/{number}.nwk").write_text("\n".join(locus.replicates(rng, n_trees, lengths=True, decimals=6)))
-    families = (tree for locus in loci for tree in locus.replicates(rng, n_trees // 40, lengths=False))
+    families = (tree for locus in loci for tree in locus.replicates(rng, n_trees // _TREES_PER_FAMILY, lengths=False))
     Path("genes.nwk").write_text(
         "".join(f"[&R]{re.sub('(?<=sis)(?=[,)])', f'_g{n}', tree)}\n" for n, tree in enumerate(families))
     )
@@ -94,8 +95,27 @@ def _times(folder: Path, size: tuple[int, int, int]) -> list[float]:
         return [_seconds(command.format(gene=gene, other_gene=other_gene)) for command in COMMANDS]
 
 
+def _larger_still(folder: Path) -> None:
+    """Where the usual sizes are too small to show what one more leaf, cluster or tree costs."""
+    folder.mkdir()
+    with chdir(folder):
+        for n_leaves in (1000, 10_000, 100_000):
+            write_tree_set(Path("set.nwk"), 50, n_leaves)
+            seconds = _seconds("consensus set.nwk --method greedy")
+            report(f"`consensus FILE --method greedy`, 50 trees of {n_leaves:,} leaves", f"{seconds:.2f} s")
+        _write_inputs(_TREES_PER_FAMILY * 5, 50, 2000)
+        for command in COMMANDS[:2]:
+            _seconds(command)
+        for command, count, what in (
+            ("mrp r.duckdb --consensus", 2000, "clusters"),
+            ("verify g.duckdb", 10_000, "gene trees"),
+        ):
+            report(f"`{command}`, {count:,} {what} of 50 leaves", f"{1000 * _seconds(command) / count:.2f} ms each")
+
+
 def run_in(folder: Path) -> None:
     _times(folder / "to warm up", (40, 20, 2))
+    _larger_still(folder / "larger still")
     usual, *larger = (_times(folder / name, size) for name, size in SIZES.items())
     for command, base, *times in zip(COMMANDS, usual, *larger, strict=True):
         growth = {name: seconds / base for name, seconds in zip(list(SIZES)[1:], times, strict=True)}

@@ -54,6 +54,11 @@ def in_turns(repeats: int, *commands: Callable[[], Run]) -> list[Run]:
     ]
 
 
+def medians_in_turns(repeats: int, *measures: Callable[[], float]) -> list[float]:
+    rounds = [[measure() for measure in measures] for _ in range(repeats)]
+    return [statistics.median(figures) for figures in zip(*rounds, strict=True)]
+
+
 def median_seconds(action: Callable[[], object], repeats: int = 15) -> float:
     """In this process, after one run to warm up."""
     action()

@@ -6,10 +6,10 @@ from pathlib import Path
 import duckdb
 
 import treerepo
-from benchmarks.measure import IMPORTS, TREEREPO, in_turns, median_seconds, peer, report, run
+from benchmarks.measure import IMPORTS, TREEREPO, in_turns, median_seconds, medians_in_turns, peer, report, run
 from benchmarks.simulate import Simulation
 
-SAMPLED_HITS = 50
+SAMPLED_HITS, TURNS = 50, 5
 
 # Reading the files is not timed, since the repository is already open on our side.
 _APE = """
@@ -44,9 +44,16 @@ def run_in(folder: Path) -> None:
             "FROM _store.cluster"
         ).to_pylist()
         hits = repo.query(names).hits
-        warm = median_seconds(lambda: repo.query(names), 45)
-        others = iter([simulation.species_list(80, 500, seed) for seed in range(3, 19)])
-        unseen = median_seconds(lambda: repo.query(next(others)))
+        sample = [hits[number * len(hits) // SAMPLED_HITS].cluster for number in range(SAMPLED_HITS)]
+        (folder / "sample.txt").write_text("".join(f"loci/{cluster}.nwk\n" for cluster in sample))
+        (folder / "ape.R").write_text(_APE)
+        others = iter([simulation.species_list(80, 500, seed) for seed in range(3, 3 + 5 * TURNS)])
+        warm, unseen, ape = medians_in_turns(
+            TURNS,
+            lambda: median_seconds(lambda: repo.query(names), 45),
+            lambda: median_seconds(lambda: repo.query(next(others)), 4),
+            lambda: float(run([rscript, "ape.R"], folder).output) * len(hits) / SAMPLED_HITS,
+        )
     report(
         "simulated repository",
         f"{n_trees:,} trees, {shape['leaves']:.0f} leaves on average, {shape['clades']:.1f} distinct splits per leaf",
@@ -55,11 +62,6 @@ def run_in(folder: Path) -> None:
         "its ingest, from 10,000 files",
         f"{ingest.seconds:.1f} s, {ingest.megabytes:.0f} MB, {path.stat().st_size / n_trees:.0f} bytes per tree",
     )
-
-    sample = [hits[number * len(hits) // SAMPLED_HITS].cluster for number in range(SAMPLED_HITS)]
-    (folder / "sample.txt").write_text("".join(f"loci/{cluster}.nwk\n" for cluster in sample))
-    (folder / "ape.R").write_text(_APE)
-    ape = float(run([rscript, "ape.R"], folder).output) * len(hits) / SAMPLED_HITS
     report(
         f"{len(names)} names, {len(hits)} hits, repository open",
         f"{warm * 1000:.0f} ms; ape {ape:.1f} s: {ape / warm:.0f}x faster",

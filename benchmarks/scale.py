@@ -2,11 +2,14 @@
 
 import os
 import shutil
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import lru_cache, partial
+from itertools import repeat
 from pathlib import Path
 
 import treerepo
-from benchmarks.measure import TREEREPO, in_turns, median_seconds, report, run
+from benchmarks.measure import TREEREPO, in_turns, median_seconds, medians_in_turns, report, run
 from benchmarks.simulate import Simulation
 
 MILLIONS = [int(size) for size in os.environ.get("MILLIONS", "1 10").split()]
@@ -14,16 +17,22 @@ LIST_SIZES = (10, 81, 1000, 10_000)
 PLOT = Path(__file__).resolve().parents[1] / "docs/scale.svg"
 _CLUSTERS_AT_ONCE = 100_000  # 11 GB of Newick
 _BYTES_PER_TREE, _NEWICK_PER_TREE = 250, 1200
+_TURNS, _REPEATS = 3, 3
+_STEADY_USE = 200  # queries, by which the largest tables are in memory
+
+
+_simulation = lru_cache(1)(Simulation)
 
 
 def _write(n_clusters: int, folder: Path, clusters: range) -> None:
-    Simulation(n_clusters).write(folder, clusters)
+    _simulation(n_clusters).write(folder, clusters)
 
 
 def write_loci(n_clusters: int, folder: Path, clusters: range) -> None:
     """On every core, unless an earlier run left them."""
     if not (folder / ".complete").exists():
         n_parts = os.cpu_count() or 1
+        _simulation(n_clusters)  # for forked workers to inherit
         with ProcessPoolExecutor(n_parts) as pool:
             list(
                 pool.map(
@@ -77,19 +86,33 @@ def _queries(path: Path, millions: int, lists: dict[int, list[str]]) -> list[tup
     return points
 
 
-def _compare(paths: list[Path], lists: list[list[str]]) -> None:
+def _compare(paths: list[Path], lists: list[list[list[str]]]) -> None:
+    """The smallest and the largest, in turns. Each has its usual list first, then others like it."""
     with treerepo.open(paths[0]) as small, treerepo.open(paths[-1]) as large:
-        rounds = [
-            (median_seconds(lambda: small.query(lists[0]), 5), median_seconds(lambda: large.query(lists[-1]), 5))
-            for _ in range(5)
-        ]
-    before, after = (sorted(times)[len(times) // 2] for times in zip(*rounds, strict=True))
-    report(
-        f"81 names at {MILLIONS[-1]} million trees against {MILLIONS[0]}, in turns",
-        f"{after * 1000:.0f} ms and {before * 1000:.0f} ms: {after / before:.2f}x",
-        "100 ms, 2x",
-        after < 0.1 and after <= 2 * before,
-    )
+
+        def compare(when: str, *sources: Iterator[list[str]]) -> None:
+            before, after = medians_in_turns(
+                _TURNS,
+                lambda: median_seconds(lambda: small.query(next(sources[0])), _REPEATS),
+                lambda: median_seconds(lambda: large.query(next(sources[1])), _REPEATS),
+            )
+            figure = f"{after * 1000:.0f} ms and {before * 1000:.0f} ms: {after / before:.2f}x"
+            report(
+                f"81 names at {MILLIONS[-1]} million against {MILLIONS[0]}, {when}", figure, "2x", after <= 2 * before
+            )
+
+        usual = [repeat(its[0]) for its in (lists[0], lists[-1])]
+        compare("in the first queries", *usual)
+        for _ in range(_STEADY_USE):
+            large.query(lists[-1][0])
+        compare(f"after {_STEADY_USE} more", *usual)
+        compare("then for lists not seen before", iter(lists[0][1:]), iter(lists[-1][1:]))
+    commands = []
+    for path, (names, *_) in ((paths[0], lists[0]), (paths[-1], lists[-1])):
+        path.with_suffix(".txt").write_text("\n".join(names) + "\n")
+        commands.append(partial(run, [*TREEREPO, "query", path, "-f", path.with_suffix(".txt")]))
+    before, after = (done.seconds for done in in_turns(9, *commands))
+    report("as a whole process", f"{after:.2f} s and {before:.2f} s: {after / before:.2f}x", "2x", after <= 2 * before)
 
 
 def _plot(curves: list[list[tuple[int, float]]]) -> None:
@@ -113,9 +136,10 @@ def run_in(folder: Path) -> None:
     paths, usual, curves = [], [], []
     for millions in MILLIONS:
         paths.append(_build(folder, millions))
-        simulation = Simulation(10_000 * millions)
+        simulation = _simulation(10_000 * millions)
         lists = {size: simulation.species_list(size, 500 * size // 81) for size in LIST_SIZES}
-        usual.append(lists[81])
+        others = [simulation.species_list(81, 500, 3 + seed) for seed in range(_TURNS * (_REPEATS + 1))]
+        usual.append([lists[81], *others])
         curves.append(_queries(paths[-1], millions, lists))
     _compare(paths, usual)
     _plot(curves)

@@ -7,13 +7,14 @@ the heights and lets a few unstable leaves change places.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.arrays import Floats, Int64s, to_texts
+from treerepo.arrays import Floats, Int64s, offsets_of, positions_in, to_texts
 from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels.shapes import parents
 from treerepo.trees.forest import Forest
@@ -136,10 +137,16 @@ class Simulation:
         for cluster in clusters or range(self.n_clusters):
             (folder / f"{self.name(cluster)}.nwk").write_text("\n".join(self.trees(cluster, lengths=lengths)) + "\n")
 
-    def species_list(self, n_names: int, n_hits: int, seed: int = 2) -> list[str]:
-        """A local flora: species of a few related groups, as many as bring the hits nearest to `n_hits`."""
+    @cached_property
+    def _clusters_by_species(self) -> tuple[Int64s, Int64s]:
+        """As a ragged array: its offsets and items."""
         species = np.concatenate(self.members)
         cluster = np.repeat(np.arange(self.n_clusters), [len(members) for members in self.members])
+        return offsets_of(np.bincount(species, minlength=len(self.taxonomy.species))), cluster[np.argsort(species)]
+
+    def species_list(self, n_names: int, n_hits: int, seed: int = 2) -> list[str]:
+        """A local flora: species of a few related groups, as many as bring the hits nearest to `n_hits`."""
+        offsets, clusters = self._clusters_by_species
         n_species, rng = len(self.taxonomy.species), np.random.default_rng([self.seed, seed])
 
         def candidates() -> Iterator[Int64s]:
@@ -149,7 +156,7 @@ class Simulation:
                 yield rng.choice(pool, min(n_names, len(pool)), replace=False)
 
         def miss(chosen: Int64s) -> int:
-            return abs(int((np.bincount(cluster[np.isin(species, chosen)]) >= 3).sum()) - n_hits)
+            return abs(int((np.bincount(clusters[positions_in(offsets, chosen)]) >= 3).sum()) - n_hits)
 
         return [self.taxonomy.species[i].replace("_", " ") for i in min(candidates(), key=miss).tolist()]
 
