@@ -1,8 +1,6 @@
-SELECT
-    name,
-    collection_id,
-    settings,
-    (SELECT list(sha256 ORDER BY source) FROM _store.source WHERE source.collection_id = collection.collection_id),
-    n_clusters_ingested = (SELECT count(*) FROM _store.cluster WHERE cluster.collection_id = collection.collection_id)
-FROM _store.collection
-WHERE name IN (SELECT unnest(from_json($names, '["VARCHAR"]')));
+WITH asked AS (FROM _store.collection WHERE name IN (SELECT unnest(from_json($names, '["VARCHAR"]'))))
+SELECT name, collection_id, settings, n_clusters_ingested = coalesce(n_clusters, 0)
+FROM asked
+LEFT JOIN (
+    SELECT collection_id, count(*) AS n_clusters FROM _store.cluster SEMI JOIN asked USING (collection_id) GROUP BY ALL
+) USING (collection_id);

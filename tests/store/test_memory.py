@@ -108,3 +108,21 @@ def test_postings_are_kept_if_they_are_a_small_part_of_memory(path, allowed, is_
         database.run(f"SET memory_limit = '{allowed}'")
         kept = [by_id.kept_rows(database, "posting", "sequence_id, leaf") is not None for _ in range(6)]
     assert kept == [False] * 4 + [is_kept] * 2
+
+
+def test_a_repository_of_many_collections_takes_more_within_a_limit(path, tmp_path):
+    with duckdb.connect(path) as plain:
+        for table, columns in (("collection", ", 'c' || range AS name"), ("source", "")):
+            plain.execute(
+                f"INSERT INTO _store.{table} SELECT its.* REPLACE (range AS collection_id{columns}) "
+                f"FROM _store.{table} AS its, range(2, 400000)"
+            )
+    for name in "yz":
+        (tmp_path / f"{name}.nwk").write_text(f"((A,B),(C,{name}),D);")
+    with treerepo.open(tmp_path / "other.duckdb", write=True) as other:
+        other.ingest([tmp_path / "x.nwk", tmp_path / "z.nwk"])
+    with treerepo.open(path, write=True, memory_limit="600MB") as repo:
+        report = repo.ingest([tmp_path / "x.nwk", tmp_path / "y.nwk"])
+        assert (report.unchanged, report.collections) == (["x"], ["y"])
+        merged = repo.merge([tmp_path / "other.duckdb"])
+        assert (merged.unchanged, merged.collections) == (["x"], ["z"])

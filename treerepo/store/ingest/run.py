@@ -46,7 +46,9 @@ class _Known:
 
 
 def known_collections(database: Database, names: list[str]) -> dict[str, _Known]:
-    return {name: _Known(*rest) for name, *rest in database.rows(load("known_collections"), names=as_list(names))}
+    rows = database.rows(load("known_collections"), names=as_list(names))
+    checksums = catalog.checksums(database, [number for _, number, _, _ in rows])
+    return {name: _Known(number, settings, checksums[number], is_whole) for name, number, settings, is_whole in rows}
 
 
 def collections_of(sources: Sequence[Source], name: str | None) -> tuple[list[Group], IngestReport]:

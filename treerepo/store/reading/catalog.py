@@ -140,16 +140,26 @@ def select_one(database: Database, name: str | None) -> Cluster:
     return clusters[0]
 
 
+def checksums(database: Database, collection_ids: Sequence[int]) -> dict[int, list[str]]:
+    """Of each one's files, in order. They are gathered here, since DuckDB cannot spill a list for each of a million."""
+    found: dict[int, list[str]] = {number: [] for number in collection_ids}
+    sql = f"SELECT collection_id, sha256 FROM _store.source WHERE {among('collection_id')} ORDER BY source"
+    for number, checksum in database.rows(sql, ids=as_list(list(found))) if found else ():
+        found[number].append(checksum)
+    return found
+
+
 def origins(database: Database, cluster_ids: Sequence[int]) -> dict[int, tuple[str, ...]]:
     """What each cluster has in common with its copies in other files, whatever they were renamed to."""
     sql = f"""
-        SELECT cluster_id, regexp_replace(k.name, '@[^@/]*$', '') || c.name[length(k.name) + 1 :], settings, checksums
+        SELECT collection_id, cluster_id, regexp_replace(k.name, '@[^@/]*$', '') || c.name[length(k.name) + 1 :],
+            settings
         FROM (FROM _store.cluster WHERE {among("cluster_id")}) AS c
         JOIN _store.collection AS k USING (collection_id)
-        JOIN (SELECT collection_id, string_agg(sha256 ORDER BY source) AS checksums FROM _store.source GROUP BY 1)
-            USING (collection_id)
     """
-    return {number: tuple(rest) for number, *rest in database.rows(sql, ids=as_list(cluster_ids))}
+    rows = database.rows(sql, ids=as_list(cluster_ids))
+    files = {number: ",".join(its) for number, its in checksums(database, [row[0] for row in rows]).items()}
+    return {number: (name, settings, files[collection]) for collection, number, name, settings in rows}
 
 
 def files_of(database: Database, cluster: Cluster) -> tuple[int, int]:

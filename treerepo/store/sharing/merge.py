@@ -48,10 +48,13 @@ class _Held:
 
 
 def _collections(database: Database) -> dict[str, _Held]:
-    rows = database.rows(load("merge_collections"))
-    return {
-        name: _Held(number, (settings, checksums), suffixes) for name, number, settings, checksums, suffixes in rows
-    }
+    rows = database.rows("SELECT collection_id, name, settings FROM _store.collection ORDER BY collection_id")
+    checksums = catalog.checksums(database, [number for number, _, _ in rows])
+    held = {name: _Held(number, (settings, checksums[number]), []) for number, name, settings in rows}
+    sql = "SELECT k.name, c.name FROM _store.cluster AS c JOIN _store.collection AS k USING (collection_id)"
+    for name, cluster in database.rows(sql):
+        held[name].suffixes.append(cluster[len(name) :])
+    return held
 
 
 def _settle_names(target: Database, other: Database, report: MergeReport) -> tuple[dict[int, str], dict[int, int]]:
