@@ -12,7 +12,7 @@ import numpy as np
 from treerepo.cli.main import run as run_here
 
 from benchmarks.measure import report
-from benchmarks.simulate import Taxonomy, write_dated_trees, write_tree_set
+from benchmarks.simulate import Taxonomy, write_dated_trees
 
 # Trees in a cluster, their leaves, and clusters.
 SIZES = {"usual": (200, 100, 20), "trees": (2000, 100, 20), "leaves": (200, 1000, 20), "clusters": (200, 100, 200)}
@@ -96,13 +96,9 @@ def _times(folder: Path, size: tuple[int, int, int]) -> list[float]:
 
 
 def _larger_still(folder: Path) -> None:
-    """Where the usual sizes are too small to show what one more leaf, cluster or tree costs."""
+    """Where the usual sizes are too small to show what one more cluster or tree costs."""
     folder.mkdir()
     with chdir(folder):
-        for n_leaves in (1000, 10_000, 100_000):
-            write_tree_set(Path("set.nwk"), 50, n_leaves)
-            seconds = _seconds("consensus set.nwk --method greedy")
-            report(f"`consensus FILE --method greedy`, 50 trees of {n_leaves:,} leaves", f"{seconds:.2f} s")
         _write_inputs(_TREES_PER_FAMILY * 5, 50, 2000)
         for command in COMMANDS[:2]:
             _seconds(command)
