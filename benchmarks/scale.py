@@ -97,9 +97,8 @@ def _compare(paths: list[Path], lists: list[list[list[str]]]) -> None:
                 lambda: median_seconds(lambda: large.query(next(sources[1])), _REPEATS),
             )
             figure = f"{after * 1000:.0f} ms and {before * 1000:.0f} ms: {after / before:.2f}x"
-            report(
-                f"81 names at {MILLIONS[-1]} million against {MILLIONS[0]}, {when}", figure, "2x", after <= 2 * before
-            )
+            what = f"81 names at {MILLIONS[-1]} million against {MILLIONS[0]}, {when}"
+            report(what, figure, "100 ms, 2x", after < 0.1 and after <= 2 * before)
 
         usual = [repeat(its[0]) for its in (lists[0], lists[-1])]
         compare("in the first queries", *usual)
