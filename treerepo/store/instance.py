@@ -27,6 +27,7 @@ ROW_GROUP_SIZE = 8192
 BLOCK_SIZE = 65536
 # Up to this many keys of a join are pushed into the other side's scan, to skip row groups or use an index.
 _PUSHED_KEYS = 20_000
+BYTES_ALLOWED = "SELECT parse_formatted_bytes(current_setting('memory_limit'))"
 
 # DuckDB 1.5 replays the row groups that were written ahead of a commit even if the commit never reached the log
 # (duckdb/duckdb#25931). So a write either logs plain rows, or writes ahead and commits by a checkpoint with no log.
@@ -156,9 +157,8 @@ class Instance:
     def raise_limit(self) -> bool:
         """Threefold, up to DuckDB's own default. Says whether there was room for that."""
         assert self.root is not None
-        sql = "SELECT parse_formatted_bytes(current_setting('memory_limit'))"
         with duckdb.connect() as fresh:
-            [(now,)], [(most,)] = self.root.execute(sql).fetchall(), fresh.execute(sql).fetchall()
+            [(now,)], [(most,)] = (its.execute(BYTES_ALLOWED).fetchall() for its in (self.root, fresh))
         if has_room := bool(now < 0.9 * most):
             self.root.execute(f"SET memory_limit = '{min(3 * now, most)}B'")
         return has_room

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from treerepo.arrays import Int32s, equal_runs, numpy_type, run_offsets, to_arrow, to_numpy
 from treerepo.store.database import Database, among, as_list
+from treerepo.store.instance import BYTES_ALLOWED
 
 _MOST_ROWS_WITH_TEXT = 2_000_000
 _ONLY_NUMBERS = ("posting", "leaf", "taxon_key")
 # Such a row takes about 12 bytes, so a table may have a sixteenth of the memory that DuckDB allows itself.
-_MOST_ROWS_OF_NUMBERS = "SELECT parse_formatted_bytes(current_setting('memory_limit')) // (16 * 12)"
+_MOST_ROWS_OF_NUMBERS = f"{BYTES_ALLOWED} // (16 * 12)"
 # How many can be read whole in the time of one lookup. Keys are hashed as they are read.
 _ROWS_PER_LOOKUP, _KEYS_PER_LOOKUP = 300_000, 50_000
 
