@@ -4,6 +4,7 @@ import json
 import random
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import dendropy
 import duckdb
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 from strategies import random_tree, randoms, similar_trees, taxa
 
 import treerepo
+from treerepo.trees import forest
 
 SETS = ["onekp_genetrees", "song_mammals_genetrees"]
 COUNTS = ("n_decisive", "n_concordant", "n_alt1", "n_alt2", "n_other")
@@ -260,6 +262,22 @@ def test_the_files_that_concordance_writes(cli, write):
     assert (figure.count("<polygon"), "E&lt;x&gt;" in figure, ">concordant<" in figure) == (3 * 2 + 2, True, True)
     by_consensus = cli("concordance", "t.nwk", "--tree", "r.nwk", "--consensus", "--format", "json").json
     assert [(row["n_decisive"], row["gcf"]) for row in by_consensus] == [(1, 100)] * 2
+
+
+def test_a_branch_is_named_by_its_smaller_side_or_else_by_the_first_label(cli, write):
+    write("t.nwk", "((((F,E),D),C),(B,A));")
+    rows = cli("concordance", "t.nwk", "--tree", "t.nwk", "--format", "json").json
+    assert [row["taxa"] for row in rows] == [["E", "F"], ["A", "B", "C"], ["A", "B"]]
+
+
+def test_a_larger_reference_does_not_have_its_names_listed_more_often(write):
+    counts = []
+    for n_taxa in (10, 100):
+        write("t.nwk", random_tree(random.Random(1), taxa(n_taxa)).text() + ";")
+        with treerepo.open("t.nwk") as repo, mock.patch.object(forest, "plain_names", wraps=forest.plain_names) as made:
+            repo.draw(repo.concordance(tree="t.nwk"))
+        counts.append(made.call_count)
+    assert counts[0] == counts[1] > 0
 
 
 def test_a_reference_is_matched_by_label_before_species(write, caplog):

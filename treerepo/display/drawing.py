@@ -107,7 +107,7 @@ def draw(opened: Opened, subject: object, out: StrPath | None, options: DrawOpti
     shown = shown._replace(tree=_with_taxa(shown.tree, lit_labels | root_labels))
     shown = _rerooted(shown, outgroup) if has_root and not shown.is_consensus else shown
     tree = without_weak_edges(shown.tree, options.min_support, np.array([not shown.rooted]))
-    leaves = [tree.leaf_names()[leaf] for leaf in tree.leaves.tolist()]
+    leaves = tree.names_in_order()
     style = Style(
         shown.rooted,
         shown.name,

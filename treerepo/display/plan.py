@@ -136,9 +136,9 @@ class Plan:
 
     def names(self) -> list[Text]:
         """Of the leaves, not yet placed."""
-        leaves, colours = self.tree.leaf_names(), self.style.colours.of_label if self.style.colours else {}
+        colours = self.style.colours.of_label if self.style.colours else {}
         texts = []
-        for leaf in (leaves[label] for label in self.tree.leaves.tolist()):
+        for leaf in self.tree.names_in_order():
             (words, italic), is_lit = shown_name(leaf), (leaf.taxon or taxon_name(leaf.label)) in self.style.highlighted
             texts.append(
                 Text(

@@ -110,6 +110,11 @@ class Forest:
     def leaf_names(self) -> Sequence[LeafName]:
         return self.identities or plain_names(self.labels)
 
+    def names_in_order(self) -> list[LeafName]:
+        """One for each leaf, where `leaf_names` has one for each label."""
+        names = self.leaf_names()
+        return [names[leaf] for leaf in self.leaves.tolist()]
+
     def tree_of(self, level: Level) -> Int64s:
         """The tree that each leaf, internal node or node is in."""
         return np.repeat(np.arange(len(self)), sizes_of(self.offsets(level)))

@@ -77,10 +77,9 @@ class Branches:
         inside = np.zeros(len(self.tree.leaves), np.bool_)
         inside[mid if pairing == 2 else lo : mid if pairing == 1 else hi] = True
         inside[third_lo:third_hi] = pairing > 0
-        ours, others = (
-            [self.tree.labels[leaf] for leaf in self.tree.leaves[its].tolist()] for its in (inside, ~inside)
-        )
-        return sorted(ours if self.rooted else min(ours, others, key=lambda side: (len(side), min(side))))
+        sides = [inside] if self.rooted else [its for its in (inside, ~inside) if 2 * its.sum() <= len(its)]
+        labelled = (sorted(self.tree.labels[leaf] for leaf in self.tree.leaves[its].tolist()) for its in sides)
+        return min(labelled, key=lambda side: side[:1])
 
     def stances(self, trees: Forest, places: Int32s, threads: int = 1) -> Iterator[Stances]:
         """`places` gives each of the trees' labels its place among the reference's leaves, or their number."""

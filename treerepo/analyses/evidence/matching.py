@@ -29,7 +29,7 @@ def matched_leaves(database: Database, reference: Forest, shown: str, exact: boo
     A stored leaf goes by its label, else by its taxon, else as a query would find it. Last, a reference's label
     that has a species and more, and alone has that species, takes it in the clusters that have no better match.
     """
-    leaves = [reference.leaf_names()[leaf] for leaf in reference.leaves.tolist()]
+    leaves = reference.names_in_order()
     labels = dict(enumerate(taxon_name(leaf.label or leaf.taxon) for leaf in leaves))
     if repeated := [label for label, count in Counter(labels.values()).items() if count > 1 or not label]:
         raise InputError(f"{shown} must give each leaf a label of its own, and has {a_few(repeated)}.")
