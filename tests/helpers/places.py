@@ -8,6 +8,6 @@ LOCI = ROOT / "examples/loci"
 CORPUS = ROOT.parent / "shared/corpus"
 
 
-def released_file(name="lab.duckdb"):
-    """As the first release wrote it."""
-    return lzma.decompress(next((ROOT / "tests/released").rglob(f"{name}.xz")).read_bytes())
+def released_file(name="lab.duckdb", release=1):
+    """As the release of that format wrote it."""
+    return lzma.decompress((ROOT / f"tests/released/format_{release}/{name}.xz").read_bytes())

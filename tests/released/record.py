@@ -88,6 +88,56 @@ QUESTIONS = [
 ]
 
 
+# What the second release added: studies, dated trees, species in labels, and the commands that weigh trees.
+MORE_INPUTS = {
+    "dated.nex": "#NEXUS\nbegin trees;"
+    + "".join(
+        f"tree STATE_{n} = [&R] (((Zea_mays:{n},Oryza_sativa:{n}):1,Avena_sativa:{n + 1}):2,Poa_annua:{n + 3});"
+        for n in (1, 2, 4)
+    )
+    + "end;",
+    "loci.nwk": "((Zea_mays,Oryza_sativa),(Poa_annua,Poa_pratensis),Avena_sativa);\n" * 3
+    + "((Zea_mays,Poa_annua),(Oryza_sativa,Poa_pratensis),Triticum_aestivum);\n",
+    "studies.csv": "file,study,authors,year,title,doi,marker\n"
+    "published.nwk,S1,Made up,2001,Grasses,10.0/a,ITS\ndated.nex,S2,Made up,2020,Ages,10.0/b,rbcL\n",
+    "species.nwk": "((Zea_mays,Oryza_sativa),(Poa_annua,Poa_pratensis),Avena_sativa);",
+}
+MORE_WRITES = [
+    "ingest lab.duckdb dated.nex",
+    "ingest lab.duckdb loci.nwk",
+    "annotate lab.duckdb studies.csv",
+    WRITES[-1],
+]
+MORE_QUESTIONS = [
+    f"query REPO {GRASSES} --where 'year > 2010' --format json",
+    f"query REPO {GRASSES} --per-study --min-splits 1 --format json",
+    "clade REPO 'Zea mays' 'Oryza sativa' --format json",
+    "clade REPO Poa --min-support 70 --format json",
+    "concordance REPO --tree species.nwk --format json",
+    "concordance REPO boot loci --tree species.nwk --consensus --format json",
+    "supertree REPO loci",
+    "supertree REPO boot loci dated",
+    "supertree REPO boot loci --replicates",
+    "supertree REPO --taxon 'Zea mays' --taxon 'Oryza sativa' --taxon Poa --taxon 'Avena sativa'",
+    "consensus REPO dated --format json",
+    "export REPO dated boot --taxon Poa --taxon maize --taxon 'Oryza sativa' --outgroup 'Zea mays'",
+    "distance REPO loci --against species.nwk --format json",
+    "mrp REPO loci boot --consensus --by-taxon",
+    "duplications REPO genes --format json",
+    *(
+        f"sql REPO {shlex.quote(f'FROM ({query}) ORDER BY ALL')} --format json"
+        for query in ("FROM study", "FROM clade(['Zea mays', 'Oryza sativa'])", f"FROM ranked_hits({LIST})")
+    ),
+]
+
+
+def recipe(release):
+    """The inputs, the commands that write and the questions of a release, by its format."""
+    if release == 1:
+        return INPUTS, WRITES, QUESTIONS
+    return INPUTS | MORE_INPUTS, WRITES + MORE_WRITES, QUESTIONS + MORE_QUESTIONS
+
+
 def printed(words):
     with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "utf-8")) as out:
         assert run(words) == 0, words
@@ -164,13 +214,14 @@ def public_names(path):
 
 
 def record(folder):
+    inputs, writes, questions = recipe(int(folder.name.removeprefix("format_")))
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         Path("taxdump").mkdir()
-        for name, text in INPUTS.items():
+        for name, text in inputs.items():
             Path(name).write_text(text, "utf-8")
-        for line in WRITES:
+        for line in writes:
             printed(shlex.split(line))
-        answers = ",\n".join(f"{json.dumps(q)}: {json.dumps(answer(q, 'lab.duckdb'))}" for q in QUESTIONS)
+        answers = ",\n".join(f"{json.dumps(q)}: {json.dumps(answer(q, 'lab.duckdb'))}" for q in questions)
         (folder / "answers.json").write_text(f"{{\n{answers}\n}}\n")
         (folder / "public.txt").write_text("\n".join(public_names("lab.duckdb")) + "\n")
         for name in ("lab.duckdb", "snapshot.duckdb"):
