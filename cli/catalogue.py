@@ -4,13 +4,16 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
+
+from .options import HIDDEN_SYNONYMS
 
 # Each with its module and function, which is imported only when it is needed.
 GROUPS: dict[str, dict[str, str]] = {
     "Store trees": {
         "ingest": "ingest.ingest",
         "annotate": "ingest.annotate",
+        "set": "contents.set_facts",
         "taxonomy": "names.taxonomy",
         "info": "contents.info",
         "list": "contents.list_clusters",
@@ -47,6 +50,7 @@ GROUPS: dict[str, dict[str, str]] = {
 }
 EXAMPLES = {
     "ingest": ["lab.duckdb examples/loci", "lab.duckdb examples/loci/ITS.nwk --name its --burnin 25%"],
+    "set": ["lab.duckdb ITS matK --kind replicates"],
     "query": ["lab.duckdb -f examples/species.txt --limit 10", 'lab.duckdb "Zea mays" Oryza Avena Triticum'],
     "supertree": ["lab.duckdb -f examples/species.txt --report edges.tsv", "lab.duckdb --out grasses.nwk"],
     "clade": ["lab.duckdb Triticum Secale Hordeum", "lab.duckdb Zea Sorghum --among examples/species.txt"],
@@ -73,3 +77,10 @@ class GroupedHelp(TyperGroup):
             summaries = {name: (self.commands[name].help or "").split("\n\n")[0] for name in names}
             with formatter.section(heading):
                 formatter.write_dl([(name.ljust(width), summary) for name, summary in summaries.items()])
+
+
+class CommandHelp(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        for parameter in self.params:
+            parameter.opts = [name for name in parameter.opts if name not in HIDDEN_SYNONYMS]
+        super().format_help(ctx, formatter)

@@ -1,12 +1,15 @@
-"""`info`, `list` and `remove`."""
+"""`info`, `list`, `set` and `remove`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from treerepo.messages import a_few, counted, log
+from treerepo.options.storing import SetOptions
 
-from .options import Format, Out, ReadRepo, TableFormat, WriteRepo, changing, reading
+from .declaring import Flag
+from .opening import changing, reading
+from .options import Format, Out, ReadRepo, TableFormat, WriteRepo, flags
 from .output import chosen_format, destination, write_arrow, write_json, write_table
 from .terminal import printable
 
@@ -31,6 +34,21 @@ def list_clusters(repo: ReadRepo, table_format: Format = None, out: Out = None) 
     """List the clusters, in order of ingest."""
     with reading(repo) as repository:
         write_arrow(repository.clusters(), table_format, out)
+
+
+@flags(SetOptions, kind=Flag("What its trees are to each other."))
+def set_facts(
+    repo: WriteRepo,
+    collections: Annotated[list[str], typer.Argument(metavar="COLLECTION", help="Collection names, or globs.")],
+    **options: Any,
+) -> None:
+    """Correct the kind of collections, or say their time unit.
+
+    A gene tree is a cluster by itself, and replicates with the same leaves are one, so clusters may be renamed.
+    """
+    with changing(repo) as repository:
+        changed = repository.set(collections, **options)
+    log.info("Changed %s: %s.", counted(len(changed), "collection"), a_few(changed))
 
 
 def remove(

@@ -1,36 +1,34 @@
 """`clade`, `concordance` and `supertree`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, TextIO
+from typing import Annotated, Any, TextIO
 
 import typer
 
 import treerepo
+from treerepo.formats import suffixes
 from treerepo.messages import a_few, counted, log
+from treerepo.options.analysing import CladeOptions, ConcordanceOptions, SupertreeOptions
 from treerepo.studies import short_citation
 
-from .export import chosen_taxa
-from .names import NameFile, Names, gather_names
+from .declaring import Flag
+from .opening import chosen_taxa, gather_names, named_clusters, reading
 from .options import (
-    Also,
+    SCHEDULER,
     Clusters,
     Column,
-    ExactNames,
     Format,
-    MinSupport,
+    NameFile,
+    Names,
     Out,
     ReadRepo,
-    Rooted,
-    Scheduler,
-    Seed,
+    ResultFormat,
     TableFormat,
-    Where,
-    output_file,
-    reading,
-    reading_several,
+    Taxa,
+    flags,
+    written,
 )
-from .output import chosen_format, destination, tree_format, write_aligned, write_arrow, write_newicks
-from .tree_sets import ListedTaxa, ListFile, MinOverlap
+from .output import chosen_format, destination, write_aligned, write_arrow, write_result
 
 _SHOWN_ROWS = 10
 _SOLVERS = {"quartets": "The quartet solver", "raxml": "RAxML", "iqtree": "IQ-TREE", "scs": "sc-supertree"}
@@ -44,11 +42,11 @@ def _totals(counts: dict[str, int]) -> str:
     return "{supports:,} for, {conflicts:,} against, {unresolved:,} unresolved".format(**counts)
 
 
-def _write_verdicts(found: "treerepo.CladeVerdicts", file: TextIO) -> None:
+def _write_verdicts(result: "treerepo.CladeVerdicts", file: TextIO) -> None:
     rows: list[dict[str, Any]] = []
-    for verdict in found.n_trees:
-        its = [row for row in found.clusters.to_pylist() if row["verdict"] == verdict]
-        rows += its[:_SHOWN_ROWS] if file.isatty() else its
+    for verdict in result.n_trees:
+        of_verdict = [row for row in result.clusters.to_pylist() if row["verdict"] == verdict]
+        rows += of_verdict[:_SHOWN_ROWS] if file.isatty() else of_verdict
     cells = {
         "verdict": [row["verdict"] for row in rows],
         "cluster": [row["cluster"] for row in rows],
@@ -61,59 +59,51 @@ def _write_verdicts(found: "treerepo.CladeVerdicts", file: TextIO) -> None:
     cells = {name: values for name, values in cells.items() if any(value not in (None, "") for value in values)}
     numeric = [name in ("taxa", "for", "against") for name in cells]
     write_aligned(list(cells), list(zip(*cells.values(), strict=True)), file, numeric)
-    if len(rows) < len(found.clusters):
-        file.write(f"{len(rows)} of {counted(len(found.clusters), 'cluster')}. --format tsv shows all.\n")
+    if len(rows) < len(result.clusters):
+        file.write(f"{len(rows)} of {counted(len(result.clusters), 'cluster')}. --format tsv shows all.\n")
 
 
+@flags(
+    CladeOptions,
+    among=Flag("Judge on the taxa in this list only.", "FILE", type=Path | None),
+    require_all=Flag("Only trees that have the whole group."),
+    scheduler=SCHEDULER,
+)
 def clade(
     repo: ReadRepo,
     names: Names = None,
     file: NameFile = None,
     column: Column = None,
-    among: Annotated[Path | None, typer.Option(metavar="FILE", help="Judge on the taxa in this list only.")] = None,
-    clusters: Annotated[
-        list[str] | None, typer.Option("--cluster", metavar="CLUSTER", help="Ask only this one; repeat it for more.")
-    ] = None,
-    min_support: MinSupport = 0,
-    require_all: Annotated[bool, typer.Option("--require-all", help="Only trees that have the whole group.")] = False,
-    rooted: Rooted = None,
-    exact_names: ExactNames = False,
-    also: Also = None,
-    scheduler: Scheduler = None,
     table_format: Format = None,
     out: Out = None,
+    **options: Any,
 ) -> None:
     """Say whether a group is monophyletic, and which trees and studies are for and against it.
 
     A tree is judged on the leaves that it has. One with under two of the group, or two others, has no row.
     """
     group = gather_names(repo, names, file, column)
-    listed = gather_names(repo, None, among, None) if among else None
-    with reading_several(repo, also, scheduler) as (repository, others):
-        found = repository.clade(
-            group,
-            among=listed,
-            clusters=clusters or (),
-            min_support=min_support,
-            require_all=require_all,
-            rooted=rooted,
-            exact_names=exact_names,
-            also=others,
-        )
-    if chosen_format(table_format, out) is not TableFormat.table:
-        write_arrow(found.clusters, table_format, out)
-    elif len(found.clusters):
+    options |= {"among": gather_names(repo, None, options["among"], None)} if "among" in options else {}
+    style = chosen_format(table_format, out)
+    with reading(repo, options) as repository:
+        result = repository.clade(group, **options)
+    if style is not TableFormat.table:
+        write_arrow(result.clusters, table_format, out)
+    elif len(result.clusters):
         with destination(out) as stream:
-            _write_verdicts(found, stream)
-    if not len(found.clusters):
-        log.info("No tree can tell: none has %s of the group and enough other taxa.", "all" if require_all else "two")
+            _write_verdicts(result, stream)
+    if not len(result.clusters):
+        log.info(
+            "No tree can tell: none has %s of the group and enough other taxa.",
+            "all" if "require_all" in options else "two",
+        )
         return
-    log.info("Trees: %s.", _totals(found.n_trees))
-    if sum(found.n_studies.values()) > 1:
-        log.info("Studies: %s.", _totals(found.n_studies))
+    log.info("Trees: %s.", _totals(result.n_trees))
+    if sum(result.n_studies.values()) > 1 and result.n_studies != result.n_trees:
+        log.info("Studies: %s.", _totals(result.n_studies))
 
 
-def _write_branches(found: "treerepo.Concordance", file: TextIO) -> None:
+def _write_branches(result: "treerepo.Concordance", file: TextIO) -> None:
     header = ["branch", "trees", "same", "alt1", "alt2", "other", "gCF", "q1", "taxa"]
     counts = ("branch", "n_decisive", "n_concordant", "n_alt1", "n_alt2", "n_other")
     rows = [
@@ -122,37 +112,28 @@ def _write_branches(found: "treerepo.Concordance", file: TextIO) -> None:
             *("" if row[name] is None else f"{row[name]:.{digits}f}" for name, digits in (("gcf", 1), ("q1", 2))),
             _in_short(row["taxa"]),
         ]
-        for row in found.branches.to_pylist()
+        for row in result.branches.to_pylist()
     ]
     write_aligned(header, rows, file, [name != "taxa" for name in header])
 
 
+@flags(
+    ConcordanceOptions,
+    rooted=Flag("Whether a tree must also have its root where the reference has.", names="--rooted/--unrooted"),
+)
 def concordance(
     repo: ReadRepo,
     tree: Annotated[Path, typer.Option(metavar="FILE", help="The reference, such as a species tree.")],
     clusters: Clusters = None,
-    min_support: MinSupport = 0,
-    consensus: Annotated[
-        bool, typer.Option("--consensus", help="Use each cluster's consensus, not its trees.")
-    ] = False,
-    rooted: Annotated[
-        bool,
-        typer.Option("--rooted/--unrooted", help="Whether a tree must also have its root where the reference has."),
-    ] = False,
-    per_tree: Annotated[
-        Path | None, typer.Option(metavar="FILE", callback=output_file, help="Write each tree's slice of each branch.")
-    ] = None,
-    annotated: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", callback=output_file, help="Write the reference with the figures: .nwk or .nex."),
-    ] = None,
-    figure: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", callback=output_file, help="Draw a pie on each branch: .svg, .pdf or .png."),
-    ] = None,
-    exact_names: ExactNames = False,
+    per_tree: Annotated[Path | None, written("Write each tree's slice of each branch.")] = None,
+    annotated: Annotated[Path | None, written("Write the reference with the figures: .nwk or .nex.")] = None,
+    figure: Annotated[Path | None, written("Draw a pie on each branch: .svg, .pdf or .png.")] = None,
+    taxa: Taxa = None,
+    file: NameFile = None,
+    column: Column = None,
     table_format: Format = None,
     out: Out = None,
+    **options: Any,
 ) -> None:
     """Count the trees that have each branch of a reference, and those that have each of its rivals.
 
@@ -162,77 +143,58 @@ def concordance(
         from treerepo.display.figure import figure_kind
 
         figure_kind(figure)
-    with reading(repo) as repository:
-        found = repository.concordance(
-            clusters or (),
-            tree=tree,
-            min_support=min_support,
-            consensus=consensus,
-            rooted=rooted,
-            per_tree=bool(per_tree),
-            exact_names=exact_names,
-        )
+    style, chosen, kept = (
+        chosen_format(table_format, out),
+        named_clusters(repo, clusters, options),
+        chosen_taxa(repo, taxa, file, column),
+    )
+    with reading(repo, options) as repository:
+        result = repository.concordance(chosen, tree=tree, taxa=kept, per_tree=bool(per_tree), **options)
         if figure:
-            repository.draw(found, figure, lengths=False)
+            repository.draw(result, figure, lengths=False)
     if per_tree:
-        write_arrow(found.per_tree(), None, per_tree)
+        write_arrow(result.per_tree(), None, per_tree)
     if annotated:
-        found.write_tree(annotated)
-    if chosen_format(table_format, out) is TableFormat.table:
+        result.write_tree(annotated)
+    if style is TableFormat.table:
         with destination(out) as stream:
-            _write_branches(found, stream)
+            _write_branches(result, stream)
     else:
-        write_arrow(found.branches, table_format, out)
-    log.info("Compared %s as %s.", counted(found.n_trees, "tree"), "rooted" if rooted else "unrooted")
+        write_arrow(result.branches, table_format, out)
+    log.info("Compared %s as %s.", counted(result.n_trees, "tree"), "rooted" if result.rooted else "unrooted")
 
 
+@flags(
+    SupertreeOptions,
+    solver=Flag("Default: quartets, which is built in."),
+    replicates=Flag("Use all the trees of each set of replicates, or its consensus.", names="--replicates/--consensus"),
+    scheduler=SCHEDULER,
+)
 def supertree(
     repo: ReadRepo,
     clusters: Clusters = None,
-    taxa: ListedTaxa = None,
-    taxa_file: ListFile = None,
+    taxa: Taxa = None,
+    file: NameFile = None,
     column: Column = None,
-    min_overlap: MinOverlap = 3,
-    where: Where = None,
-    exact_names: ExactNames = False,
-    solver: Annotated[
-        Literal["quartets", "raxml", "iqtree", "scs"], typer.Option(help="The first is built in.")
-    ] = "quartets",
-    replicates: Annotated[
-        bool, typer.Option("--replicates", help="Use every tree, not each cluster's consensus.")
-    ] = False,
-    rooted: Rooted = None,
-    seed: Seed = 0,
-    report: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", callback=output_file, help="Write who is for and against each edge here."),
-    ] = None,
-    also: Also = None,
-    scheduler: Scheduler = None,
+    report: Annotated[Path | None, written("Write who is for and against each edge here: .tsv, .csv or .json.")] = None,
+    asked: ResultFormat = None,
     out: Out = None,
+    **options: Any,
 ) -> None:
     """Join gene trees, or all the trees for a list of species, into one tree in Newick.
 
     Each study has one vote. An internal label is the percentage for the edge, of the votes for and against it.
     """
-    names = chosen_taxa(repo, taxa, taxa_file, column)
-    with reading_several(repo, also, scheduler) as (repository, others):
-        tree = repository.supertree(
-            clusters or (),
-            taxa=names,
-            min_overlap=min_overlap,
-            where=where,
-            exact_names=exact_names,
-            solver=solver,
-            rooted=rooted,
-            replicates=replicates,
-            seed=seed,
-            also=others,
-        )
+    form, report_style = (
+        suffixes.chosen_format(asked, out, suffixes.RESULT_FORMATS, "newick"),
+        chosen_format(None, report),
+    )
+    chosen, kept = named_clusters(repo, clusters, options), chosen_taxa(repo, taxa, file, column)
+    with reading(repo, options) as repository:
+        tree = repository.supertree(chosen, taxa=kept, **options)
     if report:
-        write_arrow(tree.edges, None, report)
-    with destination(out) as file:
-        write_newicks([tree.newick], tree.rooted, tree_format(out) or "newick", file)
+        write_arrow(tree.edges, report_style, report)
+    write_result(tree, form, out)
     log.info(
         "%s joined %s%s into %s tree of %s. Sources contradict %d of its %s; --report FILE says which.",
         _SOLVERS[tree.solver],

@@ -1,26 +1,35 @@
 """The `treerepo` program: its commands, and how errors become messages and exit codes."""
 
 import gc
+import inspect
 import logging
 import os
 import sys
-from itertools import pairwise
-from pathlib import Path
-from typing import Annotated
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Annotated, Any
 
 import typer
 
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.formats.streams.in_use import one_command
-from treerepo.messages import log
+from treerepo.messages import log, spelling_options
+from treerepo.options.storing import OpenOptions
 
-from .catalogue import EXAMPLES, GroupedHelp, commands
-from .options import burnin_in, for_tree_files, limits
+from .catalogue import EXAMPLES, CommandHelp, GroupedHelp, commands
+from .declaring import Flag, with_parameters
+from .opening import for_tree_files, limits
+from .options import FOR_TREE_FILES, ReadRepo, as_flag, refuse_short_o
 from .terminal import printable
 
-_FOR_TREE_FILES = ("--burnin", "--taxon-map", "--taxon-pattern")
-# Of these, ingest has those options itself, and the others must refuse them.
-_READ_NO_TREE_FILES = ("ingest", "annotate", "taxonomy", "remove", "merge", "compact", "upgrade", "perfect")
+_EVERYWHERE = {
+    "debug": Flag("Show tracebacks.", type=bool, default=False),
+    "threads": Flag("Use this many cores.", "N"),
+    "memory_limit": Flag("Such as 2GB.", "SIZE", type=str | None),
+    "wait": Flag("How long to wait for a locked repository. Default: an hour.", "SECONDS"),
+}
+_NOT_OUTPUT = Flag("", names="-o", type=str | None, callback=refuse_short_o, hidden=True)
+_debugging: list[bool] = []
 
 
 def _show_version(asked: bool) -> None:
@@ -31,38 +40,45 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-def _options(
+def _program_options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks; works anywhere on the line.")] = False,
-    threads: Annotated[
-        int | None, typer.Option(metavar="N", help="Use this many cores; works anywhere on the line.")
-    ] = None,
-    memory_limit: Annotated[
-        str | None, typer.Option(metavar="SIZE", help="Such as 2GB; works anywhere on the line.")
-    ] = None,
-    wait: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS", help="For a locked repository; an hour by default. Works anywhere on the line."
-        ),
-    ] = None,
-    burnin: Annotated[
-        str, typer.Option(metavar="COUNT|FRACTION", help="As in ingest, for tree files that stand in for a repository.")
-    ] = "0",
-    taxon_map: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Likewise; all three work anywhere on the line.")
-    ] = None,
-    taxon_pattern: Annotated[str | None, typer.Option(metavar="REGEX", help="Likewise.")] = None,
 ) -> None:
-    limits.update({"threads": threads, "memory_limit": memory_limit, "wait": wait})
-    for_tree_files.update({"burnin": burnin_in(burnin), "taxon_map": taxon_map, "taxon_pattern": taxon_pattern})
+    pass
+
+
+def _with_common_flags(command: Callable[..., None], *, is_program: bool = False) -> Callable[..., None]:
+    """They can stand before the command or after it. Those for tree files are shown where they have an effect."""
+    own = inspect.signature(command).parameters
+    reads_tree_files = "repo" in own and own["repo"].annotation == ReadRepo
+    flags = {name: replace(flag, hidden=not is_program) for name, flag in _EVERYWHERE.items()}
+    if reads_tree_files or is_program:
+        flags |= {
+            name: replace(flag, help=f"{flag.help} Only for tree files.", hidden=is_program)
+            for name, flag in FOR_TREE_FILES.items()
+        }
+    flags |= {} if is_program or "overlap" in own else {"short_o": _NOT_OUTPUT}
+
+    def run(values: dict[str, Any], typed: dict[str, Any]) -> None:
+        _debugging.extend([True] * typed.pop("debug", False))
+        if "short_o" in typed:
+            raise UsageError("-o is the overlap type of a query, and has no effect here.")
+        for name, value in typed.items():
+            (limits if name in _EVERYWHERE else for_tree_files)[name] = flags[name].parsed(value)
+        if not (reads_tree_files or is_program or "burnin" in own) and for_tree_files:
+            raise UsageError(
+                f"{as_flag(min(for_tree_files), None)} is for tree files, which this command does not read."
+            )
+        command(**values)
+
+    types = {column.name: column.type for column in fields(OpenOptions)}
+    return with_parameters(command, [flag.parameter(name, types.get(name)) for name, flag in flags.items()], run)
 
 
 def _program(only: str = "") -> typer.Typer:
     """Typer takes a millisecond to set up each command, so a line that starts with one gets just that."""
     program = typer.Typer(
-        help="A repository for phylogenetic trees in one DuckDB file.",
-        callback=_options,
+        help="A repository for phylogenetic trees in one DuckDB file. These options also work after a command.",
+        callback=_with_common_flags(_program_options, is_program=True),
         cls=GroupedHelp,
         no_args_is_help=True,
         add_completion=False,
@@ -72,7 +88,8 @@ def _program(only: str = "") -> typer.Typer:
     )
     for name, command in commands(only).items():
         examples = "".join(f"\n  treerepo {name} {line}" for line in EXAMPLES.get(name, ()))
-        program.command(name, epilog=f"\b\nFor example:{examples}" if examples else None)(command)
+        epilog = f"\b\nFor example:{examples}" if examples else None
+        program.command(name, cls=CommandHelp, epilog=epilog)(_with_common_flags(command))
     return program
 
 
@@ -83,25 +100,6 @@ def __getattr__(name: str) -> typer.Typer:
     return _program()
 
 
-def _limits_first(words: list[str]) -> list[str]:
-    """Typer takes the program's own options only before the command."""
-    own, for_files, others, remaining = list[str](), list[str](), [], iter(words)
-    for word in remaining:
-        if (flag := word.split("=")[0]) in ("--threads", "--memory-limit", "--wait", *_FOR_TREE_FILES):
-            (for_files if flag in _FOR_TREE_FILES else own).extend(
-                [word] if "=" in word else [word, next(remaining, "")]
-            )
-        elif word != "--debug":
-            others.append(word)
-    return own + others + for_files if others[:1] and others[0] in _READ_NO_TREE_FILES else own + for_files + others
-
-
-def _check_short_o(words: list[str]) -> None:
-    for flag, value in pairwise(words):
-        if flag == "-o" and value not in ("T", "S"):
-            raise UsageError(f"-o is the overlap type of a query, T or S. To write to a file, give --out {value}.")
-
-
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
@@ -110,19 +108,18 @@ class _Notes(logging.Handler):
 
 def run(arguments: list[str]) -> int:
     """Run one command line and return its exit status."""
-    options = arguments[: arguments.index("--")] if "--" in arguments else arguments
-    debug = "--debug" in options
+    for state in (limits, for_tree_files, _debugging):
+        state.clear()
     notes = _Notes()
     log.addHandler(notes)
     log.setLevel(logging.INFO)
     try:
-        _check_short_o(options)
-        with one_command():
-            _program(*options[:1])(_limits_first(options) + arguments[len(options) :], prog_name="treerepo")
+        with one_command(), spelling_options(as_flag):
+            _program(*arguments[:1])(arguments, prog_name="treerepo")
     except SystemExit as stop:
         return int(stop.code or 0)
     except Exception as error:
-        if debug:
+        if _debugging:
             raise
         message = str(error)
         if isinstance(error, MemoryError):

@@ -1,20 +1,22 @@
-"""Arguments that several commands share."""
+"""The arguments and flags that several commands share."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import shlex
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal, TypedDict
+from typing import Annotated, Any, Literal
 
 import typer
 
-import treerepo
 from treerepo.errors import UsageError
 from treerepo.formats.streams.in_use import protect_inputs_from
 from treerepo.formats.streams.output import check_is_no_repository, is_stream
-from treerepo.formats.streams.sources import is_duckdb_file
 
-from .progress import progress_bar
+from .declaring import Flag, with_flags
+
+# These still work, but the help shows only the other name of each.
+HIDDEN_SYNONYMS = ("--taxa", "--colors", "--color-by", "--license", "--normalise")
+_IRREGULAR_FLAGS = {"min_overlap": "-k", "taxa": "-f", "file": "-f", "seed_sizes": "--seed-size"}
 
 
 class TableFormat(StrEnum):
@@ -22,6 +24,20 @@ class TableFormat(StrEnum):
     tsv = "tsv"
     csv = "csv"
     json = "json"
+
+
+def as_flag(name: str, value: object) -> str:
+    """How the library's messages spell an option on the command line."""
+    flag = (
+        "--unrooted"
+        if (name, value) == ("rooted", False)
+        else _IRREGULAR_FLAGS.get(name, "--" + name.replace("_", "-"))
+    )
+    if value is None or isinstance(value, bool):
+        return flag
+    if isinstance(value, float):
+        return f"{flag} {value:.0%}" if name == "burnin" else f"{flag} {value:g}"
+    return f"{flag} {shlex.quote(str(value))}"
 
 
 def output_file(path: Path | None) -> Path | None:
@@ -33,148 +49,108 @@ def output_file(path: Path | None) -> Path | None:
     return path
 
 
-ReadRepo = Annotated[
-    str,
-    typer.Argument(
-        metavar="REPO",
-        help="A repository; or a tree file, a folder of them or - for standard input, which take --burnin, "
-        "--taxon-map and --taxon-pattern.",
-    ),
-]
-WriteRepo = Annotated[Path, typer.Argument(metavar="REPO", help="The repository file.")]
-Format = Annotated[
-    TableFormat | None,
-    typer.Option("--format", help="Default: table on a terminal, tsv in a pipe.", case_sensitive=False),
-]
-Out = Annotated[
-    Path | None, typer.Option("--out", metavar="FILE", callback=output_file, help="Write here, not to standard output.")
-]
-Rooted = Annotated[
-    bool | None, typer.Option("--rooted/--unrooted", help="Read the trees this way, whatever the file says.")
-]
-Clusters = Annotated[
-    list[str] | None, typer.Argument(metavar="CLUSTER", help="Cluster or collection names, or globs. Default: all.")
-]
-Column = Annotated[
-    str | None, typer.Option("--column", metavar="COLUMN", help="Its column of taxa, by heading or number from 1.")
-]
-OneCluster = Annotated[str | None, typer.Argument(metavar="CLUSTER", help="Needed if there are several.")]
-ClusterOrFiles = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="[CLUSTER | FILE...]", help="Needed if there are several; or more tree files, to pool."),
-]
-Method = Annotated[Literal["majority", "strict", "greedy", "mcc", "hipstr"], typer.Option(help="Which splits to keep.")]
-Lengths = Annotated[
-    Literal["mean", "heights", "median-heights"] | None,
-    typer.Option(help="Mean lengths, or from node heights. Default: heights for a dated cluster, else mean."),
-]
-MinSupport = Annotated[float, typer.Option(metavar="PERCENT", help="Contract the edges that have less.")]
-Root = Annotated[
-    Literal["midpoint", "duplications"] | None,
-    typer.Option(help="Root every tree: in the middle of its longest path, or for the fewest duplications."),
-]
-MaxTime = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best so far.")]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
-Threshold = Annotated[
-    float, typer.Option(help="Keep splits in more than half of the trees and at least this share of them.")
-]
-ExactNames = Annotated[
-    bool, typer.Option("--exact-names", help="Match whole names only: do not look for species inside labels.")
-]
-Also = Annotated[
-    list[str] | None, typer.Option(metavar="REPO", help="Search this one too, as if they were one; repeat it for more.")
-]
-Where = Annotated[
-    str | None, typer.Option(metavar="CONDITION", help='Only studies that meet this SQL, such as "year >= 2015".')
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers, with REPO a folder of shards."),
-]
+def refuse_short_o(value: str | None) -> str | None:
+    if value not in (None, "T", "S"):
+        raise UsageError(f"-o is the overlap type of a query, T or S. To write to a file, give --out {value}.")
+    return value
 
 
-class Limits(TypedDict, total=False):
-    threads: int | None
-    memory_limit: str | None
-    wait: float | None
-
-
-class ForTreeFiles(TypedDict, total=False):
-    burnin: float
-    taxon_map: Path | None
-    taxon_pattern: str | None
-
-
-# Of the whole process, set before any command runs.
-limits, for_tree_files = Limits(), ForTreeFiles()
-
-
-def burnin_in(text: str) -> float:
+def _burnin_in(text: str) -> float:
     try:
         return float(text[:-1] + "e-2") if text.endswith("%") and float(text[:-1]) < 100 else float(text)
     except ValueError:
         raise UsageError(f"--burnin must be a number of trees or a fraction below 1, not {text!r}.") from None
 
 
-@contextmanager
-def reading(
-    repo: str | list[str], scheduler: str | None = None, *, is_plain: bool = False
-) -> Iterator["treerepo.Repository"]:
-    """Open for a command that only reads."""
-    options = ForTreeFiles() if is_plain else for_tree_files
-    with (
-        treerepo.open(repo, scheduler=scheduler, **limits, **options) as repository,
-        progress_bar("Working") as progress,
-    ):
-        repository._opened.progress = progress
-        yield repository
+def written(help: str, *names: str, metavar: str = "FILE") -> Any:
+    """A flag of the command line's own that names a file to write."""
+    return typer.Option(*names, metavar=metavar, callback=output_file, help=help)
 
 
-@contextmanager
-def reading_several(
-    repo: str, also: list[str] | None, scheduler: str | None
-) -> Iterator[tuple["treerepo.Repository", list["treerepo.Repository"]]]:
-    """The options for tree files go to those that are."""
-    from treerepo.store.files.opening import holds_repository
-
-    paths = [repo, *(also or ())]
-    are_stored = [len(paths) > 1 and holds_repository(Path(path)) for path in paths]
-    with ExitStack() as cleanup:
-        first, *others = (
-            cleanup.enter_context(reading(path, None if number else scheduler, is_plain=its and not all(are_stored)))
-            for number, (path, its) in enumerate(zip(paths, are_stored, strict=True))
-        )
-        yield first, others
+def written_flag(help: str) -> Flag:
+    """The same for an option of the library."""
+    return Flag(help, "FILE", type=Path | None, callback=output_file)
 
 
-def pooled(repo: str, others: list[str] | None) -> tuple[list[str], str | None]:
-    """The files to open, and the cluster. After a tree file, more of them are pooled with it."""
-    takes_files = Path(repo).is_file() and not is_duckdb_file(Path(repo))
-    files = [other for other in others or () if takes_files and Path(other).is_file()]
-    if len(clusters := [other for other in others or () if other not in files]) > 1:
-        raise UsageError(f"Give one cluster, or tree files to pool. {clusters[-1]!r} is neither.")
-    return [repo, *files], next(iter(clusters), None)
+def repeated(help: str, metavar: str, names: str = "") -> Flag:
+    return Flag(f"{help}; repeat it for more.", metavar, names, list[str] | None)
 
 
-@contextmanager
-def creating(repo: Path, scheduler: str | None = None) -> Iterator["treerepo.Repository"]:
-    """Open for a command that adds. A file made for it is removed again if it fails."""
-    from treerepo.store.files.writing import discard_if_empty
+ReadRepo = Annotated[
+    str, typer.Argument(metavar="REPO", help="A repository; or a tree file, a folder of them or - for standard input.")
+]
+WriteRepo = Annotated[Path, typer.Argument(metavar="REPO", help="The repository file.")]
+Format = Annotated[
+    TableFormat | None,
+    typer.Option("--format", help="Default: table on a terminal, tsv in a pipe.", case_sensitive=False),
+]
+ResultFormat = Annotated[
+    Literal["newick", "nexus", "json"] | None,
+    typer.Option("--format", help="Default: by the suffix of --out, or newick."),
+]
+Out = Annotated[Path | None, written("Write here, not to standard output.", "--out")]
+Clusters = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="CLUSTER", help="Cluster or collection names, or globs; or more tree files. Default: all."),
+]
+ClusterOrFiles = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[CLUSTER | FILE...]", help="Needed if there are several; or more tree files, to pool."),
+]
+Names = Annotated[list[str] | None, typer.Argument(metavar="NAME", help="Default: read from standard input.")]
+Taxa = Annotated[
+    list[str] | None, typer.Option("--taxon", metavar="NAME", help="Keep only this taxon; repeat it for more.")
+]
+NameFile = Annotated[
+    Path | None,
+    typer.Option("-f", "--file", "--taxa", metavar="FILE", help="A list of names, as text, CSV, TSV or xlsx."),
+]
+Column = Annotated[
+    str | None, typer.Option("--column", metavar="COLUMN", help="Its column of taxa, by heading or number from 1.")
+]
 
-    is_new = not repo.exists()
-    with treerepo.open(repo, write=True, scheduler=scheduler, **limits) as repository:
-        try:
-            yield repository
-        except BaseException:
-            if is_new and not repository._opened.is_sharded:
-                discard_if_empty(repository._opened.for_writing())
-            raise
+LEAF_KINDS = {"T": "taxon", "S": "sequence", "TS": "both"}
+SCHEDULER = Flag("Work on this Dask scheduler's workers, with REPO a folder of shards.", "ADDRESS", type=str | None)
+FOR_TREE_FILES = {
+    "kind": Flag("What the trees of a file are to each other. Default: a guess."),
+    "time_unit": Flag("The unit of the branch lengths, if they are times."),
+    "burnin": Flag(
+        "Leave out the first trees of each file: 500, 0.25 or 25%.",
+        "COUNT|FRACTION",
+        type=str,
+        parse=_burnin_in,
+        default="0",
+    ),
+    "taxon_map": Flag("Two columns: a leaf's label and its taxon.", "FILE", type=Path | None),
+    "taxon_pattern": Flag("The taxon is what this, or its first group, matches in a label.", "REGEX"),
+}
+_FLAGS = {
+    "clusters": repeated("Only this cluster, collection or glob", "CLUSTER", "--cluster"),
+    "where": Flag('Only studies that meet this SQL, such as "year >= 2015".', "CONDITION"),
+    "min_overlap": Flag("Only trees that have this many of the list.", "N", "-k --min-overlap"),
+    "names_as_asked": Flag("Label the leaves with the names of the list, not with their synonyms or labels."),
+    "exact_names": Flag("Match whole names only: do not look for species inside labels."),
+    "also": repeated("Read this one too, as if they were one", "REPO"),
+    "method": Flag("Which splits to keep."),
+    "consensus": Flag(
+        "Use the consensus of each set of replicates, or all its trees.", names="--consensus/--replicates"
+    ),
+    "min_support": Flag("Contract the edges that have less.", "PERCENT"),
+    "threshold": Flag("The same as --min-support, as a share of a set's trees.", hidden=True),
+    "lengths": Flag("Mean lengths, or from node heights. Default: heights for a dated cluster, else mean."),
+    "rooted": Flag("Read the trees this way, whatever the file says.", names="--rooted/--unrooted"),
+    "outgroup": repeated("Root on this taxon", "NAME"),
+    "root": Flag("Root in the middle of the longest path, or of a gene tree for the fewest duplications."),
+    "midpoint": Flag("The same as --root midpoint.", hidden=True),
+    "events": Flag("Where duplications come from. Default: a tree's marks if it has any, else species overlap."),
+    "species_tree": Flag("A rooted species tree to reconcile with.", "FILE", type=Path | None),
+    "rule": Flag("What counts as an ortholog, and as many."),
+    "max_time": Flag("Stop then, with the best so far.", "SECONDS"),
+    "seed": Flag("The same seed gives the same result."),
+    **FOR_TREE_FILES,
+}
 
 
-@contextmanager
-def changing(repo: Path) -> Iterator["treerepo.Repository"]:
-    """Open a repository that must already exist."""
-    if not repo.exists():
-        raise treerepo.RepositoryError(f"{repo} does not exist. Check the path.")
-    with treerepo.open(repo, write=True, **limits) as repository:
-        yield repository
+def flags(options_class: Any, /, **own: Flag | None) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """A command's own flags come first, and None leaves a shared one out."""
+    return with_flags(options_class, _FLAGS, **own)

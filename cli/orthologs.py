@@ -1,28 +1,18 @@
-"""`orthologs`, `paralogs`, `relation` and `duplications`."""
+"""`orthologs`, `paralogs`, `relation`, `duplications` and `single-copy`."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from treerepo.errors import UsageError
 from treerepo.messages import log
+from treerepo.options.genes import DuplicationOptions, PairOptions, RelationOptions, SingleCopyOptions
 
-from .names import gather_names
-from .options import Clusters, Column, ExactNames, Format, Out, ReadRepo, reading
+from .opening import gather_names, named_clusters, reading
+from .options import Clusters, Column, Format, NameFile, Out, ReadRepo, flags, repeated
 from .output import write_arrow
-
-Events = Annotated[
-    Literal["marked", "overlap", "reconcile"] | None,
-    typer.Option(help="Where duplications come from. Default: a tree's marks if it has any, else species overlap."),
-]
-SpeciesTree = Annotated[Path | None, typer.Option(metavar="FILE", help="A rooted species tree to reconcile with.")]
-Rule = Annotated[Literal["strict", "ensembl", "path"], typer.Option(help="What counts as an ortholog, and as many.")]
-Species = Annotated[
-    list[str] | None, typer.Option("--species", metavar="S", help="Only genes of this species; repeat it for more.")
-]
-Within = Annotated[list[str] | None, typer.Option("--cluster", metavar="CLUSTER", help="Only these gene trees.")]
 
 
 def _pairs_command(kind: Literal["orthologs", "paralogs"], summary: str) -> Callable[..., None]:
@@ -34,99 +24,66 @@ def _pairs_command(kind: Literal["orthologs", "paralogs"], summary: str) -> Call
         file: Annotated[Path | None, typer.Option("-f", "--file", metavar="FILE", help="A list of genes.")] = None,
         column: Column = None,
         every: Annotated[bool, typer.Option("--all", help="Every pair, once.")] = False,
-        species: Species = None,
-        clusters: Within = None,
-        events: Events = None,
-        species_tree: SpeciesTree = None,
-        rule: Rule = "strict",
-        exact_names: ExactNames = False,
         table_format: Format = None,
         out: Out = None,
+        **options: Any,
     ) -> None:
         if every and (genes or file):
             raise UsageError("Give genes or --all, not both.")
-        if not (every or genes or file or species):
+        if not (every or genes or file or "species" in options):
             raise UsageError("Give genes, --species or --all.")
         asked = gather_names(repo, genes, file, column, of_sequences=True) if genes or file else None
-        with reading(repo) as repository:
-            find = repository.orthologs if kind == "orthologs" else repository.paralogs
-            pairs = find(
-                asked,
-                species=species or (),
-                clusters=clusters or (),
-                events=events,
-                species_tree=species_tree,
-                rule=rule,
-                stream=True,
-                exact_names=exact_names,
-            )
-            write_arrow(pairs, table_format, out)
+        with reading(repo, options) as repository:
+            write_arrow(getattr(repository, kind)(asked, stream=True, **options), table_format, out)
 
     command.__doc__ = (
         f"{summary}\n\nWith genes, --species picks their partners. Without, it gives the pairs among those species."
     )
-    return command
+    return flags(PairOptions, species=repeated("Only genes of this species", "S"))(command)
 
 
 orthologs = _pairs_command("orthologs", "List genes of different species whose last common ancestor is a speciation.")
 paralogs = _pairs_command("paralogs", "List genes whose last common ancestor is a duplication.")
 
 
+@flags(RelationOptions)
 def relation(
     repo: ReadRepo,
     gene_a: Annotated[str, typer.Argument(metavar="GENE_A")],
     gene_b: Annotated[str, typer.Argument(metavar="GENE_B")],
-    events: Events = None,
-    species_tree: SpeciesTree = None,
-    rule: Rule = "strict",
-    exact_names: ExactNames = False,
     table_format: Format = None,
     out: Out = None,
+    **options: Any,
 ) -> None:
     """Say how two genes are related."""
-    with reading(repo) as repository:
-        found = repository.relation(
-            gene_a, gene_b, events=events, species_tree=species_tree, rule=rule, exact_names=exact_names
-        )
-    if not len(found):
+    with reading(repo, options) as repository:
+        rows = repository.relation(gene_a, gene_b, **options)
+    if not len(rows):
         log.info("No tree has both as different leaves.")
-    write_arrow(found, table_format, out)
+    write_arrow(rows, table_format, out)
 
 
+@flags(DuplicationOptions)
 def duplications(
-    repo: ReadRepo,
-    clusters: Clusters = None,
-    events: Events = None,
-    species_tree: SpeciesTree = None,
-    exact_names: ExactNames = False,
-    table_format: Format = None,
-    out: Out = None,
+    repo: ReadRepo, clusters: Clusters = None, table_format: Format = None, out: Out = None, **options: Any
 ) -> None:
     """List the duplications of gene trees. Confidence is the share of a node's species that two children have."""
-    with reading(repo) as repository:
-        write_arrow(
-            repository.duplications(clusters or (), events=events, species_tree=species_tree, exact_names=exact_names),
-            table_format,
-            out,
-        )
+    chosen = named_clusters(repo, clusters, options)
+    with reading(repo, options) as repository:
+        write_arrow(repository.duplications(chosen, **options), table_format, out)
 
 
+@flags(SingleCopyOptions)
 def single_copy(
     repo: ReadRepo,
     species: Annotated[list[str] | None, typer.Argument(metavar="SPECIES", help="Two or more.")] = None,
-    file: Annotated[Path | None, typer.Option("-f", "--file", metavar="FILE", help="A list of species.")] = None,
+    file: NameFile = None,
     column: Column = None,
-    events: Events = None,
-    species_tree: SpeciesTree = None,
-    exact_names: ExactNames = False,
     table_format: Format = None,
     out: Out = None,
+    **options: Any,
 ) -> None:
     """List the groups of orthologs that have exactly one gene of each species."""
     wanted = gather_names(repo, species, file, column)
-    with reading(repo) as repository:
-        write_arrow(
-            repository.single_copy(wanted, events=events, species_tree=species_tree, exact_names=exact_names),
-            table_format,
-            out,
-        )
+    with reading(repo, options) as repository:
+        write_arrow(repository.single_copy(wanted, **options), table_format, out)

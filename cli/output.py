@@ -10,6 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO, cast
 
+from treerepo.formats import suffixes
 from treerepo.formats.streams.output import text_file
 from treerepo.formats.tables.delimited import SPELLING, as_json, delimited, plain_text
 
@@ -36,32 +37,19 @@ def destination(out: Path | None) -> Iterator[TextIO]:
 
 
 def tree_format(out: Path | None) -> str | None:
-    """The one that the file's extension names, if any."""
-    if is_stdout(out):
-        return None
-    from treerepo.formats.trees.writing import format_by_extension
-
-    return format_by_extension(out)
+    """The format of trees that the file's suffix names, if any."""
+    return form if (form := suffixes.format_by_suffix(out)) in suffixes.TREE_FORMATS else None
 
 
-def write_newicks(newicks: Iterable[str], rooted: bool, form: str, file: TextIO) -> None:
-    """Some results, in a format of trees."""
-    if form == "newick":
-        file.writelines(newick + "\n" for newick in newicks)
-        return
-    from treerepo.formats.newick.newick import forest_of
-    from treerepo.formats.trees.writing import write_results
-
-    trees = forest_of("".join(newicks))
-    write_results(trees, [rooted] * len(trees), [""] * len(trees), form, file)
+def write_result(result: Any, asked: str | None, out: Path | None) -> None:
+    """One that has trees."""
+    with destination(None) as text:
+        result.write(text if is_stdout(out) else out, asked)
 
 
 def chosen_format(asked: TableFormat | None, out: Path | None) -> TableFormat:
-    if asked:
-        return asked
-    if out is not None and out.suffix.lower() in (".csv", ".json"):
-        return TableFormat(out.suffix[1:].lower())
-    return TableFormat.table if is_stdout(out) and sys.stdout.isatty() else TableFormat.tsv
+    default = "table" if is_stdout(out) and sys.stdout.isatty() else "tsv"
+    return asked or TableFormat(suffixes.chosen_format(None, out, ("tsv", "csv", "json", default), default))
 
 
 def write_json(value: object, file: TextIO) -> None:

@@ -5,16 +5,19 @@ import sys
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, TextIO
+from typing import Annotated, Any, TextIO
 
 import typer
 
 import treerepo
 from treerepo.errors import InputError, UsageError
 from treerepo.messages import a_few, counted, log
+from treerepo.options.analysing import PerfectOptions
 
-from .options import Format, MaxTime, Out, TableFormat, creating, output_file
-from .output import chosen_format, destination, tree_format, write_newicks, write_table
+from .declaring import Flag
+from .opening import creating
+from .options import Format, Out, TableFormat, flags, written
+from .output import chosen_format, destination, tree_format, write_table
 from .progress import progress_bar
 from .terminal import printable
 
@@ -37,7 +40,7 @@ def _store(result: "treerepo.PerfectPhylogeny", one_tree: str | None, repo: Path
     with tempfile.TemporaryDirectory(prefix="treerepo-") as folder, creating(repo) as repository:
         with (path := Path(folder, "perfect.nwk")).open("w", encoding="utf-8") as file:
             file.writelines(f"[&U] {tree}\n" for tree in ([one_tree] if one_tree else result.trees()))
-        log.info("%s", repository.ingest(path, name=name, replace=replace))
+        log.info("%s", repository.ingest(path, name=name, kind="replicates", replace=replace))
 
 
 def _write_json(facts: dict[str, Any], trees: Iterable[str] | None, file: TextIO) -> None:
@@ -70,6 +73,16 @@ def _write_summary(result: "treerepo.PerfectPhylogeny", facts: dict[str, Any], f
     file.writelines(printable(line) + "\n" for line in lines)
 
 
+@flags(
+    PerfectOptions,
+    max_compatible=Flag("Keep the most characters that fit a tree."),
+    merge_duplicates=Flag("Keep only the first of equal rows."),
+    transpose=Flag("The table has a row per character."),
+    skip_columns=Flag("The table's columns before the states, names included.", "N"),
+    gaps=Flag("What - is."),
+    ambiguous=Flag("What a cell such as {12} or R is: one of those states, or missing."),
+    block=Flag("The matrix to read, of a NEXUS file that has several.", "TITLE|N", type=str | None),
+)
 def perfect(
     matrix: Annotated[
         Path, typer.Argument(metavar="MATRIX", help="NEXUS, PHYLIP, FASTA, TNT, CSV, TSV, xlsx or PerfectPhy's.")
@@ -81,36 +94,9 @@ def perfect(
         str | None,
         typer.Option(metavar="WHICH", help="The one to give: a number from 0, smallest, best (supported) or any."),
     ] = None,
-    max_compatible: Annotated[
-        bool, typer.Option("--max-compatible", help="Keep the most characters that fit a tree.")
-    ] = False,
-    max_time: MaxTime = None,
-    merge_duplicates: Annotated[
-        bool, typer.Option("--merge-duplicates", help="Keep only the first of equal rows.")
-    ] = False,
-    transpose: Annotated[bool, typer.Option("--transpose", help="The table has a row per character.")] = False,
-    skip_columns: Annotated[
-        int, typer.Option(metavar="N", help="The table's columns before the states, names included.")
-    ] = 1,
-    gaps: Annotated[Literal["missing", "state"], typer.Option(help="What - is.")] = "missing",
-    ambiguous: Annotated[
-        Literal["one", "missing"],
-        typer.Option(help="What a cell such as {12} or R is: one of those states, or missing."),
-    ] = "one",
-    block: Annotated[
-        str | None, typer.Option(metavar="TITLE|N", help="The matrix to read, of a NEXUS file that has several.")
-    ] = None,
-    states: Annotated[
-        Path | None, typer.Option(metavar="FILE", callback=output_file, help="Write the tree's ancestral states here.")
-    ] = None,
-    supports: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", callback=output_file, help="Write how many minimal trees have each split."),
-    ] = None,
-    dot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", callback=output_file, help="Write their sum-product graph, for Graphviz."),
-    ] = None,
+    states: Annotated[Path | None, written("Write the tree's ancestral states here.")] = None,
+    supports: Annotated[Path | None, written("Write how many minimal trees have each split.")] = None,
+    dot: Annotated[Path | None, written("Write their sum-product graph, for Graphviz.")] = None,
     into: Annotated[
         Path | None, typer.Option(metavar="REPO", help="Store the minimal trees, or --tree, as a cluster.")
     ] = None,
@@ -118,6 +104,7 @@ def perfect(
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite a cluster of that name.")] = False,
     table_format: Format = None,
     out: Out = None,
+    **options: Any,
 ) -> None:
     """Find trees on which every state of every character arises just once."""
     if tree is not None and not (tree.isdecimal() or tree in ("smallest", "best", "any")):
@@ -128,29 +115,23 @@ def perfect(
         raise UsageError(f"{matrix} is the input, and would be overwritten. Name another file.")
     sys.set_int_max_str_digits(0)
     with progress_bar("Searching") as progress:
-        result = treerepo.perfect(
-            matrix,
-            max_compatible=max_compatible,
-            merge_duplicates=merge_duplicates,
-            max_time=max_time,
-            transpose=transpose,
-            skip_columns=skip_columns,
-            gaps=gaps,
-            ambiguous=ambiguous,
-            block=block,
-            progress=progress,
-        )
+        result = treerepo.perfect(matrix, progress=progress, **options)
     facts: dict[str, Any] = {"has_perfect_phylogeny": result.has_perfect_phylogeny}
     facts |= {"newick": _chosen_tree(result, None if tree == "any" else tree), "conflict": result.conflict}
     facts |= {"n_minimal": result.count()} if count or every else {}
     facts |= {"unique": result.is_unique()} if count or every or unique else {}
-    facts |= {"kept_characters": result.kept_characters, "optimal": result.optimal} if max_compatible else {}
+    facts |= (
+        {"kept_characters": result.kept_characters, "optimal": result.optimal} if "max_compatible" in options else {}
+    )
     _write_files(result, None if tree == "any" else tree, states, supports, dot)
     if into:
         _store(result, facts["newick"] if tree else None, into, name or matrix.name.split(".")[0] or "perfect", replace)
-    style, trees = chosen_format(table_format, out), result.trees() if every else None
+    form, trees = None if table_format else tree_format(out), result.trees() if every else None
+    style = chosen_format(table_format, None if form else out)
     with destination(out) as file:
-        if form := not table_format and tree_format(out):
+        if form:
+            from treerepo.formats.trees.results import write_newicks
+
             write_newicks(filter(None, trees or [facts["newick"]]), False, form, file)
         elif style is TableFormat.json:
             _write_json(facts, trees, file)
@@ -168,8 +149,8 @@ def _write_files(
     if states:
         with destination(states) as file:
             header = ["node", *(result.characters[character] for character in result.kept_characters)]
-            found = result.ancestral_states(int(tree) if tree and tree.isdecimal() else tree)
-            rows = ([number, *row] for number, row in enumerate(found, start=1))
+            by_node = result.ancestral_states(int(tree) if tree and tree.isdecimal() else tree)
+            rows = ([number, *row] for number, row in enumerate(by_node, start=1))
             write_table(header, rows, chosen_format(None, states), file)
     if supports:
         with destination(supports) as file:

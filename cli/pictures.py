@@ -1,28 +1,26 @@
 """`draw` and `serve`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from treerepo.errors import InputError, UsageError
 from treerepo.messages import counted, log
+from treerepo.options.analysing import DrawOptions
 
-from .export import Outgroup, chosen_taxa
-from .options import ClusterOrFiles, Column, ExactNames, Method, MinSupport, ReadRepo, output_file, pooled, reading
+from .declaring import Flag
+from .opening import chosen_taxa, pooled, reading
+from .options import ClusterOrFiles, Column, NameFile, ReadRepo, Taxa, flags, repeated, written
 
 if TYPE_CHECKING:
     from treerepo import Hit, Repository
 
 
-def _hit(
-    repository: "Repository", names: list[str], cluster: str | None, rank: int | None, exact: bool, mean: bool
-) -> "Hit":
+def _hit(repository: "Repository", names: list[str], cluster: str | None, rank: int | None, **options: Any) -> "Hit":
     if cluster and rank:
         raise UsageError("Give CLUSTER or --hit, not both.")
-    result = repository.query(
-        names, limit=None if cluster else rank or 1, exact_names=exact, lengths="mean" if mean else None
-    )
+    result = repository.query(names, limit=None if cluster else rank or 1, **options)
     for hit in result.hits:
         if hit.cluster == cluster or (not cluster and hit.rank == (rank or 1)):
             log.info("Drawing hit %d of %d: %s.", hit.rank, result.total_hits, hit.cluster)
@@ -33,84 +31,53 @@ def _hit(
     )
 
 
+@flags(
+    DrawOptions,
+    tree=Flag("The cluster's Nth tree, not its consensus.", "N"),
+    highlight=repeated("A taxon or genus to pick out", "NAME"),
+    root=Flag("Root in the middle of the longest path."),
+    lengths=Flag("Draw branches to scale, if all have lengths.", names="--lengths/--no-lengths", type=bool),
+    mean_lengths=Flag("Draw a dated cluster with mean lengths, and no time axis.", type=bool, default=False),
+    layout=Flag("Circular suits large trees."),
+    colours=Flag("Colour the leaves by a column of this.", "TABLE", "--colours --colors", Path | None),
+    colour_by=Flag("That column. Default: the first other.", "COLUMN", "--colour-by --color-by", str | None),
+    supports=Flag("Write supports on the branches.", names="--supports/--no-supports"),
+    title=Flag("A line above the tree."),
+    width=Flag("Fit this width, as far as the names allow.", "MM"),
+)
 def draw(
     repo: ReadRepo,
-    out: Annotated[
-        Path, typer.Option("--out", metavar="FILE", callback=output_file, help="The figure: .svg, .pdf or .png.")
-    ],
+    out: Annotated[Path, written("The figure: .svg, .pdf or .png.", "--out")],
     others: ClusterOrFiles = None,
-    method: Method = "majority",
-    tree: Annotated[int | None, typer.Option(metavar="N", help="The cluster's Nth tree, not its consensus.")] = None,
-    taxa: Annotated[
-        list[str] | None, typer.Option("--taxon", metavar="NAME", help="A hit for these taxa; repeat it for more.")
-    ] = None,
-    taxa_file: Annotated[
-        Path | None, typer.Option("-f", "--taxa", metavar="FILE", help="A hit for this list: the best, or CLUSTER's.")
-    ] = None,
+    taxa: Taxa = None,
+    file: NameFile = None,
     column: Column = None,
-    hit: Annotated[int | None, typer.Option(metavar="RANK", min=1, help="The hit of this rank.")] = None,
+    hit: Annotated[
+        int | None,
+        typer.Option(metavar="RANK", min=1, help="The list's hit of this rank. Default: the best, or CLUSTER's."),
+    ] = None,
     agreement: Annotated[
         float | None, typer.Option(metavar="GAMMA", help="The largest subtree in this share of the cluster's trees.")
     ] = None,
-    highlight: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A taxon or genus to pick out; repeat it for more.")
-    ] = None,
-    outgroup: Outgroup = None,
-    midpoint: Annotated[bool, typer.Option("--midpoint", help="Root in the middle of the longest path.")] = False,
-    lengths: Annotated[bool, typer.Option(help="Draw branches to scale, if all have lengths.")] = True,
-    mean_lengths: Annotated[
-        bool, typer.Option("--mean-lengths", help="Draw a dated cluster with mean lengths, and no time axis.")
-    ] = False,
-    layout: Annotated[
-        Literal["rectangular", "circular"], typer.Option(help="Circular suits large trees.")
-    ] = "rectangular",
-    min_support: MinSupport = 0,
-    colours: Annotated[
-        Path | None,
-        typer.Option("--colours", "--colors", metavar="TABLE", help="Colour the leaves by a column of this."),
-    ] = None,
-    colour_by: Annotated[
-        str | None,
-        typer.Option("--colour-by", "--color-by", metavar="COLUMN", help="That column. Default: the first other."),
-    ] = None,
-    supports: Annotated[bool, typer.Option(help="Write supports on the branches.")] = True,
-    title: Annotated[str | None, typer.Option(help="A line above the tree.")] = None,
-    width: Annotated[
-        float | None, typer.Option(metavar="MM", help="Fit this width, as far as the names allow.")
-    ] = None,
-    exact_names: ExactNames = False,
+    **options: Any,
 ) -> None:
     """Draw a cluster's consensus, a stored tree, a query's hit or an agreement subtree."""
     from treerepo.display.figure import figure_kind
 
     figure_kind(out)
-    names = chosen_taxa(repo, taxa, taxa_file, column)
+    names = chosen_taxa(repo, taxa, file, column)
     if hit and (names is None or agreement is not None):
         raise UsageError("--hit picks among the hits of a list. Give -f or --taxon, and no --agreement.")
-    files, cluster = pooled(repo, others)
-    with reading(files) as repository:
-        repository.draw(
-            repository.agreement(cluster, gamma=agreement, taxa=names, exact_names=exact_names)
-            if agreement is not None
-            else cluster
-            if names is None
-            else _hit(repository, names, cluster, hit, exact_names, mean_lengths),
-            out,
-            tree=tree,
-            highlight=highlight or (),
-            outgroup=outgroup or (),
-            midpoint=midpoint,
-            lengths="mean" if lengths and mean_lengths else lengths,
-            supports=supports,
-            title=title,
-            width=width,
-            method=method,
-            layout=layout,
-            min_support=min_support,
-            colours=colours,
-            colour_by=colour_by,
-            exact_names=exact_names,
-        )
+    (files, cluster), lengths = pooled(repo, others), "mean" if options.pop("mean_lengths", False) else None
+    with reading(files, options) as repository:
+        subject: Any = cluster
+        shared = {name: options[name] for name in ("exact_names", "also") if name in options}
+        if agreement is not None:
+            subject = repository.agreement(cluster, gamma=agreement, taxa=names, **shared)
+        elif names is not None:
+            subject = _hit(repository, names, cluster, hit, lengths=lengths, **shared)
+        options.setdefault("lengths", lengths or True)
+        repository.draw(subject, out, **options)
 
 
 def serve(

@@ -1,29 +1,38 @@
 """`snapshot`, `verify`, `merge`, `compact` and `upgrade`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import treerepo
 from treerepo.messages import counted, log
+from treerepo.options.choosing import SnapshotOptions
 
-from .options import Clusters, ReadRepo, WriteRepo, creating, limits, reading
+from .declaring import Flag
+from .opening import creating, limits, reading
+from .options import ReadRepo, WriteRepo, flags
 from .output import destination
 from .terminal import printable
 
 
+@flags(
+    SnapshotOptions,
+    title=Flag("What the trees are."),
+    licence=Flag("The terms of their use.", names="--licence --license"),
+    citation=Flag("How to cite them."),
+)
 def snapshot(
     repo: ReadRepo,
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The snapshot to write.")],
-    clusters: Clusters = None,
-    title: Annotated[str | None, typer.Option(help="What the trees are.")] = None,
-    licence: Annotated[str | None, typer.Option("--licence", "--license", help="The terms of their use.")] = None,
-    citation: Annotated[str | None, typer.Option(help="How to cite them.")] = None,
+    clusters: Annotated[
+        list[str] | None, typer.Argument(metavar="CLUSTER", help="Names or globs. Default: all.")
+    ] = None,
+    **options: Any,
 ) -> None:
     """Write a compact, checksummed, read-only copy to give to another lab."""
     with reading(repo) as repository:
-        checksum = repository.snapshot(out, clusters or (), title=title, licence=licence, citation=citation)
+        checksum = repository.snapshot(out, clusters or None, **options)
     log.info("Wrote %s (%.1f MB), with the checksum %s.", out, out.stat().st_size / 1e6, checksum)
 
 
@@ -68,5 +77,5 @@ def upgrade(repo: WriteRepo) -> None:
     log.info(
         "%s %s.",
         repo,
-        "was upgraded" if treerepo.upgrade(repo, wait=limits["wait"]) else "already has the current format",
+        "was upgraded" if treerepo.upgrade(repo, wait=limits.get("wait")) else "already has the current format",
     )

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .options import Format, Out, ReadRepo, reading
+from .opening import reading
+from .options import Format, Out, ReadRepo
 from .output import write_arrow
 
 

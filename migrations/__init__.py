@@ -1,4 +1,7 @@
-"""Alembic migrations. A revision's name is the format version that it leads to."""
+"""Alembic migrations. A revision's name is the format version that it leads to.
+
+They change only tables. `upgrade` then makes the views and macros afresh, and derives what is still lacking.
+"""
 
 from pathlib import Path
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from treerepo.analyses.supertree.build import Supertree
     from treerepo.display.figure import Figure
     from treerepo.formats.tables.lists import read_names
+    from treerepo.formats.trees.results import Tree
     from treerepo.names.resolution import NameMatch
     from treerepo.repository import Repository, compact, open, upgrade
     from treerepo.search.result import Hit, QueryResult
@@ -44,6 +45,7 @@ __all__ = [
     "StoredTree",
     "Subtree",
     "Supertree",
+    "Tree",
     "TreeRepoError",
     "UsageError",
     "compact",
@@ -76,6 +78,7 @@ _HOMES = {
     "open": "repository",
     "MergeReport": "store.sharing.merge",
     "read_names": "formats.tables.lists",
+    "Tree": "formats.trees.results",
     "upgrade": "repository",
 }
 

@@ -1,10 +1,12 @@
 """Small helpers for messages, and the logger that notes and warnings go to."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+OptionSpelling = Callable[[str, object], str]
+Progress = Callable[[int, int], None]  # is told how much is done, and how much there is in all
 log = logging.getLogger("treerepo")
 
 
@@ -30,7 +32,28 @@ def quietly() -> Iterator[None]:
         _is_quiet.reset(before)
 
 
-_IRREGULAR_PLURALS = {"taxon": "taxa", "leaf": "leaves", "study": "studies", "branch": "branches"}
+def _as_keyword(name: str, value: object) -> str:
+    return f"`{name}`" if value is None else f"{name}={value!r}"
+
+
+option_spelling: ContextVar[OptionSpelling] = ContextVar("option_spelling", default=_as_keyword)
+
+
+def option(name: str, value: object = None) -> str:
+    """An option in a message, with the value to give it if any, as the front end that is running spells them."""
+    return option_spelling.get()(name, value)
+
+
+@contextmanager
+def spelling_options(spelling: OptionSpelling) -> Iterator[None]:
+    before = option_spelling.set(spelling)
+    try:
+        yield
+    finally:
+        option_spelling.reset(before)
+
+
+_IRREGULAR_PLURALS = {"taxon": "taxa", "leaf": "leaves", "study": "studies", "branch": "branches", "species": "species"}
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,5 +7,5 @@ Form: TypeAlias = Literal["picture", "notebook", "report"]
 presenters: list[Callable[[object, Form], str | None]] = []
 
 
-def shown(result: object, form: Form) -> str | None:
+def presented(result: object, form: Form) -> str | None:
     return presenters[-1](result, form)

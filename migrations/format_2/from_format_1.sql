@@ -10,8 +10,6 @@ CREATE TABLE _store.study (
     field_values VARCHAR[] NOT NULL
 );
 
-DROP VIEW _store.flat_node;
-
 ALTER TABLE _store.cluster ADD COLUMN dating TINYINT;
 ALTER TABLE _store.query_index ADD COLUMN part INTEGER DEFAULT 0;
 ALTER TABLE _store.tree ADD COLUMN length_digits BIGINT[];

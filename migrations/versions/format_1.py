@@ -7,4 +7,4 @@ down_revision = None
 
 
 def upgrade() -> None:
-    run_frozen(revision, "tables", "views", "comments", "macros", "homology")
+    run_frozen(revision, "tables")

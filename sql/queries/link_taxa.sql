@@ -1,5 +1,5 @@
--- Places the taxa after number $after. The first of these that the taxonomy knows says what a taxon is: its name,
--- that without its citation, an id at its start (ti4577 Zea mays); or for --exact-names, what it is a member of:
+-- Places the taxa after number $after in each taxonomy. The first of these that it knows says what a taxon is: its name,
+-- that without its citation, an id at its start (ti4577 Zea mays); or for exact names, what it is a member of:
 -- its first two words, its first word. Apart from that, its species or else its genus says where its label belongs.
 INSERT INTO _store.taxon_link
 WITH keyed AS (FROM _store.taxon_key WHERE taxon_id > $after),
@@ -15,19 +15,19 @@ reading AS (
     FROM keyed WHERE kinds & 1 > 0 AND taxon_id IN (SELECT taxon_id FROM keyed WHERE kinds & 4 > 0)
 ),
 candidate AS (
-    SELECT DISTINCT taxon_id, preference, standing, tax_id
+    SELECT DISTINCT taxon_id, preference, standing, taxonomy_id, tax_id
     FROM (
-        SELECT taxon_id, preference, standing, tax_id FROM reading JOIN _store.taxonomy_name USING (match_key)
+        SELECT taxon_id, preference, standing, taxonomy_id, tax_id FROM reading JOIN _store.taxonomy_name USING (match_key)
         UNION ALL
-        SELECT taxon_id, preference, 0, tax_id
+        SELECT taxon_id, preference, 0, taxonomy_id, tax_id
         FROM (FROM reading WHERE regexp_full_match(match_key, '[1-9]\d{0,8}'))
-        JOIN _store.taxonomy_node ON tax_id = try_cast(match_key AS INTEGER)
+        JOIN _store.taxonomy_node ON tax_id = try_cast(match_key AS INTEGER) AND text_id IS NULL
     )
     WHERE standing < 2 OR preference < 4
-    QUALIFY rank() OVER (PARTITION BY taxon_id, preference > 5 ORDER BY preference, standing) = 1
+    QUALIFY rank() OVER (PARTITION BY taxon_id, taxonomy_id, preference > 5 ORDER BY preference, standing) = 1
 ),
 counted AS (
-    SELECT *, count(*) OVER (PARTITION BY taxon_id, preference > 5) AS n_rivals FROM candidate
+    SELECT *, count(*) OVER (PARTITION BY taxon_id, taxonomy_id, preference > 5) AS n_rivals FROM candidate
 )
 SELECT
     taxon_id,
@@ -40,8 +40,9 @@ SELECT
         WHEN n_rivals > 1 THEN 'homonym'
         WHEN standing > 0 THEN 'synonym'
         ELSE 'same'
-    END AS relation
+    END AS relation,
+    taxonomy_id
 FROM counted
-JOIN _store.taxonomy_node USING (tax_id)
+JOIN _store.taxonomy_node USING (taxonomy_id, tax_id)
 WHERE n_rivals = 1 OR preference < 4
 ORDER BY lo, taxon_id, relation;

@@ -7,6 +7,8 @@ SELECT
     n_taxa,
     rooted,
     cluster_id,
-    collection_id
+    collection_id,
+    kind,
+    time_unit
 FROM _store.cluster
 JOIN _store.collection USING (collection_id)

@@ -22,8 +22,8 @@ new_leaf AS (
     JOIN new_cluster ON old_id = cluster_id
 )
 -- into _store.collection
-SELECT new_collection_id AS collection_id, new_name AS name, n_clusters_ingested, settings, coalesce(origin, new_origin) AS origin
-FROM _store.collection JOIN new_collection USING (collection_id) ORDER BY 1
+SELECT k.* REPLACE (new_collection_id AS collection_id, new_name AS name, coalesce(origin, new_origin) AS origin)
+FROM _store.collection AS k JOIN new_collection AS n ON n.collection_id = k.collection_id ORDER BY 1
 -- into _store.source
 SELECT s.* REPLACE (new_collection_id AS collection_id)
 FROM _store.source AS s JOIN new_collection AS n ON n.collection_id = s.collection_id ORDER BY 1, 2

@@ -23,7 +23,6 @@ CREATE TEMP MACRO reduced_consensus(cluster_name, taxon_names, threshold := 0.5,
         FROM (
             FROM _store.leaf JOIN (SELECT cluster_id FROM chosen) USING (cluster_id)
             JOIN _store.named_taxa((SELECT names FROM _given), (SELECT exact FROM _given)) USING (taxon_id)
-            QUALIFY by_species OR rank() OVER (PARTITION BY asked ORDER BY name != replace(asked, '_', ' ')) = 1
         ) AS t
         GROUP BY cluster_id
     ),

@@ -7,37 +7,25 @@ WITH _given(group_names, list_names, least_support, needs_all, rooting, only_exa
     SELECT taxon_names::VARCHAR[], among::VARCHAR[], min_support::DOUBLE, require_all, as_rooted::BOOLEAN, exact_names
 ),
 asked AS (
-    SELECT unnest(group_names) AS spelling, true AS of_group, only_exact FROM _given
-    UNION ALL SELECT unnest(list_names), false, only_exact FROM _given
+    SELECT unnest(group_names) AS spelling, true AS of_group FROM _given
+    UNION ALL SELECT unnest(list_names), false FROM _given
 ),
--- A name reaches a taxon that has it, one that carries it as its species, or the members of its genus.
 reached AS (
-    SELECT spelling, of_group, taxon_id, only_exact, max(kinds & kind) AS kind
-    FROM (
-        SELECT
-            *,
-            unnest([_store.match_key(spelling), _store.species_key(spelling)]) AS match_key,
-            unnest(CASE WHEN only_exact THEN [7, 0] ELSE [19, 8] END) AS kind
-        FROM asked
-    )
-    JOIN _store.taxon_key USING (match_key)
-    WHERE kinds & kind > 0
-    GROUP BY ALL
+    SELECT spelling, of_group, taxon_id, identity, counted_as
+    FROM asked
+    JOIN _store.named_taxa((SELECT list_concat(group_names, list_names) FROM _given), (SELECT only_exact FROM _given)) AS matched
+        ON spelling = matched.asked
 ),
 named AS (
-    SELECT
-        taxon_id, bool_or(of_group) AS in_group, bool_or(NOT of_group) AS in_list,
-        min(CASE WHEN kind >= 8 THEN coalesce(species, name) ELSE name END) AS counted_as
-    FROM reached JOIN _store.taxon USING (taxon_id) LEFT JOIN _store.taxon_species USING (taxon_id)
-    GROUP BY taxon_id
+    SELECT taxon_id, identity, counted_as, bool_or(of_group) AS in_group, bool_or(NOT of_group) AS in_list FROM reached GROUP BY ALL
 ),
 roles AS (
-    SELECT taxon_id, counted_as, in_group AND (in_list OR NOT bool_or(in_group AND in_list) OVER ()) AS inside,
+    SELECT taxon_id, identity, counted_as, in_group AND (in_list OR NOT bool_or(in_group AND in_list) OVER ()) AS inside,
         in_list AND NOT in_group AS outside
     FROM named
 ),
 whole AS (
-    SELECT count(DISTINCT counted_as) + (
+    SELECT count(DISTINCT identity) + (
         SELECT count(DISTINCT spelling) FROM asked, _given
         WHERE of_group AND needs_all AND spelling NOT IN (SELECT spelling FROM reached)
     ) AS n_group
@@ -47,8 +35,8 @@ informative AS (
     SELECT cluster_id, name, collection_id, n_trees, total_votes, vote_slack, n_inside, coalesce(rooting, rooted) AS rooted
     FROM (
         SELECT
-            cluster_id, count(DISTINCT counted_as) FILTER (inside) AS n_inside, count(*) FILTER (inside) AS n_leaves,
-            count(DISTINCT taxon_id) FILTER (inside) AS n_stored, count(DISTINCT counted_as) FILTER (outside) AS n_listed
+            cluster_id, count(DISTINCT identity) FILTER (inside) AS n_inside, count(*) FILTER (inside) AS n_leaves,
+            count(DISTINCT taxon_id) FILTER (inside) AS n_stored, count(DISTINCT identity) FILTER (outside) AS n_listed
         FROM _store.posting JOIN roles USING (taxon_id)
         GROUP BY cluster_id
     )

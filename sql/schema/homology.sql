@@ -142,7 +142,8 @@ CREATE MACRO _store.clusters_of_gene(gene_id) AS (
             AND list_contains([lower(id) FOR id IN [label, gene] || string_split(coalesce(aliases, ''), ' ')], lower(gene_id))
         UNION ALL
         SELECT cluster_id
-        FROM _store.named_taxa([gene_id], true)
+        FROM (FROM _store.taxon_key WHERE match_key = _store.match_key(gene_id) AND kinds & 1 > 0)
+        JOIN _store.taxon USING (taxon_id)
         JOIN _store.sequence USING (taxon_id)
         JOIN _store.posting USING (sequence_id)
         JOIN (SELECT cluster_id FROM _store.cluster WHERE n_trees = 1) USING (cluster_id)
@@ -186,17 +187,16 @@ ORDER BY node;
 
 CREATE MACRO single_copy_groups(taxon_names, events := NULL, exact_names := false) AS TABLE
 WITH _given(names, its_events, exact) AS (SELECT taxon_names::VARCHAR[], events::VARCHAR, exact_names),
-wanted AS (
-    SELECT taxon_id, _store.match_key(arg_min(asked, by_species)) AS match_key
-    FROM _store.named_taxa((SELECT names FROM _given), (SELECT exact FROM _given))
-    GROUP BY taxon_id
+reached AS (FROM _store.named_taxa((SELECT names FROM _given), (SELECT exact FROM _given))),
+wanted AS (SELECT DISTINCT taxon_id, identity FROM reached),
+goal AS (
+    SELECT count(DISTINCT coalesce(identity, asked)) AS n FROM (SELECT unnest(names) AS asked FROM _given) LEFT JOIN reached USING (asked)
 ),
-goal AS (SELECT count(DISTINCT _store.match_key(asked)) AS n FROM (SELECT unnest(names) AS asked FROM _given)),
 complete AS (
     SELECT cluster_id
     FROM _store.posting JOIN wanted USING (taxon_id) JOIN _store.cluster USING (cluster_id)
     WHERE (has_species OR NOT (SELECT exact FROM _given)) AND rooted AND n_trees = 1
-    GROUP BY ALL HAVING count(DISTINCT match_key) = (SELECT n FROM goal)
+    GROUP BY ALL HAVING count(DISTINCT identity) = (SELECT n FROM goal)
 ),
 candidates AS (
     SELECT DISTINCT cluster_id FROM _store.leaf_species((SELECT list(cluster_id) FROM complete)) WHERE is_gene_tree
@@ -213,5 +213,5 @@ judged AS (
 SELECT cluster || '#' || node AS "group", cluster, species, gene
 FROM judged, goal
 WINDOW clade AS (PARTITION BY cluster_id, node)
-QUALIFY bool_and(is_clean) OVER clade AND count(*) OVER clade = n AND count(DISTINCT match_key) OVER clade = n
+QUALIFY bool_and(is_clean) OVER clade AND count(*) OVER clade = n AND count(DISTINCT identity) OVER clade = n
 ORDER BY cluster_id, node, species;

@@ -12,34 +12,11 @@ WHERE name = (
     FROM (SELECT cluster_name AS wanted) LEFT JOIN _store.cluster AS found ON found.name = wanted
 );
 
--- The key of a species, without a hybrid's sign.
-CREATE MACRO _store.species_key(spelling) AS
-regexp_replace(_store.match_key(replace(spelling::VARCHAR, '×', ' x ')), '^(?:x )?(\S+) (?:x )?', '\1 ');
-
--- The taxa that have a name, or carry it as their species. `counted_as` is the species then, and else the taxon.
-CREATE MACRO _store.named_taxa(taxon_names, only_exact) AS TABLE
-SELECT
-    asked, taxon_id, name, bool_or(kinds & 8 > 0 AND NOT only_exact) AS by_species,
-    CASE WHEN by_species THEN upper(min(match_key)[1]) || arg_max(match_key, kinds & 8)[2:] ELSE name END AS counted_as
-FROM (
-    SELECT
-        asked,
-        unnest([_store.match_key(asked), _store.species_key(asked)]) AS match_key,
-        unnest([1, CASE WHEN only_exact THEN 0 ELSE 8 END]) AS wanted_kind
-    FROM (SELECT unnest(taxon_names)::VARCHAR AS asked)
-)
-JOIN _store.taxon_key USING (match_key)
-JOIN _store.taxon USING (taxon_id)
-WHERE kinds & wanted_kind > 0
-GROUP BY asked, taxon_id, name;
-
--- Where a cluster has both `ab` and `AB`, an exact spelling means only itself.
 CREATE MACRO _store.named_leaves(cluster_name, taxon_names, only_exact) AS TABLE
 SELECT asked, leaf, _store.label_of(label, name) AS label, name AS taxon
 FROM _store.leaf
 JOIN _store.named_taxa(taxon_names, only_exact) USING (taxon_id)
-WHERE cluster_id = (SELECT cluster_id FROM _store.named_cluster(cluster_name))
-QUALIFY by_species OR rank() OVER (PARTITION BY asked ORDER BY name != replace(asked, '_', ' ')) = 1;
+WHERE cluster_id = (SELECT cluster_id FROM _store.named_cluster(cluster_name));
 
 -- The leaves of all the names, or an error: leaving a name out would answer another question.
 CREATE MACRO _store.required_leaves(cluster_name, taxon_names, only_exact) AS TABLE
@@ -53,14 +30,13 @@ SELECT c.name AS cluster, cluster_id, rooted, n_trees, overlap_taxa, overlap_seq
 FROM (
     SELECT
         cluster_id,
-        count(DISTINCT counted_as) AS overlap_taxa,
+        count(DISTINCT identity) AS overlap_taxa,
         count(*) AS overlap_sequences,
         list_sort(list_distinct(list(counted_as))) AS taxa
     FROM _store.posting
     JOIN (
-        SELECT taxon_id, arg_min(counted_as, by_species) AS counted_as
+        SELECT DISTINCT taxon_id, identity, counted_as
         FROM _store.named_taxa((SELECT names FROM _given), (SELECT exact FROM _given))
-        GROUP BY taxon_id
     ) USING (taxon_id)
     GROUP BY cluster_id
 )
@@ -220,13 +196,12 @@ listed AS (SELECT unnest(names) AS asked FROM _given),
 found AS (
     SELECT asked, lo
     FROM listed
-    JOIN (SELECT lo, unnest([label, taxon]) AS spelling FROM nodes WHERE is_leaf)
+    JOIN (SELECT lo, label AS spelling FROM nodes WHERE is_leaf)
         ON _store.match_key(spelling) = _store.match_key(asked)
     QUALIFY rank() OVER (PARTITION BY asked ORDER BY replace(spelling, '_', ' ') != replace(asked, '_', ' ')) = 1
     UNION ALL
     SELECT asked, lo
     FROM _store.named_taxa((SELECT names FROM _given), (SELECT exact FROM _given)) JOIN nodes ON taxon = name
-    WHERE by_species
 ),
 span AS (
     SELECT

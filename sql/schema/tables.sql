@@ -11,7 +11,11 @@ CREATE TABLE _store.collection (
     name VARCHAR NOT NULL,
     n_clusters_ingested INTEGER NOT NULL,
     settings VARCHAR NOT NULL, -- JSON: the options that shaped it
-    origin VARCHAR -- JSON: the repository or snapshot that it was merged from
+    origin VARCHAR, -- JSON: the repository or snapshot that it was merged from
+    kind VARCHAR NOT NULL, -- replicates, genes or published. Only replicates are pooled into clusters of several trees
+    kind_is_doubtful BOOLEAN NOT NULL, -- it was guessed, and another kind would count the trees otherwise
+    time_unit VARCHAR, -- myr or years
+    stable_id VARCHAR NOT NULL -- from its first name, its options and its files, and so the same in every copy
 );
 
 CREATE TABLE _store.source (
@@ -48,7 +52,7 @@ CREATE TABLE _store.cluster (
     has_species BOOLEAN NOT NULL, -- every leaf was given a taxon, and is not merely its own
     total_votes BIGINT NOT NULL,
     vote_slack INTEGER NOT NULL, -- 0 unless the weights had to be rounded; a smaller difference is a tie
-    dating TINYINT -- a Dating (treerepo/trees/ages.py). NULL only in a file of format 1, where it is found when needed
+    dating TINYINT -- a Dating (treerepo/trees/ages.py). NULL in a file of format 1, where it is found when needed
 );
 
 CREATE TABLE _store.taxon (taxon_id INTEGER NOT NULL, name VARCHAR NOT NULL);
@@ -134,28 +138,34 @@ CREATE TABLE _store.query_index (
 );
 CREATE INDEX query_index_by_cluster ON _store.query_index (cluster_id);
 
--- NCBI's taxonomy, if one was loaded. A node's descendants are those whose lo is above its lo and below its hi.
+CREATE TABLE _store.taxonomy (taxonomy_id INTEGER NOT NULL, name VARCHAR NOT NULL);
+
+-- A node's descendants are those whose lo is above its lo and below its hi. No two nodes of a file have one lo.
 CREATE TABLE _store.taxonomy_node (
-    tax_id INTEGER NOT NULL,
+    tax_id INTEGER NOT NULL, -- its number in its taxonomy
     parent_id INTEGER, -- NULL for a root
     rank VARCHAR NOT NULL,
     name VARCHAR NOT NULL,
     lo INTEGER NOT NULL,
-    hi INTEGER NOT NULL
+    hi INTEGER NOT NULL,
+    taxonomy_id INTEGER DEFAULT 1,
+    text_id VARCHAR -- the id that its publisher gives it, unless that is the number
 );
 
 CREATE TABLE _store.taxonomy_name (
-    match_key VARCHAR NOT NULL, -- of a name, or the digits of a merged id
+    match_key VARCHAR NOT NULL, -- of a name or a text id, or the digits of a merged id
     tax_id INTEGER NOT NULL,
-    standing TINYINT NOT NULL -- 0 scientific, 1 a synonym or a merged id, 2 a common name
+    standing TINYINT NOT NULL, -- 0 scientific, 1 a synonym or a merged id, 2 a common name
+    taxonomy_id INTEGER DEFAULT 1
 );
 
--- Where the repository's taxa are in the taxonomy. Derived by link_taxa.sql. A taxon is that node ('same',
--- 'synonym') or may be ('homonym'). Its label may also carry that 'species', or only that 'genus'. Under
--- --exact-names, its first words make it a 'member' instead.
+-- Where the repository's taxa are in each taxonomy. Derived by link_taxa.sql. A taxon is that node ('same',
+-- 'synonym') or may be ('homonym'). Its label may also carry that 'species', or only that 'genus'. With exact
+-- names, its first words make it a 'member' instead.
 CREATE TABLE _store.taxon_link (
     taxon_id INTEGER NOT NULL,
     tax_id INTEGER NOT NULL,
     lo INTEGER NOT NULL,
-    relation VARCHAR NOT NULL
+    relation VARCHAR NOT NULL,
+    taxonomy_id INTEGER DEFAULT 1
 );

@@ -6,7 +6,7 @@ UNION ALL
 SELECT key, value FROM _store.metadata;
 
 CREATE VIEW collection AS
-SELECT name AS collection, collection_id, settings, origin
+SELECT name AS collection, collection_id, settings, origin, kind, time_unit, stable_id
 FROM _store.collection;
 
 CREATE VIEW source AS
@@ -17,7 +17,7 @@ JOIN _store.collection USING (collection_id);
 CREATE VIEW cluster AS
 SELECT
     c.name AS cluster, cluster_id, k.name AS collection, collection_id, rooted, n_trees, n_sequences, n_taxa,
-    dating > 0 AS dated
+    dating > 0 AS dated, kind, time_unit
 FROM _store.cluster AS c
 JOIN _store.collection AS k USING (collection_id);
 
@@ -36,8 +36,19 @@ LEFT JOIN _store.taxon USING (taxon_id);
 CREATE VIEW taxon AS
 SELECT name AS taxon, taxon_id, tax_id AS ncbi_id, species
 FROM _store.taxon
-LEFT JOIN (FROM _store.taxon_link WHERE relation IN ('same', 'synonym')) USING (taxon_id)
+LEFT JOIN (
+    FROM _store.taxon_link
+    WHERE relation IN ('same', 'synonym') AND taxonomy_id = (SELECT taxonomy_id FROM _store.taxonomy WHERE name = 'ncbi')
+) USING (taxon_id)
 LEFT JOIN _store.taxon_species USING (taxon_id);
+
+CREATE VIEW taxonomy_node AS
+SELECT
+    t.name AS taxonomy, coalesce(n.text_id, n.tax_id::VARCHAR) AS id, n.name, n.rank,
+    coalesce(parent.text_id, parent.tax_id::VARCHAR) AS parent_id, n.lo, n.hi - 1 AS hi
+FROM _store.taxonomy_node AS n
+JOIN _store.taxonomy AS t USING (taxonomy_id)
+LEFT JOIN _store.taxonomy_node AS parent ON parent.taxonomy_id = n.taxonomy_id AND parent.tax_id = n.parent_id;
 
 CREATE VIEW sequence AS
 SELECT _store.label_of(label, name) AS label, sequence_id, name AS taxon, taxon_id, species

@@ -81,7 +81,7 @@ def test_time_and_ctrl_c_give_the_best_so_far(treesets, monkeypatch):
         raise KeyboardInterrupt
 
     out_of_time = treesets.agreement("algae*", max_time=0)
-    monkeypatch.setattr(treesets._opened, "progress", interrupt)
+    monkeypatch.setattr(treesets._source, "progress", interrupt)
     assert treesets.agreement("algae*") == out_of_time
     assert not out_of_time.finished
     assert out_of_time.subtrees[0].count >= 700

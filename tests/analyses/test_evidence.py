@@ -62,7 +62,7 @@ def test_clade_and_its_macro_agree_with_comparing_sets(repo, write, rng, rooted,
     ]
     clusters.insert(0, [random_tree(rng, [f"{name}_Y" for name in SPECIES])])
     text = "".join(tree.text() + ";" for trees in clusters for tree in trees)
-    repo.ingest(write("t.nwk", text), rooted=rooted, replace=True)
+    repo.ingest(write("t.nwk", text), rooted=rooted, replace=True, kind="replicates")
     group = rng.sample(SPECIES, rng.randint(1, 4))
     among = [*group, *rng.sample(SPECIES, 4)] if limited else None
     found = repo.clade(group, among=among, min_support=least, require_all=whole).clusters.to_pylist()
@@ -250,7 +250,7 @@ def test_the_corpus_branches(treesets, corpus, write, name):
 def test_the_files_that_concordance_writes(cli, write):
     write("t.nwk", "((A,B),(C,D),'E<x>');" * 3 + "((A,C),(B,D),'E<x>');((A,B),C,D);")
     write("r.nwk", "((A:1,B:1):2,((C:1,D:1)named:1,'E<x>':2):1);")
-    files = ["--per-tree", "each.tsv", "--annotated", "r.nex", "--figure", "pies.svg"]
+    files = ["--per-tree", "each.tsv", "--annotated", "r.nex", "--figure", "pies.svg", "--kind", "replicates"]
     rows = cli("concordance", "t.nwk", "--tree", "r.nwk", *files, "--format", "json").json
     assert [(row["taxa"], row["n_decisive"], row["gcf"]) for row in rows] == [(["A", "B"], 4, 75), (["C", "D"], 4, 75)]
     assert list(rows[0])[:10] == ["taxa", *COUNTS, "gcf", "q1", "q2", "q3"]
@@ -260,7 +260,9 @@ def test_the_files_that_concordance_writes(cli, write):
     assert (cherry.label, cherry.edge.length, cherry.annotations.get_value("n_concordant")) == ("75", 1, "3")
     figure = Path("pies.svg").read_text()
     assert (figure.count("<polygon"), "E&lt;x&gt;" in figure, ">concordant<" in figure) == (3 * 2 + 2, True, True)
-    by_consensus = cli("concordance", "t.nwk", "--tree", "r.nwk", "--consensus", "--format", "json").json
+    by_consensus = cli(
+        "concordance", "t.nwk", "--tree", "r.nwk", "--consensus", "--kind", "replicates", "--format", "json"
+    ).json
     assert [(row["n_decisive"], row["gcf"]) for row in by_consensus] == [(1, 100)] * 2
 
 

@@ -97,7 +97,7 @@ def test_species_supports_and_events_survive(repo, write, name):
 
 def test_trees_come_out_in_their_files_order(repo, write):
     text = "(A,B,C);\n(X,Y,Z);\n(C,B,A);\n"
-    repo.ingest([write("a.nwk", text), write("b.nwk", "(P,Q);\n")])
+    repo.ingest([write("a.nwk", text), write("b.nwk", "(P,Q);\n")], kind="replicates")
     assert exported(repo) == text + "(P,Q);\n"
     assert exported(repo, "b", "a/1") == "(A,B,C);\n(C,B,A);\n(P,Q);\n"
 

@@ -15,7 +15,7 @@ SEED_EXAMPLE = "(A,B,(C,D));(C,(A,(E,F)),D);"
 @pytest.fixture
 def matrix(repo, write):
     def rows_of(text, ingest=None, **options):
-        repo.ingest(write("t.nwk", text), replace=True, **(ingest or {}))
+        repo.ingest(write("t.nwk", text), replace=True, kind="replicates", **(ingest or {}))
         repo.mrp(file := io.BytesIO(), format="phylip", **options)
         size, *rows = (line.split() for line in file.getvalue().decode().splitlines())
         assert size == [str(len(rows)), str(len(rows[0][1]))]
@@ -53,7 +53,7 @@ def test_merged_columns_with_weights_and_their_description(matrix):
         "1\tt/1\t1\t2\tfalse\t66.6667\tA,B",
         "2\tt/2\t1\t1\tfalse\t\tA,B",
     ]
-    with pytest.raises(UsageError, match="--weights"):
+    with pytest.raises(UsageError, match="`weights`"):
         matrix(SEED_EXAMPLE, merge=True)
 
 
@@ -73,7 +73,7 @@ def test_rows_by_taxon(matrix):
 
 def test_the_hits_of_a_list(cli, write):
     write("t.nwk", "(((A,X),B),C,D);" * 2 + "((A,E),B,X);")
-    outcome = cli("mrp", "t.nwk", "-f", write("list.txt", "A\nB\nC\nD\n"), "--format", "fasta")
+    outcome = cli("mrp", "t.nwk", "-f", write("list.txt", "A\nB\nC\nD\n"), "--format", "fasta", "--kind", "replicates")
     assert outcome.out == ">A\n1\n>B\n1\n>C\n0\n>D\n0\n"
 
 

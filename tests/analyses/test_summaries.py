@@ -180,18 +180,18 @@ def test_distances_agree_with_comparing_sets(repo, write, rng, rooted, same_leav
 
 
 def test_the_distance_command(cli, write, repo):
-    write("s.nwk", "((A,B),C,D);((A,C),B,D);(A,B,X);")
-    assert cli("distance", "s.nwk").out.splitlines()[1:] == [
+    cli("ingest", "s.duckdb", write("s.nwk", "((A,B),C,D);((A,C),B,D);(A,B,X);"), "--kind", "replicates")
+    assert cli("distance", "s.duckdb").out.splitlines()[1:] == [
         "s/1\t1\ts/1\t2\t4\t2",
         "s/1\t1\ts/2\t1\t2\t",
         "s/1\t2\ts/2\t1\t2\t",
     ]
-    assert cli("distance", "s.nwk", "s/1", "--matrix").out == "tree\ts/1:1\ts/1:2\ns/1:1\t0\t2\ns/1:2\t2\t0\n"
-    assert cli("distance", "s.nwk", "--matrix", "--normalize", "--format", "json").json[1:] == [
+    assert cli("distance", "s.duckdb", "s/1", "--matrix").out == "tree\ts/1:1\ts/1:2\ns/1:1\t0\t2\ns/1:2\t2\t0\n"
+    assert cli("distance", "s.duckdb", "--matrix", "--normalize", "--format", "json").json[1:] == [
         {"tree": "s/1:2", "s/1:1": 1, "s/1:2": 0, "s/2:1": None},
         {"tree": "s/2:1", "s/1:1": None, "s/1:2": None, "s/2:1": None},
     ]
-    assert cli("distance", "s.nwk", "s/1", "--normalize", "--format", "json").json[0]["distance"] == 1
+    assert cli("distance", "s.duckdb", "s/1", "--normalize", "--format", "json").json[0]["distance"] == 1
     repo.ingest(write("twice.nwk", "(A,A,B,C);"))
     with pytest.raises(InputError, match="repeats a label"):
         repo.distance()

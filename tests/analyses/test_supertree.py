@@ -185,7 +185,8 @@ def test_replicates_share_their_clusters_vote(repo, write):
     for options in ({}, {"taxa": list("ABCD")}):
         assert naive.splits(repo.supertree(**options).newick, False) == {}
         assert naive.splits(repo.supertree(replicates=True, **options).newick, False) == {frozenset("BD"): 70}
-    assert naive.splits(repo.supertree("boot").newick, False) == {frozenset("CD"): 60}
+    assert naive.splits(repo.supertree("boot").newick, False) == {frozenset("CD"): 100}
+    assert naive.splits(repo.supertree("boot", replicates=True).newick, False) == {frozenset("CD"): 60}
 
 
 @pytest.mark.parametrize(

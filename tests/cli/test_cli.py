@@ -66,6 +66,7 @@ def test_query_json(cli, lab):
         "note": "",
         "n_labels": 0,
         "examples": [],
+        "lineage": [],
     }
     assert outcome.json["total_hits"] == 2
     assert outcome.json["hits"] == [
@@ -96,6 +97,8 @@ def test_query_json(cli, lab):
             "citation": None,
             "doi": None,
             "newick_with_ages": None,
+            "overlap_names": 4,
+            "missing_names": ["Zz"],
         }
     ]
 

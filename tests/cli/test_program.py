@@ -17,6 +17,7 @@ SOLVER = "scs" if find_spec("sc_supertree") else "raxml"
 LINES = {
     f"ingest r.duckdb {shlex.quote(str(LOCI))} genes.nhx": "Ingested 501 trees",
     "annotate r.duckdb studies.csv": "Annotated 1 collection",
+    "set r.duckdb ITS --kind genes --time-unit myr": "Changed 1 collection",
     "upgrade old.duckdb": "was upgraded",
     "sql r.duckdb 'PIVOT (FROM tree SELECT cluster) ON cluster USING count(*)'": "matK",
     "query r.duckdb Oryzza_sativa Zea Avena Triticum --report r.html --format table": "Oryza sativa",

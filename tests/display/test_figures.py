@@ -14,9 +14,9 @@ from markup import MARKUP, MARKUP_TREE
 from places import LOCI
 
 import treerepo
-from treerepo.display.figure import parsed
 from treerepo.display.layout import lay_out
 from treerepo.display.plan import Style
+from treerepo.formats.trees.results import parse_tree
 
 
 def texts(svg):
@@ -26,7 +26,7 @@ def texts(svg):
 @given(st.integers(4, 60), st.integers(0, 10**6))
 def test_leaves_stand_at_their_depths_on_rows_of_their_own(n_leaves, seed):
     newick = random_newick(random.Random(seed), [f"t{n}" for n in range(n_leaves)])
-    scene = lay_out(parsed(newick), Style(rooted=False))
+    scene = lay_out(parse_tree(newick), Style(rooted=False))
     leaves = {text.words: text for text in scene.texts if re.fullmatch(r"t\d+", text.words)}
     bar, root = scene.lines[-3], min(line[0] for line in scene.lines)
     [length] = [float(text.words) for text in scene.texts if text.words[0].isdigit()]
@@ -125,7 +125,7 @@ def test_results_show_in_notebooks(write):
 @given(st.integers(4, 60), st.integers(0, 10**6))
 def test_in_a_circle_names_are_apart_and_on_the_page(n_leaves, seed):
     newick = random_newick(random.Random(seed), [f"t{n}" for n in range(n_leaves)])
-    scene = lay_out(parsed(newick), Style(rooted=False, layout="circular"))
+    scene = lay_out(parse_tree(newick), Style(rooted=False, layout="circular"))
     leaves = [text for text in scene.texts if re.fullmatch(r"t\d+", text.words)]
     turns = sorted((text.angle + 180 * (text.anchor == "end")) % 360 for text in leaves)
     assert len(leaves) == n_leaves and min(b - a for a, b in pairwise(turns)) > 300 / n_leaves / 1.5

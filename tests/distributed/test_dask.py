@@ -87,7 +87,9 @@ def test_shards_answer_as_one_repository_though_workers_are_killed(address, whol
 def test_a_missing_shard_is_an_error(cli, address):
     assert cli("ingest", "shards", LOCI, "--scheduler", address, "--shards", 2).status == 0
     assert cli("query", "shards", *CROPS, "--scheduler", address, "--format", "json").json["total_hits"] == 5
-    assert "folder of shards" in cli("consensus", "shards", "matK").err
+    for command, *words in (("consensus", "matK"), ("export", "matK"), ("supertree",), ("mrp", "ITS", "rbcL")):
+        assert cli(command, "shards", *words).out == cli(command, LOCI, *words).out != ""
+    assert "folder of shards" in cli("sql", "shards", "FROM cluster").err
     (lost := min(Path("shards").glob("*.duckdb"))).unlink()
     for where in ([], ["--scheduler", address]):
         outcome = cli("query", "shards", *CROPS, *where)

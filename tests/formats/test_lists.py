@@ -55,7 +55,7 @@ def test_a_workbook(write):
 
 def test_columns_are_asked_for_and_never_guessed(write):
     write("list", "Host,Parasite\nZea mays,Ustilago maydis\nPoa annua,Puccinia poae\n")
-    with pytest.raises(InputError, match=r"which column.*--column.*'Host', 'Parasite'"):
+    with pytest.raises(InputError, match=r"which column.*`column`.*'Host', 'Parasite'"):
         read_names("list")
     assert read_names("list", "parasite") == ["Ustilago maydis", "Puccinia poae"]
     assert read_names("list", 1)[-2:] == ["Zea mays", "Poa annua"]

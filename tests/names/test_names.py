@@ -109,8 +109,8 @@ def test_an_archive_replaces_the_taxonomy_and_travels_in_a_snapshot(cli, write, 
         )
     cli("snapshot", "r.duckdb", "s.duckdb")
     assert cli("names", "s.duckdb", "maize", "Poa pratnesis").out.splitlines()[1:] == [
-        "maize\tsynonym\tZea mays\t\tZea mays, NCBI taxon 12\t1\tZea_mays",
-        "Poa pratnesis\tunknown\t\tPoa pratensis\t\t0\t",
+        "maize\tsynonym\tZea mays\t\tZea mays, NCBI taxon 12\t1\tZea_mays\tPlantae; Poaceae; Zea; Zea mays",
+        "Poa pratnesis\tunknown\t\tPoa pratensis\t\t0\t\t",
     ]
 
 

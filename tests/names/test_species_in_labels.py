@@ -143,7 +143,7 @@ PLANTS = (
         ("Culex (Culex) pipiens|Culex (Culex) pipiens Linnaeus, 1758", ["Culex pipiens 1"]),
         ("Silene flos-cuculi", ["Silene flos cuculi 2"]),
         ("Culex (Barraudius)|Culex (Barraudius) Edwards, 1921|Pinus Alba L.|Pinus mugo subsp. uncinata", []),
-        ("Pinus_nigra_Corsica", ["Pinus nigra Corsica", "Pinus nigra"]),
+        ("Pinus_nigra_Corsica", ["Pinus nigra Corsica"]),
     ],
 )
 def test_one_name_however_it_is_spelt(repo, write, spellings, taxa):

@@ -90,5 +90,5 @@ def test_trees_go_in_from_an_open_file_and_come_back(repo):
         ("mine", 1, "((A:1,B:1):2,C:3);"),
         ("mine", 2, "((A:1,C:1):2,B:3);"),
     ]
-    with pytest.raises(treerepo.UsageError, match="name="):
+    with pytest.raises(treerepo.UsageError, match="`name`"):
         repo.ingest(io.StringIO("(A,B,C);"))

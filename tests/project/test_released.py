@@ -1,7 +1,7 @@
 """The two promises: what a release made public stays, and its files open whole."""
 
 import json
-import lzma
+import re
 import shlex
 import tempfile
 from pathlib import Path
@@ -9,21 +9,30 @@ from pathlib import Path
 import duckdb
 import pytest
 import record
+from places import released_file
 
 import treerepo
 
-RELEASE = Path(record.__file__).with_name("format_1")
-ANSWERS = json.loads((RELEASE / "answers.json").read_text())
+RELEASES = {number: Path(record.__file__).with_name(f"format_{number}") for number in (1, 2)}
+# The options that give each release's results, as docs/upgrading.md lists them.
 RELEASED_DEFAULTS = {
-    "query": ["--exact-names", "--assume-support", "0"],
-    "names": ["--exact-names"],
-    "paralogs": ["--exact-names"],
+    1: {
+        "query": ["--exact-names", "--assume-support", "0"],
+        "names": ["--exact-names"],
+        "paralogs": ["--exact-names"],
+    },
+    2: {},
 }
 
 
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return request.param
+
+
 @pytest.fixture(params=["lab.duckdb", "snapshot.duckdb"])
-def old(request, write):
-    return write(request.param, lzma.decompress((RELEASE / f"{request.param}.xz").read_bytes()))
+def old(request, write, release):
+    return write(request.param, released_file(request.param, release))
 
 
 def as_recorded(now, then):
@@ -45,52 +54,64 @@ def as_read(nexus):
             ]
 
 
-def check_answers(path):
-    for question, then in ANSWERS.items():
-        options = RELEASED_DEFAULTS.get(question.split()[0], [])
-        now = record.answer(question, path, *options)
+def check_answers(path, release, only=""):
+    Path("species.nwk").write_text(record.MORE_INPUTS["species.nwk"])
+    for question, then in json.loads((RELEASES[release] / "answers.json").read_text()).items():
+        if not re.match(only, question):
+            continue
+        now = record.answer(question, path, *RELEASED_DEFAULTS[release].get(question.split()[0], []))
         if question.endswith("nexus"):  # the release left a leaf without a name, which NEXUS does not allow
             now, then = as_read(now), as_read(then)
         assert as_recorded(now, then) == then, question
+    Path("species.nwk").unlink()
 
 
 def test_every_public_name_stays(write):
+    """An empty selection of clusters still means all, but is warned of, so the default is now None."""
     treerepo.open("new.duckdb", write=True).close()
-    assert set((RELEASE / "public.txt").read_text().splitlines()) - set(record.public_names("new.duckdb")) == set()
+    then = "".join((folder / "public.txt").read_text() for folder in RELEASES.values())
+    then = re.sub(r"\(((?:clusters|sources)(?: at \d)?) = \(\)\)", r"(\1 = None)", then)
+    # The keywords that `**options` took are now listed, and `marker` is a column of that repository's own studies.
+    gone = set(then.splitlines()) - set(record.public_names("new.duckdb"))
+    assert {name for name in gone if "logs(options at 2)" not in name} == {"view study.marker VARCHAR at 8"}
 
 
-def test_a_released_file_is_read_as_it_is(cli, old):
+def test_a_released_file_is_read_as_it_is(cli, old, release):
     before = old.read_bytes()
     old.chmod(0o444)
-    check_answers(old)
+    check_answers(old, release)
     assert "is sound" in cli("verify", old).out
     assert (old.read_bytes(), list(Path().iterdir())) == (before, [old])
 
 
-def test_a_released_file_gives_the_same_answers_once_upgraded(cli, old):
+def test_a_released_file_gives_the_same_answers_once_upgraded(cli, old, release):
     assert treerepo.upgrade(old)
-    check_answers(old)
+    check_answers(old, release)
     assert "is sound" in cli("verify", old).out
     assert {"Poa annua", "Poa annua AB12"} <= set(cli("names", old, "Poa annua", "--format", "json").json[0]["taxa"])
 
 
-def test_the_same_inputs_give_the_released_answers(cli, write):
-    for name, text in record.INPUTS.items():
+def test_the_same_inputs_give_the_released_answers(cli, write, release):
+    inputs, writes, _ = record.recipe(release)
+    for name, text in inputs.items():
         write(name, text)
-    for line in record.WRITES:
-        assert cli(*shlex.split(line)).status == 0
-    check_answers("lab.duckdb")
-    check_answers("snapshot.duckdb")
+    for line in writes:
+        assert cli(*shlex.split(line), *["--kind", "replicates"] * ("loci.nwk" in line)).status == 0
+    # The second release pooled the genes of loci.nwk as if they were replicates, but let each vote in a supertree.
+    only = "(?!supertree|.*FROM collection)"
+    check_answers("lab.duckdb", release, only)
+    check_answers("snapshot.duckdb", release, only)
 
 
-def test_a_snapshot_or_a_merge_of_a_released_file_is_current(cli, old):
+def test_a_snapshot_or_a_merge_of_a_released_file_is_current(cli, old, release):
     assert cli("snapshot", old, "new.duckdb").status == cli("merge", "merged.duckdb", old).status == 0
-    check_answers("new.duckdb")
+    check_answers("new.duckdb", release)
     for path in ("new.duckdb", "merged.duckdb"):
         assert (cli("verify", path).status, cli("export", path).out) == (0, cli("export", old).out)
         assert "Zea mays B73" in cli("names", path, "Zea mays").out
 
 
+@pytest.mark.parametrize("release", [1])
 def test_what_needs_the_new_format_says_how_to_get_it(cli, old):
     assert f"treerepo upgrade {old}" in cli("query", old, "Zea mays", "Poa annua", "Avena sativa").err
     assert "upgrade" not in cli("query", old, "Zea mays", "Poa annua", "Avena sativa", "--exact-names").err
@@ -99,19 +120,19 @@ def test_what_needs_the_new_format_says_how_to_get_it(cli, old):
 
 
 @pytest.mark.parametrize("command", ["ingest x.nwk", "annotate s.csv", "remove genes", "merge other.duckdb", "compact"])
-def test_a_writing_command_upgrades_a_repository_and_refuses_a_snapshot(cli, write, old, command):
+def test_a_writing_command_upgrades_a_repository_and_refuses_a_snapshot(cli, write, old, release, command):
     cli("ingest", "other.duckdb", write("x.nwk", "(A,B,C);"))
     write("s.csv", "file,year\nboot.nwk,2020\n")
     before, outcome = old.read_bytes(), cli(command.split()[0], old, *command.split()[1:])
     if old.stem == "snapshot":
         assert ("is a snapshot" in outcome.err, old.read_bytes()) == (True, before)
     else:
-        assert (outcome.status, "upgraded from format 1 to format 2" in outcome.err) == (0, True)
-        assert (cli("verify", old).status, cli("info", old, "--format", "json").json["format_version"]) == (0, 2)
+        assert (outcome.status, f"upgraded from format {release} to format 3" in outcome.err) == (0, True)
+        assert (cli("verify", old).status, cli("info", old, "--format", "json").json["format_version"]) == (0, 3)
 
 
 def test_an_owners_own_view_works_before_and_after_the_upgrade(cli, write):
-    path = write("lab.duckdb", lzma.decompress((RELEASE / "lab.duckdb.xz").read_bytes()))
+    path = write("lab.duckdb", released_file())
     with duckdb.connect(path) as connection:
         connection.execute("CREATE VIEW mine AS SELECT max(n_trees) AS n FROM cluster")
     assert cli("sql", path, "FROM mine").out == "n\n4\n"

@@ -38,7 +38,7 @@ def test_every_corpus_set_has_its_manifest_counts(corpus):
 
 
 def test_trees_cluster_by_leaf_set_in_order_of_appearance(repo, write):
-    repo.ingest(write("g.nwk", "(A,B,C);(A,B,D);(C,B,A);(A,A,B);(A,A,B);(D,A,B);(A,B,C);"))
+    repo.ingest(write("g.nwk", "(A,B,C);(A,B,D);(C,B,A);(A,A,B);(A,A,B);(D,A,B);(A,B,C);"), kind="replicates")
     assert listing(repo, "cluster", "n_trees", "n_sequences", "n_taxa") == [
         ("g/1", 3, 3, 3),
         ("g/2", 2, 3, 3),
@@ -89,7 +89,7 @@ def test_burnin_trees_leave_no_trace(repo, write):
     ("burnin", "error"), [(3, InputError), (-1, UsageError), (1.5, UsageError), (float("nan"), UsageError)]
 )
 def test_impossible_burnin(repo, write, burnin, error):
-    with pytest.raises(error, match="--burnin"):
+    with pytest.raises(error, match="`burnin`"):
         repo.ingest(write("r.t", FOUR * 3), burnin=burnin)
 
 
@@ -128,7 +128,7 @@ def test_taxa(repo, write, labels, options, expected):
 
 
 def test_a_rule_that_fits_no_label_is_an_error(repo, write):
-    with pytest.raises(UsageError, match="No label gets a taxon from --taxon-pattern"):
+    with pytest.raises(UsageError, match="No label gets a taxon from `taxon_pattern`"):
         repo.ingest(write("t.nwk", FOUR), taxon_pattern="@(.*)")
 
 
@@ -173,7 +173,7 @@ def test_the_same_file_again_is_a_no_op(repo, write):
 
 def test_other_content_or_options_need_replace(repo, write):
     repo.ingest(write("t.nwk", "(A,B,X);(A,B,Y);"))
-    with pytest.raises(RepositoryError, match=r"other options.*--replace"):
+    with pytest.raises(RepositoryError, match=r"other options.*replace=True"):
         repo.ingest("t.nwk", rooted=True)
     repo.remove("t/2")
     with pytest.raises(RepositoryError, match="clusters removed"):
@@ -243,7 +243,7 @@ def test_remove_by_name_collection_and_glob(repo, write):
         "n_trees": 1,
         "n_taxa": 4,
         "n_sequences": 4,
-        "format_version": 2,
+        "format_version": 3,
     }
     assert [hit.cluster for hit in repo.query(["A", "B", "X", "Y"], min_overlap=1).hits] == ["a1"]
 

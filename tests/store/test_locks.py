@@ -168,7 +168,7 @@ def test_a_forked_child_neither_shares_the_lock_nor_keeps_it(lab):
 def test_a_locked_file_is_waited_for_and_its_holder_named(cli, lab):
     with subprocess.Popen([sys.executable, "-c", HOLD], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdout.readline()
-        with pytest.raises(RepositoryError, match=rf"locked by another process \(PID {process.pid}.*--wait"):
+        with pytest.raises(RepositoryError, match=rf"locked by another process \(PID {process.pid}.*`wait`"):
             treerepo.open(lab, wait=0.1)
         assert cli("compact", lab, "--wait", 0).status == cli("--wait=0", "upgrade", lab).status == 1
         assert cli("info", lab, "--wait", -1).status == 2

@@ -13,6 +13,7 @@ SPECIES_TREE = "((A,B),C);"
 # Two calls of each, which give different rows.
 CALLS = {
     "overlapping_clusters": [(["A", "B", "D"], 2), (["A", "Q"], 1)],
+    "resolve_names": [(["A", "Q"],), (["b", "D"],)],
     "bipartition_taxa": [("x", 1), ("y", 2)],
     "clade_frequency": [("x", ["A", "B"]), ("y", ["D", "E"])],
     "majority_splits": [("x", ["A", "B", "D", "E"]), ("y", ["A", "B", "C", "D"])],

@@ -57,7 +57,7 @@ def test_lengths_come_back_to_the_last_bit(repo, write, trees):
     expected = [length.hex() for tree in trees for length in tree]
     found = repo.sql("SELECT length FROM node WHERE length IS NOT NULL ORDER BY cluster, node")[0].to_pylist()
     assert [length.hex() for length in found] == expected
-    in_hits = repo.query(list("ABC"))._forest.lengths.reshape(-1, 4)[:, :3]
+    in_hits = repo.query(list("ABC"))._trees.labelled.lengths.reshape(-1, 4)[:, :3]
     assert in_hits.ravel().tolist() == [length for tree in trees for length in tree]
 
 

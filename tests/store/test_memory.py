@@ -42,7 +42,7 @@ def test_our_own_limit_gives_way_and_the_users_does_not(path, read):
         database.run("SET memory_limit = '10MB'")
         assert read(database) == 3_000_000
     limited = Database.open(path, write=False, resources=Resources(most_bytes=320_000_000))
-    with limited, pytest.raises(RepositoryError, match="Raise --memory-limit"):
+    with limited, pytest.raises(RepositoryError, match="Raise `memory_limit`"):
         read(limited)
 
 
@@ -71,7 +71,7 @@ def test_rows_that_are_copied_in_slices_are_the_same(path, tmp_path):
 def test_what_is_kept_about_each_tree_does_not_hold_its_batch(path):
     with Database.open(path, write=False) as database:
         [batch] = stored_trees(database, catalog.select(database, []))
-    assert all(values.flags.owndata for values in (batch.votes, batch.number, batch.source))
+    assert all(values.flags.owndata for values in batch.columns.values())
 
 
 def answers(repo, names):

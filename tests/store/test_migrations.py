@@ -6,6 +6,7 @@ from treerepo.migrations import configuration, migrate
 import treerepo
 from treerepo.store.database import Database
 from treerepo.store.schema import FORMAT_VERSION
+from treerepo.store.views import install_views
 
 CATALOG = (
     "SELECT schema_name, table_name, column_name, data_type, is_nullable, comment FROM duckdb_columns() "
@@ -34,6 +35,8 @@ def test_migrating_gives_the_schema_of_a_new_repository(tmp_path):
     with engine.begin() as connection:
         migrate(connection)
     engine.dispose()
+    with Database(tmp_path / "migrated.duckdb", write=True) as database:
+        install_views(database)
     assert schema_of(tmp_path / "migrated.duckdb") == schema_of(tmp_path / "new.duckdb")
 
 

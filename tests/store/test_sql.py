@@ -27,6 +27,7 @@ VIEWS = [
     "source",
     "study",
     "taxon",
+    "taxonomy_node",
     "tree",
 ]
 

@@ -79,7 +79,7 @@ def test_refusals_are_clear_and_name_no_folder(api, route, request_, status, det
 def test_a_search_past_the_limit_of_work_is_refused(direct, monkeypatch):
     monkeypatch.setattr(shapes, "MOST_HITS", 4)
     with pytest.raises(HTTPException, match="5 hits are over this site's limit of 4"):
-        searching.search(Holdings("", [direct._opened.for_queries()]), shapes.Search(names=CROPS), 1)
+        searching.search(Holdings("", direct._source.files().databases), shapes.Search(names=CROPS), 1)
 
 
 def test_a_local_site_answers_only_to_local_names(api):
@@ -116,7 +116,7 @@ def test_twenty_clients_on_treebase_all_get_the_right_answers(treebase, corpus):
         calls.append(
             ("POST", "supertree", {"names": names}, {key: getattr(joined, key) for key in shapes.Joined.model_fields})
         )
-    with serving(treebase._opened.path) as url:
+    with serving(treebase._source.path) as url:
         ask_at_once(url, calls, 30 if THOROUGH else 3)
 
 

@@ -1,22 +1,24 @@
 """Robinson-Foulds distances: the splits that only one of two trees has."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from treerepo.analyses.tree_set import Part, comparable, identities, stored_parts
-from treerepo.arrays import offsets_of, to_arrow, to_texts
+from treerepo.arrays import Int32s, offsets_of, to_arrow, to_texts
 from treerepo.errors import InputError
-from treerepo.formats.streams.sources import StrPath
+from treerepo.formats.trees.results import Tree, read_reference
 from treerepo.kernels.shapes import leaf_sets
 from treerepo.kernels.splits import SplitTable, fill_distances, mirror, restricted_distances
-from treerepo.store.database import Database
-from treerepo.store.reading import catalog
+from treerepo.messages import Progress, a_few, option
+from treerepo.names.leaves import places_in_reference
+from treerepo.options.analysing import DistanceOptions
+from treerepo.search.gathering import Gathering, gather
+from treerepo.store.reading.source import TreeSource
 from treerepo.trees.forest import Forest
 
 MOST_TREES = 50_000  # a 10 GB matrix
@@ -78,7 +80,7 @@ _SCHEMA = pa.schema(
 
 def _on_one_leaf_set(forest: Forest, rooted: bool, threads: int) -> NDArray[np.float32]:
     """A bit costs every pair a 64th of a step, and a list costs a step to each pair that is on it."""
-    split, is_first = SplitTable(rooted).number(forest, identities(forest), False)
+    split, is_first = SplitTable(rooted).number(forest, forest.label_numbers(), False)
     tree, split = forest.tree_of("inner")[is_first], split[is_first]
     counts = np.bincount(split)
     tree, split = tree[counts[split] < len(forest)], split[counts[split] < len(forest)]
@@ -106,68 +108,64 @@ def _on_one_leaf_set(forest: Forest, rooted: bool, threads: int) -> NDArray[np.f
     return matrix
 
 
-def distances(
-    trees: Part,
-    rooted: bool,
-    *,
-    against_last: bool,
-    normalize: bool,
-    threads: int,
-    progress: Callable[[int, int], None] | None,
-) -> Distances:
-    """Among all the trees, or of the others against the last."""
-    forest, names = trees.forest, list(zip(trees.clusters, trees.numbers.tolist(), strict=True))
-    digests, are_distinct = leaf_sets(forest, identities(forest))
-    if not are_distinct.all():
+def _among_all(
+    forest: Forest, rooted: bool, threads: int, progress: Progress | None
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The distance of every pair, and the leaves that it shares."""
+    if (size := len(forest)) > MOST_TREES:
         raise InputError(
-            f"A tree of {trees.clusters[are_distinct.argmin()]!r} repeats a label, so its leaves cannot be matched."
+            f"All pairs of {size:,} trees are over the limit of {MOST_TREES:,}. Use {option('against')}, or fewer "
+            "trees."
         )
-    rows, columns = (names[:-1], names[-1:]) if against_last else (names, names)
-    if len(columns) > MOST_TREES:
-        raise InputError(
-            f"All pairs of {len(names):,} trees are over the limit of {MOST_TREES:,}. Use --against, or fewer trees."
-        )
-    matrix: NDArray[np.floating]
-    if not against_last and (digests == digests[0]).all() and len(forest.labels) >= 4 - rooted:
-        matrix = _on_one_leaf_set(forest, rooted, threads)
-        n_shared = np.broadcast_to(np.int32(len(forest.labels)), matrix.shape)
-    else:
-        matrix, n_shared = (
-            np.empty((len(rows), len(columns)), np.float32),
-            np.empty((len(rows), len(columns)), np.int32),
-        )
-        if against_last:
-            n_shared[:, 0], matrix[:, 0] = restricted_distances(
-                forest, np.arange(len(rows)), np.full(len(rows), len(rows)), rooted
-            )
-        for row in range(0 if against_last else len(rows)):
-            shared, found = restricted_distances(forest, np.full(row + 1, row), np.arange(row + 1), rooted)
-            n_shared[row, : row + 1] = n_shared[: row + 1, row] = shared
-            matrix[row, : row + 1] = matrix[: row + 1, row] = found
-            if progress:
-                progress((row + 1) ** 2, len(rows) ** 2)
-        matrix[n_shared < 4 - rooted] = np.nan
-    if normalize:
-        matrix = matrix / np.maximum(2 * (n_shared - 3 + rooted), 1)
-    return Distances(rows, columns, matrix, n_shared, rooted, not against_last)
+    digests, n_leaves = leaf_sets(forest, forest.label_numbers())[0], int(forest.leaf_offsets[1])
+    if (digests == digests[0]).all() and n_leaves >= 4 - rooted:
+        return _on_one_leaf_set(forest, rooted, threads), np.broadcast_to(np.int32(n_leaves), (size, size))
+    matrix, n_shared = np.empty((size, size), np.float32), np.empty((size, size), np.int32)
+    for row in range(size):
+        shared, apart = restricted_distances(forest, np.full(row + 1, row), np.arange(row + 1), rooted)
+        n_shared[row, : row + 1] = n_shared[: row + 1, row] = shared
+        matrix[row, : row + 1] = matrix[: row + 1, row] = apart
+        if progress:
+            progress((row + 1) ** 2, size**2)
+    matrix[n_shared < 4 - rooted] = np.nan
+    return matrix, n_shared
 
 
-def among_clusters(
-    database: Database,
-    clusters: Sequence[str],
-    against: StrPath | None,
-    normalize: bool,
-    rooted: bool | None,
-    progress: Callable[[int, int], None] | None,
-) -> Distances:
-    chosen = catalog.select(database, clusters)
-    trees = comparable(list(stored_parts(database, chosen)), against)
-    rooted = bool(trees.rooted.all()) if rooted is None else rooted
-    return distances(
-        trees,
-        rooted,
-        against_last=against is not None,
-        normalize=normalize,
-        threads=database.resources.threads,
-        progress=progress,
+def _against(forest: Forest, places: Int32s, reference: Tree, rooted: bool) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Like `_among_all`, with one column. A leaf that stands for none of the reference's keeps a number of its own."""
+    shape, size = reference._forest.shape(), len(forest)
+    labels = [""] * ((n_places := len(shape.leaves)) + len(forest.labels))
+    stored = replace(forest.shape(), labels=labels, leaves=np.where(places < 0, forest.leaves + n_places, places))
+    both = Forest.concatenate([stored, replace(shape, leaves=np.arange(n_places, dtype=np.int32))])
+    shared, apart = restricted_distances(both, np.arange(size), np.full(size, size), rooted)
+    if not shared.any():
+        lacking = a_few([leaf.label for leaf in shape.names_in_order()])
+        raise InputError(f"No tree has any leaf of {reference.name}: {lacking}. Check them with `treerepo names`.")
+    return np.where(shared < 4 - rooted, np.nan, apart).astype(np.float32)[:, None], shared.astype(np.int32)[:, None]
+
+
+def distance(source: TreeSource, options: DistanceOptions) -> Distances:
+    """Leaves are matched by species if no tree has one twice, else by taxon, else by label."""
+    reference = None if options.against is None else read_reference(options.against, "against")
+    how = Gathering(options.consensus, options.min_support, as_written=False)
+    gathered = gather(shards := source.shards(how.columns), options, how)
+    trees = gathered.by("label" if reference else "species", only_if_distinct=True)
+    forest, rows = trees.forest, list(zip(trees["cluster"].tolist(), trees["tree"].tolist(), strict=True))
+    if not (are_distinct := forest.has_distinct_leaves()).all():
+        raise InputError(
+            f"A tree of {rows[are_distinct.argmin()][0]!r} repeats a label, so its leaves cannot be matched."
+        )
+    rooted = (
+        bool(trees["rooted"].all() and (not reference or reference.rooted))
+        if options.rooted is None
+        else options.rooted
     )
+    if reference:
+        matrix, n_shared = _against(
+            forest, places_in_reference(shards, forest, reference, options.exact_names), reference, rooted
+        )
+    else:
+        matrix, n_shared = _among_all(forest, rooted, source.resources.threads, source.progress)
+    if options.normalize:
+        matrix = matrix / np.maximum(2 * (n_shared - 3 + rooted), 1)
+    return Distances(rows, [(reference.name, 1)] if reference else rows, matrix, n_shared, rooted, not reference)

@@ -1,187 +1,192 @@
-"""Streams stored trees to a file, as they were written or pruned and rerooted."""
+"""Streams stored trees to a file, as they were written or after some steps: contracted, rerooted, pruned."""
 
-import json
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
-from typing import IO, Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import IO, Any, TextIO, cast
 
 import numpy as np
 
-from treerepo.arrays import Bools, Int64s, is_valid, sizes_of
-from treerepo.errors import InputError, UsageError
+from treerepo.arrays import is_valid, sizes_of
+from treerepo.errors import InputError
 from treerepo.formats.newick import text_writers
 from treerepo.formats.newick.newick import to_newick
-from treerepo.formats.newick.nexus_writer import NexusWriter
-from treerepo.formats.streams.output import binary_file, text_file
-from treerepo.formats.streams.sources import StrPath
+from treerepo.formats.newick.nexus_writer import NexusWriter, uses_in
+from treerepo.formats.streams.output import binary_file
+from treerepo.formats.suffixes import TREE_FORMATS, chosen_format
 from treerepo.formats.trees import xml_writers
-from treerepo.formats.trees.parquet import NumberedTrees, write_parquet
-from treerepo.formats.trees.writing import format_for
+from treerepo.formats.trees.parquet import write_parquet
+from treerepo.formats.trees.results import text_output
 from treerepo.messages import a_few, counted, log
-from treerepo.names.resolution import taxa_named
-from treerepo.store.database import Database
+from treerepo.names.resolution import resolve_some, taxa_named
+from treerepo.options.analysing import ExportOptions
+from treerepo.options.base import listed
+from treerepo.options.choosing import TreesOptions
+from treerepo.search.selection import choose
 from treerepo.store.reading import catalog
-from treerepo.store.reading.stored_trees import StoredTrees, stored_trees
+from treerepo.store.reading.dating import with_datings
+from treerepo.store.reading.source import WHOLE_TREES, TreeSource
+from treerepo.store.reading.stored_trees import stored_trees
 from treerepo.trees.annotations import contains, keys_in, numbered_nodes
-from treerepo.trees.forest import Forest, Mark
+from treerepo.trees.batch import Step, TreeBatch, contracting, pruning
+from treerepo.trees.forest import Mark
 from treerepo.trees.ownership import known_owner
-from treerepo.trees.reshape import prune, root_on_outgroup
-from treerepo.trees.rooting import check_root, rooted_by
+from treerepo.trees.reshape import root_on_outgroup
+from treerepo.trees.rooting import rooted_by
 from treerepo.trees.weights import exact_weight
 
 _TROUBLES = {
-    "left out": "%s with fewer than two of the taxa left out.",
+    "left out": "%s with fewer than {least} of the taxa left out.",
     "no outgroup": "%s not rerooted, for lack of the outgroup or of anything else.",
     "scattered": "The outgroup is not a clade in %s, which got the root beside the smallest group around it.",
 }
 
 
-def among(forest: Forest, taxa: Container[str]) -> Bools:
-    """Which leaves belong to these taxa."""
-    return np.array([name.taxon in taxa for name in forest.leaf_names()], np.bool_)[forest.leaves]
+class _Export:
+    def __init__(self, source: TreeSource, options: ExportOptions, form: str) -> None:
+        self._source, self._options, self._form = source, options, form
+        self._least = "two" if options.min_overlap == 2 else options.min_overlap
+        self._doubts: dict[str, None] = {}
+        self._troubles: Counter[str] = Counter()
+        self.n_written, files = 0, source.files(WHOLE_TREES)
+        self._outgroup = (
+            None if options.outgroup is None else taxa_named(files, listed(options.outgroup), options.exact_names)
+        )
+        self._label_of: dict[str, str] | None = None  # for each stored taxon that is kept, that of the list's taxon
+        choices = choose(files, options)
+        self._chosen = [
+            (database, choice.clusters(database)) for database, choice in zip(files.databases, choices, strict=True)
+        ]
+        if options.taxa is not None:
+            resolution = resolve_some(files, options.taxa, options.exact_names).as_asked()
+            labels, pairs = resolution.taxon_labels(), zip(resolution.sequences, resolution.taxon_numbers, strict=True)
+            self._label_of = {sequence.taxon: labels[number] for sequence, number in pairs}
+            # Two leaves make a tree, if they need not be of two taxa.
+            counts_leaves = options.min_overlap == 2 and (options.exact_names or len(labels) == 1)
+            choices = choose(
+                files, options, resolution, 1 if counts_leaves else options.min_overlap, options.min_overlap
+            )
+            n_trees = self._n_trees()
+            self._chosen = [
+                (database, choice.clusters(database)) for database, choice in zip(files.databases, choices, strict=True)
+            ]
+            self._troubles["left out"] = n_trees - self._n_trees()
+            if not self._n_trees():
+                raise InputError(
+                    f"No tree has {self._least} of the taxa, so there "
+                    "is "
+                    "nothing to export. Check the list with `treerepo names`."
+                )
 
+    def _n_trees(self) -> int:
+        return sum(cluster.n_trees for _, clusters in self._chosen for cluster in clusters)
 
-def _with_two_taxa(forest: Forest, taxa: Mapping[str, int]) -> Int64s:
-    """The trees that have two of a list's taxa; or if it has only one, two leaves of that."""
-    number = np.array([taxa.get(name.taxon, -1) for name in forest.leaf_names()])[forest.leaves]
-    tree = forest.tree_of("leaf")[number >= 0]
-    if max(taxa.values()) > 0:
-        tree = np.unique(tree << 32 | number[number >= 0]) >> 32
-    return np.flatnonzero(np.bincount(tree, minlength=len(forest)) >= 2)
-
-
-@dataclass
-class Export:
-    database: Database
-    clusters: Sequence[catalog.Cluster]
-    format: str
-    taxa: Mapping[str, int] | None = None  # with the number of the list's taxon that each counts as
-    outgroup: Container[str] | None = None
-    progress: Callable[[int, int], None] | None = None
-    root: str | None = None
-    n_written: int = 0
-    _doubts: dict[str, None] = field(default_factory=dict)
-    _troubles: Counter[str] = field(default_factory=Counter)
-
-    def _marks(self, batch: StoredTrees, rooted: Bools, overruled: set[int]) -> np.ndarray:
+    def _as_read(self, batch: TreeBatch, overruled: list[int]) -> TreeBatch:
         """A tree keeps its own mark, unless ingest overruled it or the output could be misread without one."""
-        own = np.zeros(len(rooted), np.int8) if batch.forest.marks is None else batch.forest.marks
-        is_nexus = self.format == "nexus"
-        needs_mark = np.full(len(own), self.format in ("phyloxml", "nexml") or (is_nexus and self.taxa is not None))
-        for column in (batch.forest.weights, batch.forest.comments):
+        forest, is_nexus = batch.forest, self._form == "nexus"
+        own = np.zeros(len(batch), np.int8) if forest.marks is None else forest.marks
+        needs_mark = np.full(len(own), self._form in ("phyloxml", "nexml") or (is_nexus and self._label_of is not None))
+        for column in (forest.weights, forest.comments):
             if is_nexus and column is not None:  # the NEXUS Class Library takes the first comment for the mark
                 needs_mark |= is_valid(column)
-        is_overruled = np.array([cluster.collection_id in overruled for cluster in batch.clusters])[batch.cluster]
-        stated = np.where(rooted, Mark.ROOTED, Mark.UNROOTED)
-        return np.where(is_overruled | ((own == Mark.UNSTATED) & needs_mark), stated, own).astype(np.int8)
+        is_stated = np.isin(batch["collection_id"], overruled) | ((own == Mark.UNSTATED) & needs_mark)
+        marks = np.where(is_stated, np.where(batch["rooted"], Mark.ROOTED, Mark.UNROOTED), own).astype(np.int8)
+        labels = [leaf.label or leaf.gene or leaf.taxon.replace(" ", "_") for leaf in forest.leaf_names()]
+        return batch.with_forest(marks=marks, labels=labels)
 
-    def _with_root(self, root: str, forest: Forest, batch: StoredTrees) -> Forest:
-        has_species = np.repeat(
-            [its.has_species for its in batch.clusters], [its.n_sequences for its in batch.clusters]
-        )
-        taxa = [
-            leaf.taxon if is_given else None for leaf, is_given in zip(forest.leaf_names(), has_species, strict=True)
-        ]
-        return rooted_by(root, forest, taxa, self.database.shown)
-
-    def _note_doubts(self, forest: Forest) -> None:
+    def _noting_doubts(self, batch: TreeBatch) -> TreeBatch:
+        forest = batch.forest
         for after_length in (False, True):
             is_nhx = after_length and contains(forest.edge_comments, "&&NHX")
             keys = keys_in(forest, after_length=after_length) if is_nhx or not after_length else []
             self._doubts |= dict.fromkeys(key for key in keys if known_owner(key) is None)
         if (numbered_nodes(forest) & (sizes_of(forest.inner_offsets) > 1)).any():
             self._doubts["the numbers that label nodes"] = None
+        return batch
 
-    def batches(self) -> Iterator[NumberedTrees]:
-        settings = self.database.rows("SELECT collection_id, settings FROM _store.collection")
-        overruled = {number for number, text in settings if "rooted" in json.loads(text)}
-        n_read, n_trees = 0, sum(cluster.n_trees for cluster in self.clusters)
-        for batch in stored_trees(self.database, self.clusters, as_written=True):
-            rooted = np.array([cluster.rooted for cluster in batch.clusters])[batch.cluster]
-            labels = [leaf.label or leaf.gene or leaf.taxon.replace(" ", "_") for leaf in batch.forest.leaf_names()]
-            forest = replace(batch.forest, marks=self._marks(batch, rooted, overruled), labels=labels)
-            if self.taxa is not None or self.outgroup is not None or self.root:
-                self._note_doubts(forest)
-            if self.root:
-                forest, rooted = self._with_root(self.root, forest, batch), np.ones(len(forest), np.bool_)
-            n_read += len(forest)
-            rows = np.arange(len(forest))
-            if self.outgroup is not None:  # first, so that the outgroup need not be among the taxa kept
-                forest, untouched, scattered = root_on_outgroup(forest, among(forest, self.outgroup))
-                self._troubles.update({"no outgroup": int(untouched.sum()), "scattered": int(scattered.sum())})
-                rooted |= ~untouched
-                says_so = ~untouched & ((forest.marks != Mark.UNSTATED) | (self.format == "nexus"))
-                forest = replace(forest, marks=np.where(says_so, Mark.ROOTED, np.asarray(forest.marks)).astype(np.int8))
-            if self.taxa is not None:
-                rows = _with_two_taxa(forest, self.taxa)
-                self._troubles["left out"] += len(forest) - len(rows)
-                forest = forest.take(rows)
-                forest = prune(forest, among(forest, self.taxa), ~rooted[rows]) if len(rows) else forest
-            self.n_written += len(rows)
-            if len(rows):
-                names = [batch.clusters[cluster].name for cluster in batch.cluster[rows].tolist()]
-                yield NumberedTrees(forest, names, batch.number[rows], rooted[rows])
-            if self.progress:
-                self.progress(n_read, n_trees)
-        if n_trees and not self.n_written:
-            raise InputError(
-                "No tree has two of the taxa, so there is nothing to export. Check the list with `treerepo names`."
-            )
+    def _rooting_by_rule(self, batch: TreeBatch) -> TreeBatch:
+        forest, is_given = batch.forest, np.zeros(len(batch.forest.labels), np.bool_)
+        is_given[forest.leaves] = batch["has_species"][forest.tree_of("leaf")]
+        taxa = [
+            leaf.taxon if given else None for leaf, given in zip(forest.leaf_names(), is_given.tolist(), strict=True)
+        ]
+        rooted = rooted_by(str(self._options.root), forest, taxa, self._chosen[0][0].shown)
+        return batch.with_forest(rooted).with_columns(rooted=np.ones(len(batch), np.bool_))
 
-    def _write_text(self, forests: Iterable[Forest], file: Any) -> None:
-        if self.format in ("nexus", "nexml"):
-            uses: Counter[str] = Counter()
-            for label, taxon, n_uses in catalog.labels_in(self.database, self.clusters):
-                if self.taxa is None or taxon in self.taxa:
-                    uses[label] = max(uses[label], n_uses)
-            if self.format == "nexml":
-                xml_writers.write_nexml(forests, list(uses), file)
-            else:
-                text_writers.write_nexus(forests, NexusWriter(uses, same_leaves=len(self.clusters) == 1), file)
-        else:
+    def _rooting_on_outgroup(self, batch: TreeBatch) -> TreeBatch:
+        forest, untouched, scattered = root_on_outgroup(batch.forest, batch.forest.is_of_taxa(self._outgroup or ()))
+        self._troubles.update({"no outgroup": int(untouched.sum()), "scattered": int(scattered.sum())})
+        says_so = ~untouched & ((forest.marks != Mark.UNSTATED) | (self._form == "nexus"))
+        marks = np.where(says_so, Mark.ROOTED, np.asarray(forest.marks)).astype(np.int8)
+        return batch.with_forest(forest).with_forest(marks=marks).with_columns(rooted=batch["rooted"] | ~untouched)
+
+    def _renaming(self, batch: TreeBatch) -> TreeBatch:
+        return batch.with_forest(
+            labels=[(self._label_of or {}).get(leaf.taxon, "") for leaf in batch.forest.leaf_names()]
+        )
+
+    def _steps(self) -> list[Step]:
+        """Rooting comes before pruning, so that the outgroup need not be among the taxa kept."""
+        options, kept = self._options, self._label_of or {}
+        steps: list[tuple[object, Step]] = [
+            (options.min_support, contracting(options.min_support)),
+            (options.root, self._rooting_by_rule),
+            (self._outgroup, self._rooting_on_outgroup),
+            (kept, pruning(lambda forest: forest.is_of_taxa(kept))),
+            (options.names_as_asked, self._renaming),
+        ]
+        wanted = [step for is_wanted, step in steps if is_wanted]
+        return [self._noting_doubts, *wanted] if wanted else []
+
+    def batches(self) -> Iterator[TreeBatch]:
+        n_trees, steps = self._n_trees(), self._steps()
+        for database, clusters in self._chosen:
+            overruled = catalog.rooted_as_asked(database)
+            for batch in stored_trees(database, clusters, as_written=True):
+                batch = with_datings(database, batch) if self._options.min_support else batch
+                yield self._as_read(batch, overruled).after(steps)
+                self.n_written += len(batch)
+                if self._source.progress:
+                    self._source.progress(self.n_written, n_trees)
+
+    def _write_text(self, file: TextIO) -> None:
+        forests: Iterable[Any] = (batch.forest for batch in self.batches())
+        if self._form not in ("nexus", "nexml"):
             writers = {"newick": text_writers.write_newick, "nhx": text_writers.write_nhx}
-            writers.get(self.format, xml_writers.write_phyloxml)(forests, file)
+            return writers.get(self._form, xml_writers.write_phyloxml)(forests, file)
+        uses: Counter[str] = Counter()  # these formats list every label before the first tree
+        if self._options.names_as_asked:
+            for forest in (forests := list(forests)):
+                uses |= Counter(uses_in(forest))
+        for database, clusters in () if uses else self._chosen:
+            for label, taxon, n_uses in catalog.labels_in(database, clusters):
+                if self._label_of is None or taxon in self._label_of:
+                    uses[label] = max(uses[label], n_uses)
+        if self._form == "nexml":
+            return xml_writers.write_nexml(forests, list(uses), file)
+        n_clusters = sum(len(clusters) for _, clusters in self._chosen)
+        return text_writers.write_nexus(forests, NexusWriter(uses, same_leaves=n_clusters == 1), file)
 
-    def write(self, out: StrPath | IO[Any]) -> int:
-        """`out` is a path, or an open file: binary for Parquet, text for the rest."""
-        if self.format == "parquet":
-            with binary_file(out) as file:
+    def write(self) -> None:
+        if self._form == "parquet":
+            with binary_file(cast(IO[bytes], self._options.out)) as file:
                 write_parquet(self.batches(), file)
         else:
-            with nullcontext(out) if hasattr(out, "write") else text_file(out) as text:
-                self._write_text((batch.forest for batch in self.batches()), text)
+            with text_output(self._options.out) as text:
+                self._write_text(text)
         for trouble, n_trees in (+self._troubles).items():
-            log.warning(_TROUBLES[trouble], counted(n_trees, "tree"))
+            log.warning(_TROUBLES[trouble].format(least=self._least), counted(n_trees, "tree"))
         if self._doubts:
             log.warning(
                 "It cannot be told if these describe a node or its edge. They stayed with the node: %s.",
                 a_few(list(self._doubts)),
             )
-        return self.n_written
 
 
-def export(
-    database: Database,
-    out: StrPath | IO[Any],
-    clusters: Sequence[str],
-    format_name: str | None,
-    taxa: Iterable[str | int] | None,
-    outgroup: Iterable[str | int] | None,
-    exact_names: bool,
-    progress: Callable[[int, int], None] | None,
-    method: str | None = None,
-) -> int:
-    check_root(method)
-    if method and outgroup is not None:
-        raise UsageError("Give --outgroup or --root, not both.")
-    format_name = format_for(format_name, out)
-    kept = None if taxa is None else taxa_named(database, taxa, exact_names)
-    root = None if outgroup is None else taxa_named(database, outgroup, exact_names)
-    if kept and exact_names:  # any two leaves then make a tree
-        kept = dict.fromkeys(kept, 0)
-    return Export(database, catalog.select(database, clusters), format_name, kept, root, progress, method).write(out)
+def export(source: TreeSource, options: ExportOptions) -> int:
+    source.check_is_not_input(options.out)
+    (job := _Export(source, options, chosen_format(options.format, options.out, TREE_FORMATS, "newick"))).write()
+    return job.n_written
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,13 +204,15 @@ class StoredTree:
         return self.newick
 
 
-def each_tree(database: Database, clusters: Sequence[str]) -> Iterator[StoredTree]:
-    def of(forest: Forest, names: Sequence[str], numbers: Any, rooted: Any) -> Iterator[StoredTree]:
-        own, weights = (
-            [None] * len(forest) if its is None else its.to_pylist() for its in (forest.names, forest.weights)
-        )
-        shares = (float(exact_weight(weight)) for weight in weights)
-        return map(StoredTree, names, numbers.tolist(), to_newick(forest, exact=True), rooted.tolist(), own, shares)
+def _each_of(batch: TreeBatch) -> Iterator[StoredTree]:
+    forest, (clusters, numbers, rooted) = batch.forest, (batch[name].tolist() for name in ("cluster", "tree", "rooted"))
+    names, weights = (
+        [None] * len(batch) if texts is None else texts.to_pylist() for texts in (forest.names, forest.weights)
+    )
+    shares = (float(exact_weight(weight)) for weight in weights)
+    return map(StoredTree, clusters, numbers, to_newick(forest, exact=True), rooted, names, shares)
 
-    batches = Export(database, catalog.select(database, clusters), "newick").batches()
-    return (tree for batch in batches for tree in of(batch.forest, batch.clusters, batch.numbers, batch.rooted))
+
+def each_tree(source: TreeSource, options: TreesOptions) -> Iterator[StoredTree]:
+    batches = _Export(source, ExportOptions("", options.cluster_names, where=options.where), "newick").batches()
+    return (tree for batch in batches for tree in _each_of(batch))

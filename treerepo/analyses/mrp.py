@@ -8,27 +8,25 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.analyses.tree_set import Part, identities
 from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, sizes_of
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.newick.newick import quoted
 from treerepo.kernels.rows import fill_matrix_row
-from treerepo.kernels.shapes import leaf_sets
 from treerepo.kernels.splits import SplitTable
 from treerepo.taxa.labels import match_key
-from treerepo.trees.reshape import check_support
+from treerepo.trees.batch import TreeBatch
 
 
 @dataclass(frozen=True)
 class Matrix:
-    trees: Part
+    trees: TreeBatch
     nodes: Int64s  # the internal node of each column
     weights: Int64s
     flipped: Bools
     outgroup: str | None = None
 
     @classmethod
-    def of(cls, trees: Part) -> "Matrix":
+    def of(cls, trees: TreeBatch) -> "Matrix":
         """A column per closing bracket but the root's."""
         is_column = np.ones(len(trees.forest.lo), np.bool_)
         is_column[trees.forest.inner_offsets[1:][sizes_of(trees.forest.inner_offsets) > 0] - 1] = False
@@ -44,16 +42,16 @@ class Matrix:
 
     def supports(self) -> NDArray[np.float64]:
         """Per column, in percent: its share of its cluster's trees, or in a lone tree what is written on it."""
-        forest, part = self.trees.forest, self.trees
+        forest, batch = self.trees.forest, self.trees
         tree = forest.tree_of("inner")
         supports = np.full(len(tree), np.nan) if forest.supports is None else forest.supports.copy()
-        cluster = np.unique(part.clusters, return_inverse=True)[1]
-        n_trees, total = np.bincount(cluster), np.bincount(cluster, part.votes.astype(np.float64))
-        for rooted in {*part.rooted[n_trees[cluster] > 1].tolist()}:
-            split, is_first = SplitTable(rooted).number(forest, identities(forest), False)
-            nodes = np.flatnonzero((n_trees[cluster] > 1)[tree] & (part.rooted == rooted)[tree])
+        cluster = np.unique(batch["file_number"] << 32 | batch["cluster_id"], return_inverse=True)[1]
+        n_trees, total = np.bincount(cluster), np.bincount(cluster, batch["votes"].astype(np.float64))
+        for rooted in {*batch["rooted"][n_trees[cluster] > 1].tolist()}:
+            split, is_first = SplitTable(rooted).number(forest, forest.label_numbers(), False)
+            nodes = np.flatnonzero((n_trees[cluster] > 1)[tree] & (batch["rooted"] == rooted)[tree])
             group = np.unique(cluster[tree[nodes]] << 32 | split[nodes] + 1, return_inverse=True)[1]
-            votes = np.bincount(group, (part.votes[tree[nodes]] * is_first[nodes]).astype(np.float64))
+            votes = np.bincount(group, (batch["votes"][tree[nodes]] * is_first[nodes]).astype(np.float64))
             supports[nodes] = np.where(
                 split[nodes] < 0, 100, np.round(100 * votes[group] / total[cluster[tree[nodes]]], 9)
             )
@@ -61,7 +59,6 @@ class Matrix:
 
     def with_support(self, least: float) -> "Matrix":
         """A clade of unknown support stays."""
-        check_support(least)
         return self._keep(~(self.supports() < least))
 
     def merged(self) -> "Matrix":
@@ -69,11 +66,11 @@ class Matrix:
         forest = self.trees.forest
         clade = (
             SplitTable(True)
-            .number(forest, identities(forest), True)[0][forest.inner_nodes()][self.nodes]
+            .number(forest, forest.label_numbers(), True)[0][forest.inner_nodes()][self.nodes]
             .astype(np.int64)
         )
         # Where a row has several leaves, equal sums of them need not be equal columns.
-        repeats = ~leaf_sets(forest, identities(forest))[1][forest.tree_of("inner")[self.nodes]]
+        repeats = ~forest.has_distinct_leaves()[forest.tree_of("inner")[self.nodes]]
         _, first, counts = np.unique(np.where(repeats, -1 - self.nodes, clade), return_index=True, return_counts=True)
         order = np.argsort(first)
         return replace(self._keep(first[order]), weights=counts[order])
@@ -104,7 +101,7 @@ class Matrix:
 
     def describe_columns(self, file: TextIO) -> None:
         """A tab-separated row per column. A clade's names are quoted as in Newick."""
-        forest, part = self.trees.forest, self.trees
+        forest, batch = self.trees.forest, self.trees
         names = [quoted(label).replace("\t", " ") for label in forest.labels]
         trees = forest.tree_of("inner")[self.nodes].tolist()
         file.write("column\tcluster\ttree\tweight\tflipped\tsupport\tclade\n")
@@ -112,6 +109,6 @@ class Matrix:
             zip(self.nodes.tolist(), trees, self.supports().tolist(), strict=True)
         ):
             leaves = forest.leaves[forest.leaf_offsets[tree] :][forest.lo[node] : forest.hi[node]].tolist()
-            cells = (column + 1, part.clusters[tree], part.numbers[tree] or "consensus", self.weights[column])
+            cells = (column + 1, batch["cluster"][tree], batch["tree"][tree] or "consensus", self.weights[column])
             facts = (str(self.flipped[column]).lower(), "" if np.isnan(support) else f"{support:g}")
             file.write("\t".join(map(str, (*cells, *facts, ",".join(names[leaf] for leaf in leaves)))) + "\n")

@@ -1,19 +1,15 @@
 """A drawn tree."""
 
 from pathlib import Path
-from typing import Any
 
-from treerepo.analyses.consensus.result import Consensus
-from treerepo.arrays import Int64s
 from treerepo.display.layout import lay_out
 from treerepo.display.plan import MOST_LEAVES, Style
 from treerepo.display.scene import Scene
 from treerepo.display.svg import to_svg
-from treerepo.errors import InputError, UsageError
-from treerepo.formats.newick.newick import forest_of
+from treerepo.errors import UsageError
 from treerepo.formats.streams.output import binary_file
-from treerepo.formats.streams.sources import StrPath
-from treerepo.trees.forest import Forest
+from treerepo.formats.trees.results import Tree
+from treerepo.options.base import StrPath
 
 
 class Figure:
@@ -47,32 +43,7 @@ def figure_kind(path: StrPath) -> str:
     return kind
 
 
-def parsed(newick: str) -> Forest:
-    if len(tree := forest_of(newick)) != 1:
-        raise InputError("The text must be one tree in Newick.")
-    return tree
-
-
-def _drawn(result: Any) -> Forest:
-    if isinstance(result, Consensus) and result._figures.heights is not None:
-        return result._annotated
-    return getattr(result, "_forest", None) or parsed(getattr(result, "newick_with_ages", None) or result.newick)
-
-
-def tree_of(result: Any) -> tuple[Forest, bool, str]:
-    """The tree that a result stands for, whether it is rooted, and its name."""
-    source = result.subtrees[0] if hasattr(result, "subtrees") else result
-    return (
-        _drawn(source),
-        result.rooted,
-        getattr(result, "cluster", type(result).__name__),
-    )
-
-
-def svg_of(
-    tree: Forest | str, rooted: bool, description: str = Style.description, pies: Int64s | None = None
-) -> str | None:
+def svg_of(tree: Tree) -> str | None:
     """For pages and notebooks, where a tree too large to draw is passed over."""
-    forest = parsed(tree) if isinstance(tree, str) else tree
-    style = Style(rooted, description, lengths=pies is None, pies=pies)
-    return to_svg(lay_out(forest, style)) if len(forest.leaves) <= MOST_LEAVES else None
+    style = Style(tree.rooted, tree.name or Style.description, lengths=tree._pies is None, pies=tree._pies)
+    return to_svg(lay_out(tree._forest, style)) if len(tree._forest.leaves) <= MOST_LEAVES else None

@@ -6,9 +6,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from treerepo.errors import InputError
-from treerepo.formats.streams.sources import StrPath
 from treerepo.formats.tables.cells import read_table
 from treerepo.messages import a_few, counted, log
+from treerepo.options.base import StrPath
 from treerepo.taxa.labels import LeafName, match_key, taxon_name
 from treerepo.taxa.species import read_label
 

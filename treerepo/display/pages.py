@@ -7,11 +7,12 @@ from typing import Any
 import jinja2
 
 from treerepo.analyses.agreement.report import AgreementResult
-from treerepo.analyses.supertree.build import Supertree
-from treerepo.analyses.supertree.request import Request
+from treerepo.analyses.supertree.build import Supertree, joined_tree
 from treerepo.analyses.supertree.solvers import BUILT_IN
-from treerepo.display.figure import svg_of, tree_of
+from treerepo.analyses.supertree.sources import of_hits
+from treerepo.display.figure import svg_of
 from treerepo.display.plan import MOST_LEAVES
+from treerepo.formats.trees.results import Tree
 from treerepo.messages import quietly
 from treerepo.search.result import QueryResult
 from treerepo.showing import Form
@@ -35,30 +36,30 @@ _TEMPLATES.filters["file_name"] = lambda path: PurePath(path).name
 
 def _drawn(result: QueryResult, most: int) -> list[tuple[Any, str | None]]:
     return [
-        (hit, svg_of(result._forest.slice(number, number + 1), hit.rooted, hit.cluster))
+        (hit, svg_of(Tree(result._trees.labelled.slice(number, number + 1), hit.rooted, hit.cluster)))
         for number, hit in enumerate(result.hits[:most])
     ]
 
 
 def _joined(result: QueryResult, given: Supertree | None) -> Supertree | None:
-    if given or len(result.hits) < 2 or len(result._taxa) > MOST_LEAVES:
+    if given or len(result.hits) < 2 or len(result.taxa) > MOST_LEAVES:
         return given
     with quietly():
-        return Request(BUILT_IN).of_hits(result)
+        return joined_tree(of_hits(result), None, BUILT_IN, 0)
 
 
 def _report(result: QueryResult, given: Supertree | None) -> str:
     joined = _joined(result, given)
-    taxa = result._taxa
+    taxa = result.taxa
     in_grid = result.hits[: min(MOST_TREES, max(1, MOST_GRID_CELLS // max(len(taxa), 1)))]
-    forest, names = result._forest, result._forest.leaf_names()
+    forest, names = result._trees.labelled, result._trees.labelled.leaf_names()
     covered = [{names[leaf].taxon for leaf in forest.slice(n, n + 1).leaves.tolist()} for n in range(len(in_grid))]
     return _TEMPLATES.get_template("report.html").render(
         result=result,
         style=(files("treerepo.display") / "style.css").read_text(encoding="utf-8"),
         taxa=taxa,
         joined=joined,
-        joined_svg=joined and svg_of(*tree_of(joined)),
+        joined_svg=joined and svg_of(joined.tree),
         edges=joined.edges.slice(0, MOST_TREES).to_pylist() if joined else [],
         grid=list(zip(in_grid, covered, strict=True)),
         drawn=_drawn(result, MOST_TREES),
@@ -73,7 +74,7 @@ def _query_in_notebook(result: QueryResult) -> str:
 
 def _agreement_in_notebook(result: AgreementResult) -> str:
     parts: Any = _TEMPLATES.get_template("parts.html").module
-    return str(parts.notebook_agreement(result, svg_of(result.subtrees[0].newick, result.rooted), _NOTEBOOK_ROWS))
+    return str(parts.notebook_agreement(result, svg_of(result.tree), _NOTEBOOK_ROWS))
 
 
 def present(result: object, form: Form) -> str | None:
@@ -83,4 +84,4 @@ def present(result: object, form: Form) -> str | None:
         return _query_in_notebook(result)
     if isinstance(result, AgreementResult):
         return _agreement_in_notebook(result)
-    return svg_of(*tree_of(result), getattr(result, "_pies", None))
+    return svg_of(result) if isinstance(result, Tree) else None

@@ -15,7 +15,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.textpath import text_to_path
 
 from treerepo.display.scene import ACCENT, DUPLICATION, GUIDE, INK, Scene, Text
-from treerepo.messages import log
+from treerepo.messages import log, option
 
 _DPI, _MOST_PIXELS, _MOST_AREA = 300, 30_000, 120_000_000
 _MOST_POINTS = 14_399  # Acrobat opens no larger page
@@ -79,7 +79,9 @@ def print_scene(scene: Scene, file: IO[bytes], kind: str) -> None:
     longest = max(scene.width, scene.height)
     if (scale := min(1, _MOST_POINTS / longest) if kind == "pdf" else 1) < 1:
         log.info(
-            "The figure was scaled to %.0f%%, to fit the largest page of a PDF. Try --layout circular.", 100 * scale
+            "The figure was scaled to %.0f%%, to fit the largest page of a PDF. Try %s.",
+            100 * scale,
+            option("layout", "circular"),
         )
     with rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -5,6 +5,7 @@ import math
 from rich.cells import cell_len
 
 from treerepo.display.plan import support_text
+from treerepo.formats.trees.results import Tree
 from treerepo.kernels.shapes import parents
 from treerepo.trees.forest import Forest
 
@@ -29,12 +30,12 @@ def _lines(tree: Forest, cells: list[str]) -> list[str]:
     return lines
 
 
-def draw_text(forest: Forest, *, width: int, ascii_only: bool = False) -> list[str]:
-    """The first tree's shape, with each support on its edge. To fit, its edges shorten, and then lose the supports.
+def draw_text(given: Tree, *, width: int, ascii_only: bool = False) -> list[str]:
+    """The tree's shape, with each support on its edge. To fit, its edges shorten, and then lose the supports.
 
     Nothing if it is too deep even then.
     """
-    tree = forest.slice(0, 1)
+    tree = given._forest
     labels = [tree.labels[leaf] for leaf in tree.leaves.tolist()]
     supports = [math.nan] * len(tree.lo) if tree.supports is None else tree.supports.tolist()
     texts = ["" if math.isnan(support) else support_text(support) for support in supports]

@@ -13,12 +13,15 @@ import numpy as np
 
 from treerepo.distributed.workers import RemoteShards, Workers
 from treerepo.errors import UsageError
+from treerepo.formats.streams.discovery import find_sources
 from treerepo.formats.streams.sources import Source
-from treerepo.messages import log
+from treerepo.messages import Progress, log, option
+from treerepo.options.base import listed
+from treerepo.options.storing import IngestOptions
 from treerepo.store.database import Database
 from treerepo.store.files.writing import open_for_writing
 from treerepo.store.ingest.report import IngestReport
-from treerepo.store.ingest.run import Group, Ingest, Progress, collections_of, concluded, known_collections
+from treerepo.store.ingest.run import Group, Ingest, collections_of, concluded, known_collections
 from treerepo.store.ingest.settings import Settings
 from treerepo.store.locks import took, wait_turn
 from treerepo.store.reading.shards import Shard, is_shard_folder, missing_shard, on_all, read_manifest, write_manifest
@@ -30,17 +33,10 @@ _SHARD_INPUT_BYTES = 8 << 30
 
 
 @dataclass(frozen=True)
-class Options:
+class _Job:
     settings: Settings
-    replace: bool
-    skip_bad: bool
+    options: IngestOptions
     resources: Resources
-    jobs: int | None
-    commit_every: int | None
-
-    def __post_init__(self) -> None:
-        if self.commit_every:
-            raise UsageError("--commit-every is for one file. With --scheduler, Dask redoes a lost shard.")
 
 
 @dataclass(frozen=True)
@@ -65,13 +61,13 @@ def _reopened(groups: Sequence[Group], cleanup: ExitStack) -> list[Group]:
     return [(name, [s._replace(archive=archives.get(s.path)) for s in sources]) for name, sources in groups]
 
 
-def _is_unchanged(path: Path, groups: Sequence[Group], options: Options) -> bool:
-    with Database.open(path, write=False, resources=options.resources) as database:
+def _is_unchanged(path: Path, groups: Sequence[Group], job: _Job) -> bool:
+    with Database.open(path, write=False, resources=job.resources) as database:
         known = known_collections(database, [name for name, _ in groups])
-    return all(known[name].matches([s.checksum() for s in files], options.settings) for name, files in groups)
+    return all(known[name].matches([s.checksum() for s in files], job.settings) for name, files in groups)
 
 
-def _build(prefix: Path, old: Path | None, groups: Sequence[Group], options: Options) -> _Built:
+def _build(prefix: Path, old: Path | None, groups: Sequence[Group], job: _Job) -> _Built:
     from distributed import get_worker
 
     # Each attempt has a file of its own, since a worker given up for lost may still be writing.
@@ -80,19 +76,19 @@ def _build(prefix: Path, old: Path | None, groups: Sequence[Group], options: Opt
         groups = _reopened(groups, cleanup)
         if old and not old.is_file():
             raise missing_shard(old)
-        if old and _is_unchanged(old, groups, options):
+        if old and _is_unchanged(old, groups, job):
             return _Built(None, IngestReport(unchanged=[name for name, _ in groups]), [])
         path.parent.mkdir(parents=True, exist_ok=True)
         if old:
-            with Database.open(old, write=False, resources=options.resources) as original:
+            with Database.open(old, write=False, resources=job.resources) as original:
                 copy_file(original, path)
         log.addHandler(notes)
         cleanup.callback(log.removeHandler, notes)
         cleanup.callback(log.setLevel, log.level)
         log.setLevel(logging.INFO)
         try:
-            with open_for_writing(path, options.resources) as database:
-                report = Ingest(database, options.settings, options.replace, options.skip_bad, options.jobs).add(groups)
+            with open_for_writing(path, job.resources) as database:
+                report = Ingest(database, job.settings, job.options).add(groups)
                 database.run("CHECKPOINT")
         except BaseException:
             path.unlink(missing_ok=True)
@@ -128,7 +124,7 @@ def _portable(sources: Sequence[Source], name: str | None) -> tuple[list[Group],
 def _alone_in(folder: Path, wait: float) -> Iterator[None]:
     is_unused = folder.is_dir() and all(path.name.startswith(("shard-", ".")) for path in folder.iterdir())
     if folder.exists() and not (is_shard_folder(folder) or is_unused):
-        raise UsageError(f"With --scheduler, REPO is a folder of shards, and {folder} is not. Name a new folder.")
+        raise UsageError(f"{option('scheduler')} needs a folder of shards, and {folder} is not one. Name a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / ".lock").open("w") as lock:
         wait_turn(lambda: took(fcntl.flock, lock.fileno(), fcntl.LOCK_EX), lambda: "", str(folder), wait)
@@ -141,29 +137,27 @@ def _remove(paths: list[str]) -> None:
             Path(path).unlink()
 
 
-def ingest_shards(
-    workers: Workers,
-    folder: Path,
-    sources: Sequence[Source],
-    name: str | None,
-    options: Options,
-    n_shards: int | None,
-    progress: Progress | None,
-) -> IngestReport:
+def ingest_shards(workers: Workers, folder: Path, options: IngestOptions, resources: Resources) -> IngestReport:
     """New collections go to new shards, and one that is already held goes to its own."""
-    (groups, passed_over), folder = _portable(sources, name), folder.absolute()
-    with _alone_in(folder, options.resources.wait):
+    if options.commit_every:
+        raise UsageError(
+            f"{option('commit_every')} is for one file. With {option('scheduler')}, Dask redoes a lost shard."
+        )
+    job, folder = _Job(Settings.of(options), options, resources), folder.absolute()
+    with ExitStack() as cleanup:
+        groups, passed_over = _portable(find_sources(listed(options.paths), cleanup), options.name)
+    with _alone_in(folder, job.resources.wait):
         shards = read_manifest(folder) if is_shard_folder(folder) else []
-        held = on_all(RemoteShards(workers, shards, options.resources), _collection_names, [name for name, _ in groups])
+        held = on_all(RemoteShards(workers, shards, job.resources), _collection_names, [name for name, _ in groups])
         home = {name: shard for shard, names in zip(shards, held, strict=True) for name in names}
         tasks: list[tuple[Shard | None, list[Group]]] = [
             (shard, its) for shard in shards if (its := [group for group in groups if home.get(group[0]) == shard])
         ]
         new = [group for group in groups if group[0] not in home]
-        tasks += [(None, run) for run in _runs(new, n_shards or workers.n_threads())]
+        tasks += [(None, run) for run in _runs(new, options.shards or workers.n_threads())]
         prefix = f"shard-{secrets.token_hex(3)}"
         try:
-            built = _build_all(workers, folder / prefix, tasks, options, progress)
+            built = _build_all(workers, folder / prefix, tasks, job, options.progress)
             report = concluded(sum((one.report for one in built), passed_over))
             successors = {old: one.shard for (old, _), one in zip(tasks, built, strict=True) if old and one.shard}
             added = [one.shard for (old, _), one in zip(tasks, built, strict=True) if one.shard and not old]
@@ -178,7 +172,7 @@ def _build_all(
     workers: Workers,
     prefix: Path,
     tasks: Sequence[tuple[Shard | None, list[Group]]],
-    options: Options,
+    job: _Job,
     progress: Progress | None,
 ) -> list[_Built]:
     done: list[int] = []
@@ -188,11 +182,14 @@ def _build_all(
         if progress:
             progress(len(done), len(tasks))
 
-    calls = [
-        (Path(f"{prefix}-{n}"), old and old.path, groups, options) for n, (old, groups) in enumerate(tasks, start=1)
-    ]
+    calls = [(Path(f"{prefix}-{n}"), old and old.path, groups, job) for n, (old, groups) in enumerate(tasks, start=1)]
     built = workers.run(_build, calls, [old.host if old else "" for old, _ in tasks], advance)
     # Tasks that share a worker hear each other's notes.
     for level, note in dict.fromkeys(note for one in built for note in one.notes):
         log.log(level, "%s", note)
     return built
+
+
+class IngestingWorkers(Workers):
+    def ingest(self, folder: Path, options: IngestOptions, resources: Resources) -> IngestReport:
+        return ingest_shards(self, folder, options, resources)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from treerepo.errors import RepositoryError, TreeRepoError, UsageError
-from treerepo.messages import log
+from treerepo.messages import OptionSpelling, log, option, option_spelling, spelling_options
 from treerepo.store.database import Database
 from treerepo.store.reading.shards import Result, Shard, missing_shard
 from treerepo.store.resources import Resources
@@ -20,7 +20,7 @@ class Workers:
         try:
             from distributed import Client
         except ImportError:
-            raise UsageError("--scheduler needs Dask. Install treerepo with its `dask` extra.") from None
+            raise UsageError(f"{option('scheduler')} needs Dask. Install treerepo with its `dask` extra.") from None
         self._address = address
         try:
             self._client: Any = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
@@ -66,7 +66,10 @@ class Workers:
         futures = [
             # Dask would look inside plain arguments for futures, a slow walk over long lists.
             self._client.submit(
-                _Call(task, its), pure=False, workers=[host] if host else None, allow_other_workers=bool(host)
+                _Call(task, its, option_spelling.get()),
+                pure=False,
+                workers=[host] if host else None,
+                allow_other_workers=bool(host),
             )
             for its, host in zip(arguments, hosts, strict=True)
         ]
@@ -90,9 +93,11 @@ class Workers:
 class _Call:
     task: Callable[..., Any]
     arguments: tuple[Any, ...]
+    spelling: OptionSpelling
 
     def __call__(self) -> Any:
-        return self.task(*self.arguments)
+        with spelling_options(self.spelling):
+            return self.task(*self.arguments)
 
 
 def _on_shard(path: Path, resources: Resources, task: Callable[..., Result], *arguments: Any) -> Result:

@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 from operator import attrgetter
@@ -11,11 +11,12 @@ from typing import Any, TypeAlias
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.streams import limits
 from treerepo.formats.tables.frames import as_names
-from treerepo.messages import a_few, excerpt, log
-from treerepo.names.matching import Asked, Found, match_names
+from treerepo.messages import a_few, excerpt, log, option
+from treerepo.names.matching import Breadth, NameReading, ReachedSequence, read_in_file
 from treerepo.names.suggestions import best_among, suggest
-from treerepo.store.database import Database
-from treerepo.store.reading.shards import OpenShards, Shards, on_all
+from treerepo.options.choosing import NamesOptions
+from treerepo.store.reading.shards import Shards, on_all
+from treerepo.store.reading.source import TreeSource
 from treerepo.taxa.labels import taxon_name
 from treerepo.taxa.nomenclature import subgenus_of, without_citation
 from treerepo.taxa.species import read_label
@@ -34,6 +35,7 @@ class NameMatch:
 
     `taxa` are the repository's. `suggestions` are similar names, or the lineages that a homonym may mean.
     `n_labels` counts the distinct leaf labels that it reached, and `examples` are the shortest few.
+    `lineage` runs from the root of a taxonomy down to it, even if no tree has it. Only `names` looks that up.
     """
 
     name: str
@@ -43,21 +45,38 @@ class NameMatch:
     note: str = ""
     n_labels: int = 0
     examples: list[str] = field(default_factory=list)
+    lineage: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Resolution:
+    """A list of names as the sequences that it reaches in some files, and the taxa that those count as."""
+
     names: list[NameMatch]
-    sequences: list[Found]
-    slots: list[int]  # numbers each sequence's taxon from 0; spellings and synonyms of one taxon share one
+    sequences: list[ReachedSequence]
+    taxon_numbers: list[int]  # per sequence, from 0; spellings and synonyms of one taxon share one
     taxa: list[str]  # what each of those taxa is called
     sequence_ids: list[dict[int, int]]  # for each file, the id there of each sequence that it has
+    taxa_of_names: list[list[int]]  # for each name, the numbers of the taxa that it reaches
 
-    def slot_of_taxa(self) -> dict[str, int]:
+    def as_asked(self) -> "Resolution":
+        """With each taxon called by the first name of the list that stands for it alone."""
+        taxa = list(self.taxa)
+        for match, numbers in reversed(list(zip(self.names, self.taxa_of_names, strict=True))):
+            if len(numbers) == 1 and match.status != "expanded":
+                taxa[numbers[0]] = taxon_name(match.name)
+        return replace(self, taxa=taxa)
+
+    def taxon_labels(self) -> list[str]:
+        """For each taxon, a label that is its name. One that a tree has keeps its spelling."""
+        written = {taxon_name(sequence.label): sequence.label for sequence in reversed(self.sequences)}
+        return [written.get(taxon) or taxon.replace(" ", "_") for taxon in self.taxa]
+
+    def number_of_taxa(self) -> dict[str, int]:
         """For the stored taxa that were reached, and the species that they count as."""
-        pairs = list(zip(self.sequences, self.slots, strict=True))
-        species = {found.species: slot for found, slot in pairs if found.species == self.taxa[slot]}
-        return species | {found.taxon: slot for found, slot in pairs}
+        pairs = list(zip(self.sequences, self.taxon_numbers, strict=True))
+        species = {sequence.species: number for sequence, number in pairs if sequence.species == self.taxa[number]}
+        return species | {sequence.taxon: number for sequence, number in pairs}
 
 
 def tidy_names(names: Iterable[str | int]) -> list[str]:
@@ -71,118 +90,127 @@ def tidy_names(names: Iterable[str | int]) -> list[str]:
     return tidy
 
 
-def _keep_exact_case(asked: Asked, table: str) -> None:
+def _keep_exact_case(reading: NameReading, by: str) -> None:
     """A label that carries the species stays, however it is spelt."""
-    carriers = [found for found in asked.sequences if found.species]
-    spelt = [taxon_name(found.taxon if table == "taxon" else found.label) for found in asked.sequences]
-    if carriers or taxon_name(asked.name) in spelt:
-        pairs = zip(asked.sequences, spelt, strict=True)
-        asked.sequences = [found for found, text in pairs if found.species or text == taxon_name(asked.name)]
+    carriers = [sequence for sequence in reading.sequences if sequence.species]
+    spelt = [taxon_name(sequence.taxon if by == "taxon" else sequence.label) for sequence in reading.sequences]
+    if carriers or taxon_name(reading.name) in spelt:
+        pairs = zip(reading.sequences, spelt, strict=True)
+        reading.sequences = [
+            sequence for sequence, text in pairs if sequence.species or text == taxon_name(reading.name)
+        ]
     elif len(set(spelt)) > 1:
-        asked.status, asked.sequences, asked.suggestions = "ambiguous", [], list(dict.fromkeys(spelt))
+        reading.status, reading.sequences, reading.suggestions = "ambiguous", [], list(dict.fromkeys(spelt))
 
 
-def _settled(readings: Sequence[Asked]) -> Asked:
+def _settled(readings: Sequence[NameReading]) -> NameReading:
     """One name, from what each file makes of it."""
     if len(readings) == 1:
         return readings[0]
-    first = min(readings, key=lambda asked: (_STATUSES.index(asked.status), not asked.nodes))
-    sequences = [] if first.status == "ambiguous" else [found for asked in readings for found in asked.sequences]
-    return replace(first, sequences=sequences, rank=first.rank or max(asked.rank for asked in readings))
+    readings = [reading for reading in readings if reading.is_label] or readings
+    first = min(readings, key=lambda reading: (_STATUSES.index(reading.status), not reading.nodes))
+    sequences = [] if first.status == "ambiguous" else [one for reading in readings for one in reading.sequences]
+    breadth = first.breadth or max(reading.breadth for reading in readings)
+    return replace(first, sequences=sequences, breadth=breadth, lineage=max((one.lineage for one in readings), key=len))
 
 
-def _breadth(asked: Asked) -> int:
-    return 3 if asked.status == "expanded" else ("", "lower", "species").index(asked.rank)
-
-
-def _as_one(asked: Asked) -> _Taxon:
+def _as_one(reading: NameReading) -> _Taxon:
     """The one taxon that all the matches of a species or subspecies are."""
-    typed = " ".join(taxon_name(without_citation(asked.name) or asked.name).split())
-    carried = [name for name in dict.fromkeys(map(attrgetter("species"), asked.sequences)) if name]
-    if asked.rank == "species":
-        names = [name for name in carried if asked.species and name.lower() in asked.species.keys] or carried
+    typed = " ".join(taxon_name(without_citation(reading.name) or reading.name).split())
+    carried = [name for name in dict.fromkeys(map(attrgetter("species"), reading.sequences)) if name]
+    if reading.breadth == Breadth.SPECIES:
+        names = [name for name in carried if reading.species and name.lower() in reading.species.keys] or carried
     else:
-        names = [typed[:1].upper() + typed[1:] if asked.species else asked.nodes[0].name]
-    name = names[0] if names else asked.sequences[0].taxon
-    ranks = sorted(asked.species.lower_ranks) if asked.species else []
-    return f"#{asked.nodes[0].tax_id}" if asked.nodes else " ".join([carried[0].lower(), *ranks]), name
+        names = [typed[:1].upper() + typed[1:] if reading.species else reading.nodes[0].name]
+    name = names[0] if names else reading.sequences[0].taxon
+    ranks = sorted(reading.species.lower_ranks) if reading.species else []
+    return reading.nodes[0].identity if reading.nodes else " ".join([carried[0].lower(), *ranks]), name
 
 
 def _counted(
-    everyone: Sequence[Asked], case_matters: set[str], key_of: Callable[[Found], Hashable]
-) -> tuple[dict[Hashable, Found], list[_Taxon]]:
-    """Each sequence, and the taxon that it counts as. Of two names that reach it, the narrower decides."""
-    keys = [list(map(key_of, asked.sequences)) for asked in everyone]
+    readings: Sequence[NameReading], keys: list[list[Hashable]], case_matters: set[str]
+) -> tuple[dict[Hashable, ReachedSequence], list[_Taxon]]:
+    """Each sequence by its key, and the taxon that it counts as. Of two names that reach it, the narrower decides."""
     sequences: dict[Hashable, Any] = dict.fromkeys(chain(*keys))
     taxa = sequences.copy()
-    for asked, its in sorted(zip(everyone, keys, strict=True), key=lambda pair: _breadth(pair[0]), reverse=True):
-        sequences.update(zip(its, asked.sequences, strict=True))
-        if its and 0 < _breadth(asked) < 3:
-            taxa.update(zip(its, repeat(_as_one(asked))))
+    for reading, own_keys in sorted(zip(readings, keys, strict=True), key=lambda pair: pair[0].breadth, reverse=True):
+        sequences.update(zip(own_keys, reading.sequences, strict=True))
+        if own_keys and Breadth.LABEL < reading.breadth < Breadth.GROUP:
+            taxa.update(zip(own_keys, repeat(_as_one(reading))))
         else:
-            own = [(found.identity, found.species or found.taxon) for found in asked.sequences]
-            taxa.update(zip(its, own, strict=True))
-    for key, found in sequences.items() if case_matters else ():
-        if found.taxon_key in case_matters and not found.species:
-            taxa[key] = (found.taxon, found.taxon)
+            own = [(sequence.identity, sequence.species or sequence.taxon) for sequence in reading.sequences]
+            taxa.update(zip(own_keys, own, strict=True))
+    for key, sequence in sequences.items() if case_matters else ():
+        if sequence.taxon_key in case_matters and not sequence.species:
+            taxa[key] = (sequence.taxon, sequence.taxon)
     return sequences, list(taxa.values())
 
 
-def _slots(taxa: Sequence[_Taxon]) -> tuple[list[int], list[str]]:
-    slots, slot_of, names = dict.fromkeys(taxa, 0), dict[str, int](), list[str]()
+def _numbered(taxa: Sequence[_Taxon]) -> tuple[list[int], list[str]]:
+    taxon_numbers, number_of, names = dict.fromkeys(taxa, 0), dict[str, int](), list[str]()
     # One file may have a taxonomy and another none.
-    linked = {name.lower(): identity for identity, name in slots if identity[0] == "#"}
-    for identity, name in slots:
-        slots[identity, name] = slot_of.setdefault(linked.get(identity, identity), len(slot_of))
-        if len(names) < len(slot_of):
+    linked = {name.lower(): identity for identity, name in taxon_numbers if identity[0] == "#"}
+    for identity, name in taxon_numbers:
+        taxon_numbers[identity, name] = number_of.setdefault(linked.get(identity, identity), len(number_of))
+        if len(names) < len(number_of):
             names.append(name.strip() or name)
-    return list(map(slots.__getitem__, taxa)), names
+    return list(map(taxon_numbers.__getitem__, taxa)), names
 
 
 def _probably_meant(name: str) -> str:
     if _FILE_NAME.search(name):
-        return f"it looks like a file, which is given with -f {name}"
+        return f"it looks like a file, which is given with {option('file', name)}"
     if _SEVERAL_NAMES.search(name) and not without_citation(name):
         return "it looks like several names, each of which needs an argument or a line of its own"
     return "it is a subgenus, which only a taxonomy can know" if subgenus_of(name) else ""
 
 
-def _match(asked: Asked) -> NameMatch:
-    labels = sorted({found.label for found in asked.sequences} - {""}, key=len)
+def _match(reading: NameReading) -> NameMatch:
+    labels = sorted({sequence.label for sequence in reading.sequences} - {""}, key=len)
     n_short = bisect_right(labels, len(labels[:_EXAMPLES][-1]), key=len) if labels else 0
     examples = sorted(sorted(labels[:n_short]), key=len)[:_EXAMPLES]
-    taxa = list(dict.fromkeys([found.taxon for found in asked.sequences]))
-    return NameMatch(asked.name, asked.status, taxa, asked.suggestions, asked.note, len(labels), examples)
+    taxa = list(dict.fromkeys([sequence.taxon for sequence in reading.sequences]))
+    return NameMatch(
+        reading.name, reading.status, taxa, reading.suggestions, reading.note, len(labels), examples, reading.lineage
+    )
 
 
-def resolve(shards: Shards, names: Sequence[str], table: str = "taxon", exact: bool = False) -> Resolution:
-    """`table` says what the names are of: "taxon" or "sequence". Unless `exact`, species are found inside labels."""
-    by_file = on_all(shards, match_names, names, table, exact)
+def resolve(
+    shards: Shards, names: Sequence[str], by: str = "taxon", exact: bool = False, *, with_lineages: bool = False
+) -> Resolution:
+    """The names are read in each file, and then settled among them all."""
+    by_file = on_all(shards, read_in_file, names, by, exact, with_lineages)
     for shown in (shown for shown, matches in zip(shards.names, by_file, strict=True) if matches.needs_upgrade):
         log.warning(
             "%s has format 1, in which species are not found inside labels. Run: treerepo upgrade %s", *[shown] * 2
         )
-    everyone = [_settled(readings) for readings in zip(*(matches.everyone for matches in by_file), strict=True)]
+    readings = [_settled(in_each) for in_each in zip(*(matches.readings for matches in by_file), strict=True)]
     case_matters = {key for matches in by_file for key in matches.case_matters}
-    for asked in everyone if case_matters else ():
-        if asked.status == "matched" and any(sequence.taxon_key in case_matters for sequence in asked.sequences):
-            _keep_exact_case(asked, table)
-    if unknown := [asked for asked in everyone if asked.status == "unknown" and not asked.nodes]:
-        offers = on_all(shards, suggest, table, [asked.keys[-1] for asked in unknown])
-        for asked, *offered in zip(unknown, *offers, strict=True):
-            asked.suggestions, asked.note = best_among(asked.keys[-1], offered), _probably_meant(asked.name)
+    for reading in readings if case_matters else ():
+        if reading.status == "matched" and any(sequence.taxon_key in case_matters for sequence in reading.sequences):
+            _keep_exact_case(reading, by)
+    if unknown := [reading for reading in readings if reading.status == "unknown" and not reading.nodes]:
+        offers = on_all(shards, suggest, by, [reading.keys[-1] for reading in unknown])
+        for reading, *offered in zip(unknown, *offers, strict=True):
+            reading.suggestions, reading.note = best_among(reading.keys[-1], offered), _probably_meant(reading.name)
 
     key_of = attrgetter("sequence_id") if len(by_file) == 1 else attrgetter("taxon", "label")
-    sequences, taxa = _counted(everyone, case_matters, key_of)
+    keys: list[list[Hashable]] = [list(map(key_of, reading.sequences)) for reading in readings]
+    sequences, taxa = _counted(readings, keys, case_matters)
     sequence_ids: list[dict[int, Any]] = [dict(enumerate(sequences))]
     if len(by_file) != 1:
         number_of = {key: number for number, key in enumerate(sequences)}
-        in_each = ((found for asked in matches.everyone for found in asked.sequences) for matches in by_file)
+        in_each = ((sequence for reading in matches.readings for sequence in reading.sequences) for matches in by_file)
         sequence_ids = [
-            {number_of[key]: found.sequence_id for found in its if (key := key_of(found)) in number_of}
-            for its in in_each
+            {number_of[key]: sequence.sequence_id for sequence in reached if (key := key_of(sequence)) in number_of}
+            for reached in in_each
         ]
-    return Resolution(list(map(_match, everyone)), list(sequences.values()), *_slots(taxa), sequence_ids)
+    taxon_numbers, called = _numbered(taxa)
+    taxon_of = dict(zip(sequences, taxon_numbers, strict=True))
+    of_names = [list(dict.fromkeys(map(taxon_of.__getitem__, own_keys))) for own_keys in keys]
+    return Resolution(
+        list(map(_match, readings)), list(sequences.values()), taxon_numbers, called, sequence_ids, of_names
+    )
 
 
 def report_names(matches: Iterable[NameMatch]) -> None:
@@ -202,10 +230,10 @@ def report_names(matches: Iterable[NameMatch]) -> None:
             log.info("%s %s %s.", name, "is" if match.status == "synonym" else "was expanded to", a_few(taxa, 3))
 
 
-def every_species(database: Database, names: Iterable[str | int], exact: bool) -> Resolution:
+def every_species(shards: Shards, names: Iterable[str | int], exact: bool) -> Resolution:
     """Here a name left out would change the question, so it is an error."""
     tidy = tidy_names(names)
-    resolution = resolve(OpenShards([database]), tidy, exact=exact) if tidy else Resolution([], [], [], [], [])
+    resolution = resolve(shards, tidy, exact=exact) if tidy else Resolution([], [], [], [], [], [])
     for match in resolution.names:
         if not match.taxa:
             options = " or ".join(map(repr, match.suggestions))
@@ -215,10 +243,22 @@ def every_species(database: Database, names: Iterable[str | int], exact: bool) -
     return resolution
 
 
-def taxa_named(database: Database, names: Iterable[str | int], exact: bool) -> dict[str, int]:
-    """The stored taxa, each with its number in the list. For commands that have no table of names to show."""
-    resolution = resolve(OpenShards([database]), tidy_names(names), exact=exact)
+def resolve_some(shards: Shards, names: Iterable[str | int], exact: bool) -> Resolution:
+    """For commands that have no table of names to show: each name left out is warned of, and all is an error."""
+    resolution = resolve(shards, tidy_names(names), exact=exact)
     report_names(resolution.names)
     if not resolution.sequences:
-        raise InputError(f"None of these is in {database.shown}: {a_few([match.name for match in resolution.names])}.")
-    return {found.taxon: slot for found, slot in zip(resolution.sequences, resolution.slots, strict=True)}
+        listed = a_few([match.name for match in resolution.names])
+        raise InputError(f"None of these is in {' or '.join(shards.names[:3])}: {listed}.")
+    return resolution
+
+
+def taxa_named(shards: Shards, names: Iterable[str | int], exact: bool) -> frozenset[str]:
+    """The stored taxa that some names reach."""
+    return frozenset(sequence.taxon for sequence in resolve_some(shards, names, exact).sequences)
+
+
+def name_matches(source: TreeSource, options: NamesOptions) -> list[NameMatch]:
+    return resolve(
+        source.shards(), tidy_names(options.names), options.by, options.exact_names, with_lineages=True
+    ).names

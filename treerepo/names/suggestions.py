@@ -49,10 +49,9 @@ def _similar_stored(keys: Sequence[str], ordered: list[str]) -> dict[str, list[s
 
 def _from_taxonomy(database: Database, key: str) -> list[str]:
     """Millions of names are too many to compare, so only those with the same first letters are."""
-    tax_ids = taxonomy.names_starting(database, key[:2])
-    best = [str(tax_ids[choice]) for choice in _similar([key], list(tax_ids))[0]]
+    [best] = _similar([key], taxonomy.keys_starting(database, key[:2]))
     nodes = taxonomy.nodes_by_key(database, best) if best else {}
-    return list(dict.fromkeys(nodes[tax_id][0].name for tax_id in best))
+    return list(dict.fromkeys(nodes[choice][0].name for choice in best))
 
 
 def _resembling(keys: Sequence[str], stored: dict[str, int]) -> dict[str, dict[str, int]]:

@@ -1,25 +1,25 @@
 """Gives the hits of dated clusters their lengths from node heights, and their ages. Only those returned are read."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from treerepo.arrays import to_texts
 from treerepo.messages import log
-from treerepo.search.hits import Wanted
+from treerepo.search.selection import FileChoice
 from treerepo.store.database import Database
 from treerepo.store.reading import overlap
 from treerepo.store.reading.shards import Shards
 from treerepo.trees.ages import Dating
+from treerepo.trees.batch import Columns
 from treerepo.trees.forest import Forest
 
 _MOST_NOTES = 3
 
 
 def _in_file(
-    database: Database, wanted: Wanted, columns: dict[str, NDArray[Any]], trees: Forest, lengths: str | None
+    database: Database, choice: FileChoice, columns: Columns, trees: Forest, lengths: str | None
 ) -> list[tuple[int, Forest, int]]:
     """Of some hits in order of cluster: each one's row, its tree with ages, and the nodes that were raised."""
     from treerepo.store.reading import dating
@@ -32,18 +32,18 @@ def _in_file(
     dated = [(row, of_lengths(tree).on(tree), 0) for row, tree in plain if len(tree.leaves) > 1]
     if len(rows := np.flatnonzero(datings == Dating.BY_TREES)):
         trees = trees.take(rows)
-        ids = {number: wanted.ids[number] for number in np.unique(trees.leaves).tolist()}
-        found = overlap.overlaps(database, ids, wanted.slots)
-        found = found.take(np.searchsorted(found.cluster_ids, columns["cluster_id"][rows]))
-        summaries = dating.dated_summaries(database, found, trees, lengths or "heights")
+        ids = {number: (choice.sequence_ids or {})[number] for number in np.unique(trees.leaves).tolist()}
+        clusters = overlap.overlaps(database, ids, choice.taxon_numbers)
+        clusters = clusters.take(np.searchsorted(clusters.cluster_ids, columns["cluster_id"][rows]))
+        summaries = dating.dated_summaries(database, clusters, trees, lengths or "heights")
         dated += [(int(rows[row]), figures.on(tree), n_raised) for row, tree, figures, n_raised in summaries]
     return dated
 
 
 def with_ages(
-    shards: Shards, wanted: list[Wanted], columns: dict[str, NDArray[Any]], forest: Forest, lengths: str | None
+    shards: Shards, choices: Sequence[FileChoice], columns: Columns, forest: Forest, lengths: str | None
 ) -> Forest:
-    """The ages are comments on the nodes."""
+    """The hits' forest, in which the dated trees have their ages as comments on the nodes."""
     may_be_dated = columns["rooted"] if lengths else columns["dating"] != Dating.NONE
     if lengths == "mean" or forest.lengths is None or not may_be_dated.any():
         return forest
@@ -52,7 +52,7 @@ def with_ages(
     by_id = np.argsort(columns["cluster_id"])
     each = [by_id[(may_be_dated & (columns["source"] == name))[by_id]] for name in shards.names]
     facts = [{name: columns[name][rows] for name in ("cluster_id", "dating", "n_trees", "rooted")} for rows in each]
-    arguments = [(*its, forest.take(rows), lengths) for *its, rows in zip(wanted, facts, each, strict=True)]
+    arguments = [(*its, forest.take(rows), lengths) for *its, rows in zip(choices, facts, each, strict=True)]
     new_lengths, comments, raised = forest.lengths.copy(), np.full(forest.n_nodes, None), []
     for rows, dated in zip(each, shards.map(_in_file, arguments), strict=True):
         for row, tree, n_raised in dated:

@@ -2,25 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.arrays import Int32s, Int64s, is_valid, offsets_of, sizes_of
+from treerepo.arrays import Bools, Int64s, equal_runs, is_valid, offsets_of, sizes_of
 from treerepo.formats.newick.newick import to_newick
-from treerepo.messages import log
-from treerepo.names.matching import Found
-from treerepo.names.resolution import Resolution, resolve
+from treerepo.names.matching import ReachedSequence
+from treerepo.names.resolution import Resolution, report_names, resolve, tidy_names
+from treerepo.options.choosing import QueryOptions
 from treerepo.search import hits, scoring
 from treerepo.search.ages import with_ages
-from treerepo.search.hits import Hits, Wanted
-from treerepo.search.options import QueryOptions
-from treerepo.search.result import QueryResult, hits_from
-from treerepo.store.reading.consensus import WEAK_SPLITS
+from treerepo.search.result import HIT_FIELDS, HitTrees, QueryResult, hits_from
+from treerepo.search.selection import FileChoice, choose, note_guessed_kinds
+from treerepo.store.reading.consensus import note_weak_splits
 from treerepo.store.reading.shards import Shards
+from treerepo.store.reading.source import TreeSource
 from treerepo.taxa.labels import LeafName, sequence_id, taxon_name
+from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest
 from treerepo.trees.species_tree import one_leaf_per_taxon
 
@@ -28,7 +29,7 @@ from treerepo.trees.species_tree import one_leaf_per_taxon
 MOST_MISSING_NAMES = 250_000
 
 
-def _leaf_label(sequence: Found, taxon: str, style: str | None) -> str:
+def _leaf_label(sequence: ReachedSequence, taxon: str, style: str | None) -> str:
     if style is None and sequence.label:
         return sequence.label
     joined, own_id = taxon.replace(" ", "_"), sequence_id(sequence.label)
@@ -45,13 +46,13 @@ def _leaf_label(sequence: Found, taxon: str, style: str | None) -> str:
 
 def _labelled(forest: Forest, resolution: Resolution, options: QueryOptions) -> Forest:
     """With only the labels that it uses. A leaf's taxon is the one of the list that it counts as."""
-    style = options.labels or ("taxon" if options.one_per_taxon else None)
+    style = options.labels or ("taxon" if options.one_per_taxon or options.names_as_asked else None)
     used, leaves = np.unique(forest.leaves, return_inverse=True)
     names = []
     for number in used.tolist():
-        sequence, counted_as = resolution.sequences[number], resolution.taxa[resolution.slots[number]]
-        shown = counted_as if style == "taxon" and not options.exact_names else sequence.taxon
-        names.append(LeafName(_leaf_label(sequence, shown, style), counted_as))
+        sequence, counted_as = resolution.sequences[number], resolution.taxa[resolution.taxon_numbers[number]]
+        is_renamed = options.names_as_asked or (style == "taxon" and not options.exact_names)
+        names.append(LeafName(_leaf_label(sequence, counted_as if is_renamed else sequence.taxon, style), counted_as))
     return replace(forest, labels=[name.label for name in names], identities=names, leaves=leaves.astype(np.int32))
 
 
@@ -68,43 +69,65 @@ def _figures(values: NDArray[Any]) -> list[float | None]:
     return figures
 
 
-def _missing(forest: Forest, slots: Int32s, n_present: Int64s, taxa: list[str]) -> list[list[str] | None]:
-    """The list's taxa that each tree lacks, from the best tree down until there are too many."""
-    offsets = offsets_of(len(taxa) - n_present)
-    count = min(len(forest), max(1, int(np.searchsorted(offsets, MOST_MISSING_NAMES, "right")) - 1))
-    lacks, n_leaves = np.ones((count, len(taxa)), np.bool_), forest.leaf_offsets[count]
-    lacks[forest.tree_of("leaf")[:n_leaves], slots[forest.leaves[:n_leaves]]] = False
-    names = np.broadcast_to(np.array(taxa, object), lacks.shape)[lacks].tolist()
-    bounds = pairwise(offsets_of(lacks.sum(axis=1)).tolist())
-    return [*(names[start:stop] for start, stop in bounds), *[None] * (len(forest) - count)]
+def _lacking(has: Bools, names: Sequence[str], n_trees: int) -> list[list[str] | None]:
+    """The names that each of the first trees lacks, and None for the other trees."""
+    lacking = np.broadcast_to(np.array(names, object), has.shape)[~has].tolist()
+    bounds = pairwise(offsets_of(len(names) - has.sum(axis=1)).tolist())
+    return [*(lacking[start:stop] for start, stop in bounds), *[None] * (n_trees - len(has))]
 
 
-def wanted_in_each(shards: Shards, resolution: Resolution) -> list[Wanted]:
-    """A cluster that several files have, as a repository and its snapshot do, is left to the first."""
-    slots = np.array(resolution.slots, np.int32)
-    by_species = np.array([found.by_species for found in resolution.sequences], np.bool_)
-    wanted = [Wanted(ids, slots, by_species) for ids in resolution.sequence_ids]
-    if not shards.may_repeat:
-        return wanted
-    seen: set[tuple[str, ...]] = set()
-    for number, found in enumerate(shards.map(hits.origins, [(its,) for its in wanted])):
-        wanted[number] = replace(wanted[number], repeats=[its for its, origin in found.items() if origin in seen])
-        seen.update(found.values())
-    return wanted
+def _coverage(forest: Forest, resolution: Resolution, n_taxa: Int64s) -> dict[str, Sequence[Any]]:
+    """What each tree has and lacks of the list's taxa, and of its names as they were typed.
+
+    What it lacks is listed from the best tree down, until that is too much.
+    """
+    tree, taxon = forest.tree_of("leaf"), np.array(resolution.taxon_numbers, np.int32)[forest.leaves]
+    names, width = [match.name for match in resolution.names], max(len(resolution.taxa), len(resolution.names))
+    count = min(len(forest), max(1, int(np.searchsorted(offsets_of(width - n_taxa), MOST_MISSING_NAMES, "right")) - 1))
+    has_taxon, n_leaves = np.zeros((count, len(resolution.taxa)), np.bool_), forest.leaf_offsets[count]
+    has_taxon[tree[:n_leaves], taxon[:n_leaves]] = True
+
+    name_of = np.repeat(np.arange(len(names)), list(map(len, resolution.taxa_of_names)))
+    reached = np.fromiter(chain(*resolution.taxa_of_names), np.int64, len(name_of))
+    has_name, n_names = np.zeros((count, len(names)), np.bool_), n_taxa
+    if len(reached) == len(resolution.taxa) and (name_of[1:] > name_of[:-1]).all():  # the usual list: a taxon to a name
+        has_name[:, name_of] = has_taxon[:, reached]
+    else:
+        by_taxon = np.argsort(reached)
+        offsets, places = equal_runs(reached[by_taxon], taxon)
+        cells = np.unique(np.repeat(tree, sizes_of(offsets)) * len(names) + name_of[by_taxon[places]])
+        has_name.ravel()[cells[cells < has_name.size]] = True
+        n_names = np.bincount(cells // max(len(names), 1), minlength=len(forest))
+    return {
+        "cumulative_taxa": _running_count(forest, taxon).tolist(),
+        "missing_taxa": _lacking(has_taxon, resolution.taxa, len(forest)),
+        "overlap_names": n_names.tolist(),
+        "missing_names": _lacking(has_name, names, len(forest)),
+    }
 
 
-def query(shards: Shards, names: Sequence[str], options: QueryOptions) -> QueryResult:
+def choose_for(shards: Shards, resolution: Resolution, options: QueryOptions) -> list[FileChoice]:
+    least = options.min_overlap
+    return choose(shards, options, resolution, least if options.overlap == "taxon" else 1, least)
+
+
+def search(shards: Shards, options: QueryOptions) -> QueryResult:
     """Names are settled among all the files first, since a score depends on how many of the taxa any of them has."""
-    resolution = resolve(shards, names, options.by, options.exact_names)
-    return answer(shards, resolution, options)
+    resolution = resolve(shards, tidy_names(options.names), options.by, options.exact_names)
+    result = answer(shards, resolution, choose_for(shards, resolution, options), options)
+    report_names(result.names)
+    return result
 
 
-def _note_weak_splits(best: Hits, options: QueryOptions) -> None:
+def query(source: TreeSource, options: QueryOptions) -> QueryResult:
+    return search(source.shards(() if options.lengths in (None, "mean") else ["lengths"]), options)
+
+
+def _has_weak_splits(best: TreeBatch, threshold: float) -> bool:
     forest = best.forest
-    if options.threshold > 0.5 and forest.supports is not None:
-        is_weak = (forest.supports < 100 * options.threshold) & (best.columns["n_trees"] == 1)[forest.tree_of("inner")]
-        if is_weak.any():
-            log.info("%s", WEAK_SPLITS.format(100 * options.threshold))
+    if threshold == 0.5 or forest.supports is None:
+        return False
+    return bool(((forest.supports < 100 * threshold) & (best["n_trees"] == 1)[forest.tree_of("inner")]).any())
 
 
 def _newicks_with_ages(labelled: Forest) -> list[str | None]:
@@ -116,36 +139,46 @@ def _newicks_with_ages(labelled: Forest) -> list[str | None]:
     return texts
 
 
-def answer(shards: Shards, resolution: Resolution, options: QueryOptions) -> QueryResult:
-    wanted = wanted_in_each(shards, resolution)
-    found = dict(zip(shards.names, shards.map(hits.best_hits, [(its, options) for its in wanted]), strict=True))
-    parts = [its.best.with_columns(source=np.full(len(its.best.forest), name, object)) for name, its in found.items()]
-    best = parts[0] if len(parts) == 1 else Hits.best_of(parts, options)
-    forest, slots = best.forest, np.array(resolution.slots, np.int32)
-    _note_weak_splits(best, options)
+def answer(shards: Shards, resolution: Resolution, choices: Sequence[FileChoice], options: QueryOptions) -> QueryResult:
+    resolution = resolution.as_asked() if options.names_as_asked else resolution
+    by_file = shards.map(hits.best_hits, [(choice, options) for choice in choices])
+    parts = [
+        one.best.with_columns(source=np.full(len(one.best), name, object))
+        for name, one in zip(shards.names, by_file, strict=True)
+    ]
+    best = parts[0] if len(parts) == 1 else hits.best_of(parts, options)
+    if _has_weak_splits(best, options.threshold):
+        note_weak_splits(options.threshold)
+    forest, dropped = best.forest, [list[str]() for _ in range(len(best))]
     has_support = ~np.isnan(np.asarray(forest.supports))
-    is_unknown = (best.columns["n_trees"] == 1) & (sizes_of(offsets_of(has_support)[forest.inner_offsets]) == 0)
-    dropped: list[list[str]] = [[] for _ in range(len(forest))]
+    is_unknown = (best["n_trees"] == 1) & (sizes_of(offsets_of(has_support)[forest.inner_offsets]) == 0)
     if options.one_per_taxon and len(forest):
-        forest, gone = one_leaf_per_taxon(forest, slots, best.columns["rooted"])
-        dropped = [[resolution.taxa[slot] for slot in its] for its in gone]
-    figures = best.columns | scoring.shown_supports(forest, is_unknown)
-    labelled = _labelled(with_ages(shards, wanted, best.columns, forest, options.lengths), resolution, options)
+        forest, gone = one_leaf_per_taxon(forest, np.array(resolution.taxon_numbers, np.int32), best["rooted"])
+        dropped = [[resolution.taxa[taxon] for taxon in taxa] for taxa in gone]
+    figures = {name: values for name, values in best.columns.items() if name in HIT_FIELDS}
+    figures |= scoring.shown_supports(forest, is_unknown)
+    labelled = _labelled(with_ages(shards, choices, best.columns, forest, options.lengths), resolution, options)
     columns: dict[str, Sequence[Any]] = {
         **{name: _figures(values) if values.dtype.kind == "f" else values.tolist() for name, values in figures.items()},
+        **_coverage(forest, resolution, best["overlap_taxa"]),
         "rank": range(1, len(forest) + 1),
         "overlap_sequences": sizes_of(forest.leaf_offsets).tolist(),
-        "cumulative_taxa": _running_count(forest, slots[forest.leaves]).tolist(),
         "cumulative_sequences": _running_count(forest, forest.leaves).tolist(),
         "dropped_taxa": dropped,
-        "missing_taxa": _missing(forest, slots, best.columns["overlap_taxa"], resolution.taxa),
         "newick": to_newick(replace(labelled, node_comments=None)),
         "newick_with_ages": _newicks_with_ages(labelled),
     }
-    if options.per_study:
-        total = len(frozenset[str]().union(*(its.study_keys for its in found.values())))
-    else:
-        total = sum(its.total for its in found.values())
-    ranked = hits_from(columns, len(forest))
-    most_taxa = max(its.most_taxa for its in found.values())
-    return QueryResult(resolution.names, total, ranked, labelled, resolution.taxa, most_taxa)
+    studies = frozenset[str]().union(*(one.study_keys for one in by_file))
+    total = len(studies) if options.per_study else sum(one.total for one in by_file)
+    has_pooled_genes = any(
+        (one.best["n_trees"][np.isin(one.best["collection_id"], list(one.guessed_genes))] > 1).any()
+        for one in by_file
+        if one.guessed_genes
+    )
+    if not has_pooled_genes:
+        note_guessed_kinds(guess for one in by_file for guess in one.guessed_genes.values())
+    trees = HitTrees(best.with_forest(forest), labelled, resolution, has_pooled_genes)
+    most_taxa = max(one.most_taxa for one in by_file)
+    return QueryResult(
+        resolution.names, total, hits_from(columns, len(forest)), resolution.taxa, most_taxa, trees, options
+    )

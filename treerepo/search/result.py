@@ -1,21 +1,29 @@
 """The answer to a query, and the files that SearchTree writes of it."""
 
+import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, TextIO
 
 import pyarrow as pa
 
+from treerepo.errors import InputError
 from treerepo.formats.streams.output import text_file
-from treerepo.formats.streams.sources import StrPath
-from treerepo.names.resolution import NameMatch
-from treerepo.showing import shown
+from treerepo.formats.suffixes import RESULT_FORMATS, chosen_format
+from treerepo.formats.tables.delimited import delimited
+from treerepo.formats.trees.results import Tree, Writable, parse_tree, text_output, write_newicks
+from treerepo.messages import log
+from treerepo.names.resolution import NameMatch, Resolution
+from treerepo.options.base import Output, StrPath
+from treerepo.options.choosing import QueryOptions
+from treerepo.showing import presented
+from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest
 
 
 @dataclass(frozen=True, slots=True)
-class Hit:
+class Hit(Writable):
     """A cluster's consensus on the query's taxa. Supports are in percent, and None where unknown."""
 
     rank: int
@@ -44,9 +52,23 @@ class Hit:
     citation: str | None = None
     doi: str | None = None
     newick_with_ages: str | None = None  # if it is dated
+    overlap_names: int = 0  # like `overlap_taxa` and `missing_taxa`, of the names as they were asked for
+    missing_names: list[str] | None = None
+
+    @property
+    def tree(self) -> Tree:
+        return Tree(parse_tree(self.newick_with_ages or self.newick), self.rooted, self.cluster)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in HIT_FIELDS}
+
+    def _write_trees(self, file: TextIO, form: str) -> None:
+        write_newicks(
+            [self.newick if form == "newick" else self.newick_with_ages or self.newick], self.rooted, form, file
+        )
 
     def _repr_svg_(self) -> str | None:
-        return shown(self, "picture")
+        return presented(self.tree, "picture")
 
 
 HIT_FIELDS = [column.name for column in fields(Hit)]
@@ -73,22 +95,43 @@ _SEARCHTREE_COLUMNS = (
 
 
 @dataclass(frozen=True)
-class QueryResult:
-    """`hits` are best first; `total_hits` also counts those beyond the limit."""
+class HitTrees:
+    """The trees of a query's hits, for whatever is made of them next."""
+
+    batch: TreeBatch  # its leaves are the list's numbers for its sequences
+    labelled: Forest  # the same trees as the hits show them
+    resolution: Resolution
+    has_pooled_genes: bool  # as only a file of an earlier format can
+
+
+@dataclass(frozen=True)
+class QueryResult(Writable):
+    """`hits` are best first. `total_hits` also counts those beyond the limit, and `most_taxa` is the most in any.
+
+    `taxa` are those that the `names` reach in the trees.
+    """
 
     names: list[NameMatch]
     total_hits: int
     hits: list[Hit]
-    _forest: Forest = field(repr=False, compare=False)
-    _taxa: Sequence[str] = field(default=(), repr=False, compare=False)  # of the list, as the leaves count
-    _most_taxa: int = field(default=0, repr=False, compare=False)  # in any hit, beyond the limit too
+    taxa: list[str] = field(repr=False, compare=False)
+    most_taxa: int = field(repr=False, compare=False)
+    _trees: HitTrees = field(repr=False, compare=False)
+    _options: QueryOptions = field(repr=False, compare=False)
+
+    @property
+    def tree(self) -> Tree:
+        """That of the best hit."""
+        if not self.hits:
+            raise InputError("The list has no hits, so there is no tree.")
+        return Tree(self._trees.labelled.slice(0, 1), self.hits[0].rooted, self.hits[0].cluster)
 
     def to_dict(self) -> dict[str, Any]:
         """What `treerepo query --format json` prints."""
         return {
             "names": [asdict(match) for match in self.names],
             "total_hits": self.total_hits,
-            "hits": [{name: getattr(hit, name) for name in HIT_FIELDS} for hit in self.hits],
+            "hits": [hit.to_dict() for hit in self.hits],
         }
 
     def to_arrow(self) -> pa.Table:
@@ -101,16 +144,39 @@ class QueryResult:
 
     def write_trees(self, path: StrPath) -> None:
         """The hits as NEXUS, each named Tree_<collection_id>_<cluster_id>, and _<rank> if from several files."""
-        with text_file(path) as file:
-            file.writelines(self._nexus())
+        self.write(path, "nexus")
+
+    def write(self, out: Output, format: str | None = None) -> None:
+        """The hits' trees in a format of trees; their table as `csv`, `tsv` or `json`; or the `html` report."""
+        form = chosen_format(format, out, (*RESULT_FORMATS, "csv", "tsv", "html"), "newick")
+        if form in RESULT_FORMATS:
+            if not self.hits and form != "json" and isinstance(out, str | os.PathLike):
+                log.info("There are no hits, so %s now has no trees.", out)
+            return super().write(out, form)
+        rows = (hit.to_dict().values() for hit in self.hits)
+        with text_output(out) as file:
+            file.writelines(
+                [presented((self, None), "report") or ""] if form == "html" else delimited(HIT_FIELDS, rows, form)
+            )
+        return None
+
+    def _write_trees(self, file: TextIO, form: str) -> None:
+        from treerepo.formats.trees.writing import write_results
+
+        if form in ("newick", "nexus"):
+            file.writelines(self._nexus() if form == "nexus" else (hit.newick + "\n" for hit in self.hits))
+        else:
+            write_results(
+                self._trees.labelled, [hit.rooted for hit in self.hits], [hit.cluster for hit in self.hits], form, file
+            )
 
     def _nexus(self) -> Iterator[str]:
         from treerepo.formats.newick.nexus_writer import FOOTER, NexusWriter, uses_in
 
-        writer = NexusWriter(uses_in(self._forest), same_leaves=False, renames=False)
+        writer = NexusWriter(uses_in(self._trees.labelled), same_leaves=False, renames=False)
         is_mixed = len({hit.source for hit in self.hits}) > 1
         yield writer.header()
-        for hit, newick in zip(self.hits, writer.newicks(self._forest, exact=False), strict=True):
+        for hit, newick in zip(self.hits, writer.newicks(self._trees.labelled, exact=False), strict=True):
             name = f"Tree_{hit.collection_id}_{hit.cluster_id}" + f"_{hit.rank}" * is_mixed
             if cited := " | ".join(filter(None, (hit.study, hit.citation, hit.doi))):
                 yield f"\t[ {' '.join(cited.translate(_SAFE_IN_A_COMMENT).split())} ]\n"
@@ -123,10 +189,10 @@ class QueryResult:
         It starts with one tree for the list: this `supertree`, or else that of these hits.
         """
         with text_file(path) as file:
-            file.write(shown((self, supertree), "report") or "")
+            file.write(presented((self, supertree), "report") or "")
 
     def _repr_html_(self) -> str | None:
-        return shown(self, "notebook")
+        return presented(self, "notebook")
 
     def write_table(self, path: StrPath) -> None:
         """SearchTree's eleven columns, tab-separated. Its node id is the collection's number."""

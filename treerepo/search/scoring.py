@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from treerepo.arrays import Bools, Floats, Int64s
 from treerepo.trees.forest import Forest
 
-SCORES = ("normalized", "additive")
 # Equal scores reached by different sums must tie.
 DECIMALS = 9
 

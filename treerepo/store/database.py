@@ -1,29 +1,27 @@
-"""An open repository: its statements and transactions."""
+"""An open repository: its connection and its statements."""
 
 import copy
 import json
 import os
 import weakref
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import duckdb
 import pyarrow as pa
 
-from treerepo.errors import RepositoryError
 from treerepo.formats.streams.sources import is_duckdb_file, shown_path
-from treerepo.messages import log
-from treerepo.store import failures, index_rows, schema
-from treerepo.store.file_names import log_of
+from treerepo.store import failures, index_rows, old_formats, schema
+from treerepo.store.cache import FileCache
+from treerepo.store.duckdb_versions import arrow_result
 from treerepo.store.instance import Instance, instance_for
 from treerepo.store.resources import UNLIMITED, Resources
 from treerepo.store.spool import HeldTrees
 
 Result = TypeVar("Result")
 HEADER_BYTES = 3 * 4096
-_PASS_MEMORY = "384MiB"
 
 
 def as_list(values: Sequence[int] | Sequence[str]) -> str:
@@ -36,14 +34,7 @@ def among(column: str, parameter: str = "ids", kind: str = "INTEGER") -> str:
     return f"""{column} IN (SELECT unnest(from_json(${parameter}, '["{kind}"]')))"""
 
 
-def arrow_result(connection: duckdb.DuckDBPyConnection, sql: str, parameters: object) -> Any:
-    """DuckDB 2 makes Arrow from a relation without a copy. DuckDB 1 would bind a relation twice."""
-    if duckdb.__version__.startswith("1."):
-        return connection.execute(sql, parameters)
-    return connection.sql(sql, params=parameters)
-
-
-class _Loan:
+class _BorrowedRows:
     """Rows that can be taken back: DuckDB holds on to a registered object until the transaction ends."""
 
     def __init__(self, rows: pa.Table) -> None:
@@ -71,7 +62,7 @@ class Database:
         self.instance, self._any_format = shared or Instance(path and path.resolve()), any_format
         self._root: duckdb.DuckDBPyConnection | None = None
         self._own: duckdb.DuckDBPyConnection | None = None
-        self._is_closed = self._in_transaction = False
+        self._is_closed = self.in_transaction = False
         self.held: HeldTrees | None = None
         self._user = object()
         self._leave = weakref.finalize(self, self.instance.leave, self._user)
@@ -93,26 +84,25 @@ class Database:
 
     @classmethod
     def in_memory(cls, shown: str, resources: Resources = UNLIMITED, *, spills: bool = False) -> "Database":
-        """Without the views and macros, which take longer to make than most commands take to run."""
+        """An empty repository, whose views are made when they are first needed."""
         database = cls(None, write=True, shown=shown, resources=resources)
         if spills and not resources.most_bytes:
-            database.run(f"SET memory_limit = '{_PASS_MEMORY}'")
-        database.create_schema(schema.TABLES)
+            database.instance.shrink_cache()
+        database.create_tables()
+        database.run(schema.load(schema.SPELLING))
         database.instance.lock_down()
-        database.instance.missing_files = schema.VIEWS
+        database.instance.catalog.lacks_views = True
         return database
 
-    def create_schema(self, files: Sequence[str] = schema.TABLES + schema.VIEWS) -> None:
-        with self.transaction():
-            for name in ("schema/stamp", *files):
-                self.run(schema.load(name))
-            self.run(f"INSERT INTO _store.format_version VALUES ('{schema.FORMAT_VERSION}')")
+    def create_tables(self) -> None:
+        stamp = f"INSERT INTO _store.format_version VALUES ('{schema.FORMAT_VERSION}')"
+        self.run(f"{schema.load('schema/stamp')} {schema.load('schema/tables')} {stamp}")
 
     def companion(self) -> "Database":
         """For a function that DuckDB keeps: it works while anyone has the file open, and does not keep it open."""
         other = copy.copy(self)
         other._root = other._own = None
-        other.write = other._in_transaction = False
+        other.write = other.in_transaction = False
         return other
 
     def close(self) -> None:
@@ -132,11 +122,11 @@ class Database:
         self.close()
 
     def _connection(self) -> duckdb.DuckDBPyConnection:
-        if self._is_closed or (self._in_transaction and self._root is not self.instance.root):
+        if self._is_closed or (self.in_transaction and self._root is not self.instance.root):
             raise failures.closed(self.shown)
         root = self.instance.attached(self.shown, self.resources)
         if self._own is None or root is not self._root:
-            self._root, self._own = root, root.cursor().execute(self.instance.search_path)
+            self._root, self._own = root, root.cursor().execute(self.instance.catalog.search_path)
             if not (self.instance.is_private or self._any_format):
                 try:
                     self._check_file(self._own)
@@ -146,12 +136,16 @@ class Database:
         return self._own
 
     def _check_file(self, connection: duckdb.DuckDBPyConnection) -> None:
-        version, instance = self.format_version(), self.instance
-        if instance.is_writable or version not in schema.OLD_FORMATS:
-            failures.check_version(self.shown, version)
-        elif not instance.is_old:
-            instance.see_as_current(connection, version)
-        connection.execute(instance.search_path)
+        """A file of another release is read through stand-ins for its tables, and with our own views and macros."""
+        if (catalog := self.instance.catalog).format is None:
+            version, is_writable = self.format_version(), self.instance.is_writable
+            if is_writable or version > schema.FORMAT_VERSION or not old_formats.can_be_read(version):
+                failures.check_version(self.shown, version)
+            if not is_writable and (version < schema.FORMAT_VERSION or self.views_version() != schema.VIEWS_VERSION):
+                connection.execute(f"USE memory; {old_formats.stand_ins(version)} {schema.load(schema.SPELLING)}")
+                catalog.search_path, catalog.lacks_views = "USE memory", True
+            catalog.format = version
+        connection.execute(catalog.search_path)
         if self.is_snapshot():
             if self.write:
                 raise failures.read_only_snapshot(self.shown)
@@ -164,9 +158,9 @@ class Database:
             yield self._connection()
 
     @property
-    def is_old(self) -> bool:
+    def lacks_species(self) -> bool:
         with self.connected():
-            return self.instance.is_old
+            return old_formats.lacks_species(self.instance.catalog.format or schema.FORMAT_VERSION)
 
     def format_version(self) -> int:
         with self.connected() as connection:
@@ -178,15 +172,21 @@ class Database:
             raise failures.damaged(self.shown, "its format version is unreadable")
         return int(stamps[0][0])
 
-    def memory(self) -> dict[str, Any]:
-        """For what statements gave. It lasts only while nothing can change the file."""
+    def views_version(self) -> int:
+        """Of the views and macros that the file itself holds."""
+        with self.connected() as connection, suppress(duckdb.CatalogException, duckdb.BinderException):
+            return int(connection.execute("SELECT repo._store.views_version()").fetchall()[0][0])
+        return self.format_version()
+
+    def cache(self) -> FileCache:
+        """While the file can be changed, this is a new one each time."""
         with self.connected():
-            return {} if self.instance.is_writable else self.instance.memory
+            return FileCache() if self.instance.is_writable else self.instance.cache
 
     def remembered(self, sql: str) -> list[tuple[Any, ...]]:
-        if sql not in (known := self.memory()):
-            known[sql] = self.rows(sql)
-        return list(known[sql])
+        if sql not in (results := self.cache().results):
+            results[sql] = self.rows(sql)
+        return list(results[sql])
 
     def has_rows(self, table: str) -> bool:
         return bool(self.remembered(f"SELECT 1 FROM _store.{table} LIMIT 1"))
@@ -210,36 +210,11 @@ class Database:
         """The only way to read the file itself, since closing another handle would end the lock."""
         return os.pread(self._descriptor(), size, offset)
 
-    @contextmanager
-    def reading_all(self) -> Iterator[None]:
+    def reading_all(self) -> AbstractContextManager[None]:
         """For one pass over a whole file, of which DuckDB would otherwise keep every block until memory is full."""
         with self.connected():
             is_limited = not self.path or self.instance.is_writable or self.resources.most_bytes
-        if is_limited:
-            yield
-            return
-        instance = self.instance
-        with instance.lock:
-            if not instance.n_passes:
-                [(instance.usual_memory,)] = self.rows("SELECT current_setting('memory_limit')")
-                self.run(f"SET memory_limit = '{_PASS_MEMORY}'")
-            instance.n_passes += 1
-        try:
-            yield
-        finally:
-            with instance.lock, suppress(RepositoryError):
-                instance.n_passes -= 1
-                if not instance.n_passes:
-                    self.run(f"SET memory_limit = '{instance.usual_memory}'")
-
-    def ensure_views(self) -> None:
-        instance = self.instance
-        with self.connected():
-            for name in instance.missing_files:
-                self.run(schema.load(name))
-            if instance.missing_files and instance.is_old and self.rows(schema.load("owners_objects")):
-                instance.search_path = "SET search_path = 'memory.main,repo.main'"
-            instance.missing_files = ()
+        return nullcontext() if is_limited else self.instance.with_small_cache()
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -269,7 +244,7 @@ class Database:
                 with self.connected() as connection:
                     return statement(connection)
             except failures.NoRoomError:
-                if self._in_transaction or not self._made_room():
+                if self.in_transaction or not self._made_room():
                     raise
 
     def rows(self, sql: str, **parameters: Any) -> list[tuple[Any, ...]]:
@@ -283,7 +258,7 @@ class Database:
         with self.instance.writing, self.connected():
             assert self._root is not None
             self.instance.cursors.add(cursor := self._root.cursor())
-            return cursor.execute(self.instance.search_path)
+            return cursor.execute(self.instance.catalog.search_path)
 
     def _batches(self, sql: str, rows_per_batch: int, parameters: object) -> Generator[pa.RecordBatch, None, None]:
         with self.cursor() as cursor, self.explaining():
@@ -311,50 +286,8 @@ class Database:
 
     def append(self, table_name: str, rows: pa.Table, order: str = "") -> None:
         with self.connected() as connection:
-            loan = _Loan(index_rows.in_parts(rows) if table_name == index_rows.TABLE else rows)
-            connection.register("incoming", loan)
+            borrowed = _BorrowedRows(index_rows.in_parts(rows) if table_name == index_rows.TABLE else rows)
+            connection.register("incoming", borrowed)
             connection.execute(f"INSERT INTO {table_name} BY NAME FROM incoming {order}")
             connection.unregister("incoming")
-            del loan.rows
-
-    @contextmanager
-    def transaction(self, *, is_large: bool = False) -> Iterator[None]:
-        """All or nothing. A large one is faster past the log, which an unfinished result could force it into."""
-        instance = self.instance
-        with instance.writing:
-            with self.explaining(), instance.in_use():
-                if instance.is_replaced():
-                    instance.detach()
-                connection = self._connection()
-                if not instance.is_private:
-                    instance.choose_log(skip=is_large and not instance.cursors)
-                connection.execute("BEGIN")
-            self._in_transaction = True
-            try:
-                yield
-                self._commit()
-            except BaseException:
-                with instance.lock, suppress(duckdb.Error):  # a failed commit has already rolled back
-                    connection.execute("ROLLBACK")
-                raise
-            finally:
-                self._in_transaction = False
-
-    def _commit(self) -> None:
-        instance, is_logged = self.instance, False
-        try:
-            self.run("COMMIT")
-            is_logged = not instance.skips_log
-            # A log is found by the file's name, so one that has several must not keep any.
-            if instance.file and is_logged and self.file_status().st_nlink > 1:
-                self.run("CHECKPOINT")
-        except BaseException as error:
-            if not instance.path or instance.is_private:
-                raise
-            with instance.lock:
-                instance.detach()  # after a failed checkpoint DuckDB answers nothing more
-            if instance.skips_log or not (is_logged or "COMMIT succeeded" in str(error.__cause__)):
-                raise
-            if not isinstance(error, RepositoryError):
-                raise
-            log.warning("%s The change itself is safe in %s, which must stay there.", error, log_of(instance.path))
+            del borrowed.rows

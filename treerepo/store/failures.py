@@ -5,6 +5,7 @@ import errno
 import duckdb
 
 from treerepo.errors import DamagedError, RepositoryError
+from treerepo.messages import option
 from treerepo.store import schema
 
 
@@ -85,7 +86,7 @@ def explained(shown: str, error: duckdb.Error) -> BaseException:
     if isinstance(error, duckdb.OutOfMemoryException) or text.startswith("Out of Memory Error"):
         return NoRoomError(
             f"{shown}: DuckDB ran out of memory or of temporary disk space ({summary}). "
-            "Raise --memory-limit, or set TMPDIR to a larger disk."
+            f"Raise {option('memory_limit')}, or set TMPDIR to a larger disk."
         )
     if "newer version of DuckDB" in text or "database file with version number" in text:
         return too_new(shown, "a newer DuckDB changed its storage format")

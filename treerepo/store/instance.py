@@ -8,6 +8,7 @@ import threading
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import duckdb
@@ -15,12 +16,12 @@ import duckdb
 from treerepo.errors import RepositoryError
 from treerepo.formats.streams.in_use import identity_at
 from treerepo.formats.streams.sources import shown_path
-from treerepo.store import failures, file_names, schema
+from treerepo.store import failures, file_names
+from treerepo.store.cache import FileCache
+from treerepo.store.duckdb_versions import PAST_LOG, STORAGE_VERSION, THROUGH_LOG
 from treerepo.store.locks import FileLock
 from treerepo.store.resources import Resources
 
-# DuckDB 2 would otherwise write a format that DuckDB 1 cannot open.
-STORAGE_VERSION = "v1.4.0"
 # Small row groups let a lookup skip more, and keep fewer trees in memory while loading.
 ROW_GROUP_SIZE = 8192
 # A block is the least that DuckDB reads, and a query reads one per hit.
@@ -28,15 +29,7 @@ BLOCK_SIZE = 65536
 # Up to this many keys of a join are pushed into the other side's scan, to skip row groups or use an index.
 _PUSHED_KEYS = 20_000
 BYTES_ALLOWED = "SELECT parse_formatted_bytes(current_setting('memory_limit'))"
-
-# DuckDB 1.5 replays the row groups that were written ahead of a commit even if the commit never reached the log
-# (duckdb/duckdb#25931). So a write either logs plain rows, or writes ahead and commits by a checkpoint with no log.
-_THROUGH_LOG = {
-    "enable_optimistic_write": "false",
-    "checkpoint_threshold": "'16MiB'",
-    "auto_checkpoint_skip_wal_threshold": "100000",
-}
-_PAST_LOG = dict(zip(_THROUGH_LOG, ("true", "'0B'", "0"), strict=True))
+_PASS_MEMORY = "384MiB"
 
 
 def literal(text: object) -> str:
@@ -50,6 +43,16 @@ def _spill_folder() -> str:
         return shown_path(Path(tempfile.gettempdir(), f"treerepo-{secrets.token_hex(8)}"))
     except OSError:
         return ""
+
+
+@dataclass
+class Catalog:
+    """Where a connection finds our tables, views and functions, for as long as the file stays attached."""
+
+    format: int | None = None  # of the file, once it has been checked
+    search_path: str = "USE repo"
+    lacks_views: bool = False  # they take longer to make in memory than most commands take to run
+    functions: set[str] = field(default_factory=set)  # written in Python, and added when SQL first needs them
 
 
 class Instance:
@@ -66,12 +69,9 @@ class Instance:
         self.root: duckdb.DuckDBPyConnection | None = None
         self.file: FileLock | None = None
         self.cursors: weakref.WeakSet[duckdb.DuckDBPyConnection] = weakref.WeakSet()
-        self.functions: set[str] = set()  # written in Python, and added when SQL first needs them
-        self.memory: dict[str, object] = {}
-        self.missing_files: tuple[str, ...] = ()
-        self.n_passes, self.usual_memory = 0, ""  # see Database.reading_all
-        self.is_writable = self.is_old = self.skips_log = False
-        self.search_path = "USE repo"
+        self.catalog, self.cache = Catalog(), FileCache()
+        self.is_writable = self.skips_log = False
+        self._n_passes, self._usual_memory = 0, ""
         self._cleanup, self._depth, self._process = ExitStack(), 0, os.getpid()
 
     def attached(self, shown: str, resources: Resources) -> duckdb.DuckDBPyConnection:
@@ -125,8 +125,7 @@ class Instance:
         )
         # In a notebook this first connection would draw progress bars, so all work is done on cursors.
         self.root.execute(f"ATTACH {literal(target)} AS repo (TYPE duckdb, {options})")
-        self.is_writable, self.is_old, self.search_path = write, False, "USE repo"
-        self.functions, self.missing_files, self.memory = set(), (), {}
+        self.is_writable, self.catalog, self.cache = write, Catalog(), FileCache()
         if write and path:
             self.choose_log(skip=self.is_private)
         if self.file:
@@ -144,7 +143,7 @@ class Instance:
         assert self.root is not None
         logs = ", ".join(map(literal, file_names.odd_logs(self.path) if self.path else ()))
         self.root.execute(
-            f"SET allowed_paths = [{logs}]; SET allowed_configs = {[*_THROUGH_LOG, 'threads', 'memory_limit']};"
+            f"SET allowed_paths = [{logs}]; SET allowed_configs = {[*THROUGH_LOG, 'threads', 'memory_limit']};"
             "SET enable_external_access = false; SET lock_configuration = true"
         )
 
@@ -155,30 +154,45 @@ class Instance:
                 self.root.execute(f"SET {name} = {literal(value)}")
 
     def raise_limit(self) -> bool:
-        """Threefold, up to DuckDB's own default. Says whether there was room for that."""
+        """Triple the memory limit, up to DuckDB's own default. Says whether there was room for that."""
         assert self.root is not None
         with duckdb.connect() as fresh:
-            [(now,)], [(most,)] = (its.execute(BYTES_ALLOWED).fetchall() for its in (self.root, fresh))
+            [(now,)], [(most,)] = (connection.execute(BYTES_ALLOWED).fetchall() for connection in (self.root, fresh))
         if has_room := bool(now < 0.9 * most):
             self.root.execute(f"SET memory_limit = '{min(3 * now, most)}B'")
         return has_room
 
     def choose_log(self, *, skip: bool) -> None:
         assert self.root is not None
-        settings, self.skips_log = _PAST_LOG if skip else _THROUGH_LOG, skip
+        settings, self.skips_log = PAST_LOG if skip else THROUGH_LOG, skip
         self.root.execute("".join(f"SET {name} = {value};" for name, value in settings.items()))
 
-    def see_as_current(self, connection: duckdb.DuckDBPyConnection, version: int) -> None:
-        """Views in memory stand in for those of an old format."""
-        connection.execute(f"USE memory; {schema.load(schema.OLD_FORMATS[version])} {schema.load('schema/spelling')}")
-        self.is_old, self.search_path, self.missing_files = True, "USE memory", schema.VIEWS
+    def shrink_cache(self) -> None:
+        assert self.root is not None
+        self.root.execute(f"SET memory_limit = '{_PASS_MEMORY}'")
+
+    @contextmanager
+    def with_small_cache(self) -> Iterator[None]:
+        """DuckDB's memory limit is low until the last of the passes that overlap has ended."""
+        with self.lock:
+            if self.root and not self._n_passes:
+                [(self._usual_memory,)] = self.root.execute("SELECT current_setting('memory_limit')").fetchall()
+                self.shrink_cache()
+            self._n_passes += 1
+        try:
+            yield
+        finally:
+            with self.lock, suppress(duckdb.Error):
+                self._n_passes -= 1
+                if self.root and not self._n_passes:
+                    self.root.execute(f"SET memory_limit = '{self._usual_memory}'")
 
     def is_replaced(self) -> bool:
         return bool(self.path and self.file and identity_at(self.path) != self.file.identity)
 
     def detach(self) -> None:
         root, file, self.root, self.file = self.root, self.file, None, None
-        self.memory = {}
+        self.cache = FileCache()
         with ExitStack() as last:
             if file:
                 last.callback(file.release)
@@ -227,8 +241,8 @@ def instance_for(path: Path) -> Instance:
     with _sharing:
         for instance in _shared:
             assert instance.path is not None
-            its = instance.file.identity if instance.file else identity_at(instance.path)
-            if instance.path == path or (wanted and its == wanted):
+            identity = instance.file.identity if instance.file else identity_at(instance.path)
+            if instance.path == path or (wanted and identity == wanted):
                 break
         else:
             _shared.add(instance := Instance(path, is_private=False))

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from treerepo.errors import RepositoryError
 from treerepo.formats.streams import in_use
-from treerepo.messages import log
+from treerepo.messages import log, option
 
 _QUIET_SECONDS = 1.0
 _IS_LINUX = sys.platform == "linux"
@@ -26,7 +26,7 @@ def wait_turn(take: Callable[[], bool], holder: Callable[[], str], shown: str, s
         if (waited := time.monotonic() - start) >= seconds:
             raise RepositoryError(
                 f"{shown} is locked by another process{holder()}: a writer needs the file to itself. "
-                f"Wait for it to finish, close it, or give a longer --wait than {seconds:g} seconds."
+                f"Wait for it to finish, close it, or give a longer {option('wait')} than {seconds:g} seconds."
             )
         if waited >= _QUIET_SECONDS and (who := holder()) != announced:
             log.warning("Waiting for %s, which another process%s has open.", shown, announced := who)

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from treerepo.errors import UsageError
+from treerepo.messages import option
 
 # Python, the libraries and the batches in flight, before DuckDB holds anything.
 _BASE_BYTES = 300_000_000
@@ -18,11 +19,11 @@ _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECA
 
 def _bytes_in(size: str | int) -> int:
     if not (found := _SIZE.fullmatch(str(size))):
-        raise UsageError(f"--memory-limit must be a size such as 800MB or 4GiB, not {size!r}.")
+        raise UsageError(f"{option('memory_limit')} must be a size such as 800MB or 4GiB, not {size!r}.")
     power = "kmgt".index(found[2].lower()) + 1 if found[2] else 0
     n_bytes = int(float(found[1]) * (1024 if found[3] else 1000) ** power)
     if n_bytes < LEAST_MEMORY:
-        raise UsageError(f"--memory-limit must be at least {LEAST_MEMORY // 10**6}MB, not {size!r}.")
+        raise UsageError(f"{option('memory_limit')} must be at least {LEAST_MEMORY // 10**6}MB, not {size!r}.")
     return n_bytes
 
 
@@ -35,9 +36,9 @@ class Resources:
     @staticmethod
     def of(threads: int | None, memory_limit: str | int | None, wait: float | None = None) -> "Resources":
         if threads is not None and threads < 1:
-            raise UsageError(f"--threads must be at least 1, not {threads}.")
+            raise UsageError(f"{option('threads')} must be at least 1, not {threads}.")
         if wait is not None and not wait >= 0:
-            raise UsageError(f"--wait is in seconds, and must be at least 0, not {wait:g}.")
+            raise UsageError(f"{option('wait')} is in seconds, and must be at least 0, not {wait:g}.")
         most_bytes = None if memory_limit is None else _bytes_in(memory_limit)
         return Resources(threads, most_bytes, WAIT_SECONDS if wait is None else wait)
 

@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import IO, Any, TypeAlias
+from typing import IO, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from treerepo.arrays import run_offsets
 from treerepo.errors import no_temporary_file
+from treerepo.trees.batch import Columns
 from treerepo.trees.forest import Forest
 
 MEMORY_BUDGET = 64 << 20
@@ -24,7 +24,6 @@ class _OnDisk:
 
 
 Ticket: TypeAlias = Forest | _OnDisk
-Columns: TypeAlias = dict[str, NDArray[Any]]
 
 
 class Spool:

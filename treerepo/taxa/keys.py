@@ -14,19 +14,19 @@ from treerepo.taxa.nomenclature import bare_key, first_word_key
 from treerepo.taxa.species import WATCHED_FRAGMENTS, WATCHED_WORDS, read_label
 
 
-class Kind(IntFlag):
+class KeyKind(IntFlag):
     """What a key is of its taxon. The numbers are stored."""
 
     NAME = 1
     BARE = 2  # its name without the author citation
-    FIRST_WORD = 4  # its genus under --exact-names
+    FIRST_WORD = 4  # its genus, where names are exact
     SPECIES = 8
     GENUS = 16
 
 
 def keys_by_the_rules(names: Sequence[str]) -> tuple[list[str], list[int], list[int]]:
     """The keys, name after name; the kinds of each; and how many keys each name has."""
-    name_kind, bare_kind, first_word_kind, species_kind, genus_kind = map(int, Kind)
+    name_kind, bare_kind, first_word_kind, species_kind, genus_kind = map(int, KeyKind)
     keys: list[str] = []
     kinds: list[int] = []
     counts: list[int] = []

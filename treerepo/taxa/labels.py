@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from treerepo.errors import UsageError
+from treerepo.messages import option
 
 _PHYLOTA = re.compile(r"ti([0-9]+)[_ ]gi([0-9]+)|gi([0-9]+)[_ ]ti([0-9]+)")
 _PHYLOTA_START = re.compile(r"\n[tg]i[0-9]+[_ ][tg]i")
@@ -59,7 +60,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     try:
         return re.compile(pattern)
     except re.error as error:
-        raise UsageError(f"--taxon-pattern {pattern!r} is not a regular expression: {error}.") from None
+        raise UsageError(f"{option('taxon_pattern', pattern)} is not a regular expression: {error}.") from None
 
 
 @dataclass

@@ -59,6 +59,8 @@ def without_citation(name: str, *, cautious: bool = False) -> str | None:
     if _JUST_TWO_WORDS.fullmatch(name) or (cautious and not _SURE_SIGN.search(name)) or subgenus_of(name):
         return None
     words = _words_of(name)
+    if not words or any(map(str.isdigit, words[0])):  # `D32 Bira Bunia` is a code and a place
+        return None
     kept, dropped = words[:1], list[str]()
     has_author = False
     for before, word, after in zip(words, words[1:], [*words[2:], ""], strict=False):
@@ -85,7 +87,7 @@ def bare_key(taxon: str) -> str:
 
 
 def first_word_key(taxon: str) -> str:
-    """The key of the genus, as --exact-names reads it, of a stored taxon that starts with a binomial; or ""."""
+    """The key of the genus, as exact names read it, of a stored taxon that starts with a binomial; or ""."""
     found = _BINOMIAL.match(taxon)
     return "" if found is None else found[1].lower() if taxon.isascii() else match_key(found[1])
 

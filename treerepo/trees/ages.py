@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treerepo.arrays import Bools, Floats, is_valid, offsets_of, sizes_of, text_buffers
-from treerepo.errors import UsageError
 from treerepo.kernels.newick_parser import comment_values
 from treerepo.kernels.shapes import parents, root_distances
 from treerepo.trees.forest import Forest
@@ -17,11 +16,6 @@ from treerepo.trees.forest import Forest
 TOLERANCE = 1e-3
 # BEAST and MrBayes, RevBayes, MCMCtree, LSD.
 _INTERVAL_KEYS = ("height_95%_HPD", "height_95%HPD", "age_95%HPD", "age_95%_HPD", "95%HPD", "95%", "CI_height")
-
-
-def check_lengths(lengths: str | None) -> None:
-    if lengths not in (None, "mean", "heights", "median-heights"):
-        raise UsageError(f"--lengths must be mean, heights or median-heights, not {lengths!r}.")
 
 
 class Dating(IntEnum):

@@ -1,6 +1,6 @@
 """The one in-memory type: a batch of trees as flat arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.arrays import Floats, Int32s, Int64s, Texts, offsets_of, positions_in, sizes_of, to_arrow
+from treerepo.kernels.shapes import leaf_sets
 from treerepo.taxa.labels import LeafName, plain_names
 
 Level: TypeAlias = Literal["tree", "leaf", "inner", "node"]
@@ -63,8 +64,8 @@ class Forest:
     """
 
     labels: Sequence[str]
-    leaf_offsets: Int64s
-    inner_offsets: Int64s
+    leaf_offsets: Int64s  # where each tree starts in `leaves`, and where the last one ends
+    inner_offsets: Int64s  # the same for its internal nodes, in `lo`, `hi` and the other columns of those
     leaves: Int32s  # positions in `labels`
     lo: Int32s
     hi: Int32s
@@ -109,6 +110,18 @@ class Forest:
 
     def leaf_names(self) -> Sequence[LeafName]:
         return self.identities or plain_names(self.labels)
+
+    def label_numbers(self) -> Int32s:
+        """For a kernel that asks what each label counts as, when each counts as itself."""
+        return np.arange(len(self.labels), dtype=np.int32)
+
+    def has_distinct_leaves(self) -> NDArray[np.bool_]:
+        """Which trees have no label twice."""
+        return leaf_sets(self, self.label_numbers())[1]
+
+    def is_of_taxa(self, taxa: Container[str]) -> NDArray[np.bool_]:
+        """Which leaves belong to these taxa."""
+        return np.array([name.taxon in taxa for name in self.leaf_names()], np.bool_)[self.leaves]
 
     def names_in_order(self) -> list[LeafName]:
         """One for each leaf, where `leaf_names` has one for each label."""

@@ -17,7 +17,7 @@ from treerepo.trees.ages import TOLERANCE, heights_of, with_heights, written_int
 from treerepo.trees.annotations import escaped
 from treerepo.trees.forest import Forest
 from treerepo.trees.ownership import Owner, known_owner, owner_of
-from treerepo.trees.samples import HIGH, LEAST, LOW, MEAN, MEDIAN, MOST, Samples, Shelf
+from treerepo.trees.samples import HIGH, LEAST, LOW, MEAN, MEDIAN, MOST, BlockSpool, Samples
 
 # Below this share of the root's height, a leaf's height is rounding in the file's lengths.
 _HEIGHT_NOISE = 1e-4
@@ -86,15 +86,22 @@ class NodeSummary:
     """`identities` numbers the labels of the tree, and those given to `add` the trees', with -1 to pass over."""
 
     def __init__(
-        self, tree: Forest, identities: Int32s, rooted: bool, shelf: Shelf, *, heights: bool, annotations: bool = False
+        self,
+        tree: Forest,
+        identities: Int32s,
+        rooted: bool,
+        spool: BlockSpool,
+        *,
+        heights: bool,
+        annotations: bool = False,
     ) -> None:
-        self._tree, self._rooted, self._shelf, self._annotations = tree, rooted, shelf, annotations
+        self._tree, self._rooted, self._spool, self._annotations = tree, rooted, spool, annotations
         self._table = SplitTable(rooted)
         self._splits, _ = self._table.number(tree, identities, True)
         self._size = len(self._table)
         self._votes, self.total_votes, self.n_trees = np.zeros(self._size, np.int64), 0, 0
         self._length_sums, self._measured = np.zeros(self._size), np.zeros(self._size)
-        self._heights = Samples(self._size, shelf) if heights else None
+        self._heights = Samples(self._size, spool) if heights else None
         self._written_supports, self._written_intervals = np.full(self._size, np.nan), np.full((self._size, 2), np.nan)
         self._numbers: dict[str, Samples] = {}
         self._states: dict[str, Counter[tuple[int, str]]] = defaultdict(Counter)
@@ -140,7 +147,7 @@ class NodeSummary:
             is_state = found["state"][rows] >= 0
             for item in np.flatnonzero(np.bincount(found["item"][rows[~is_state]])).tolist():
                 its = rows[~is_state & (found["item"][rows] == item)]
-                samples = self._numbers.setdefault(f"{key}{item or ''}", Samples(self._size, self._shelf))
+                samples = self._numbers.setdefault(f"{key}{item or ''}", Samples(self._size, self._spool))
                 samples.add(splits[found["place"][its]], trees[found["place"][its]], found["number"][its], votes)
             places = found["place"][rows[is_state]]
             cells, same = np.unique(

@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 
 from treerepo.arrays import Bools, Floats, Int64s, Texts, is_valid, offsets_of, sizes_of, to_numpy, to_texts
-from treerepo.errors import UsageError
 from treerepo.kernels.shapes import parents
 from treerepo.trees.annotations import numbered_nodes
 from treerepo.trees.forest import LEVELS, Forest, take
@@ -109,6 +108,11 @@ class _Plan:
     is_whole: Bools  # that edge has not been merged with one that differs
     lengths: Floats | None
 
+    def take(self, rows: Int64s) -> "_Plan":
+        return _Plan(
+            **{name: _pick(values, rows) if name == "lengths" else values[rows] for name, values in vars(self).items()}
+        )
+
 
 def _replaced(column: Texts, rows: Int64s, changed: Int64s, texts: list[str]) -> Texts:
     """Some rows of a column, with new texts at the `changed` places."""
@@ -170,66 +174,87 @@ def _rebuild(forest: Forest, plan: _Plan) -> Forest:
     )
 
 
+@dataclass(frozen=True)
+class _Groups:
+    """The nodes that pruning leaves some leaves, grouped by which leaves. A group's nodes become its lowest."""
+
+    alive: Int64s  # those nodes
+    group_of: Int64s  # per node of `alive`
+    node: Int64s  # per group, like the rest: its lowest
+    tree: Int64s
+    lo: Int64s  # over the kept leaves of all the trees
+    hi: Int64s
+    first: Int64s  # the interval of its tree
+    last: Int64s
+
+    @classmethod
+    def of(cls, forest: Forest, spans: Spans, keep: Bools) -> "_Groups":
+        """In order of their intervals."""
+        before = offsets_of(keep)
+        alive = np.flatnonzero(before[spans.hi] > before[spans.lo])
+        lo, hi = before[spans.lo[alive]], before[spans.hi[alive]]
+        _, lowest, group_of = np.unique(lo * (before[-1] + 1) + hi, return_index=True, return_inverse=True)
+        tree, bounds = spans.tree[alive[lowest]], before[forest.leaf_offsets]
+        return cls(alive, group_of, alive[lowest], tree, lo[lowest], hi[lowest], bounds[tree], bounds[tree + 1])
+
+    def root_forks(self, unrooted: Bools) -> tuple[Int64s, Int64s]:
+        """The left and the right child of each unrooted tree's root that has just two."""
+        width = self.last.max(initial=0) + 1
+        keys, sibling_key = self.lo * width + self.hi, self.first * width + self.lo
+        sibling = np.minimum(np.searchsorted(keys, sibling_key), len(keys) - 1)
+        is_right = unrooted[self.tree] & (self.last - self.first > 2) & (self.hi == self.last)
+        is_right &= keys[sibling] == sibling_key
+        return sibling[is_right], np.flatnonzero(is_right)
+
+
+def _best_supported(forest: Forest, groups: _Groups, into: Int64s) -> Int64s:
+    """For each group, the node with the best-supported of the edges that go into it. Of equals, its own."""
+    alive, best = groups.alive, np.full(len(groups.node), -1)
+    order = np.lexsort((alive == groups.node[into], _has_text(forest)[alive], _supports(forest)[alive], into))
+    best[into[order]] = alive[order]
+    return best
+
+
 def prune(forest: Forest, keep: Bools, unrooted: Bools) -> Forest:
     """Keep the leaves marked in `keep`, of which every tree must have one.
 
     Nodes left with the same leaves become the lowest of them, and their edges one edge with the largest
     support. In the trees marked `unrooted`, so do the two edges of a root with two children.
     """
-    spans, before = Spans.of(forest), offsets_of(keep)
-    alive = np.flatnonzero(before[spans.hi] > before[spans.lo])
-    lo, hi, tree = before[spans.lo[alive]], before[spans.hi[alive]], spans.tree[alive]
-    width = before[-1] + 1
-    keys, lowest, into = np.unique(lo * width + hi, return_index=True, return_inverse=True)
-    first, last = before[forest.leaf_offsets[:-1]], before[forest.leaf_offsets[1:]]
+    spans = Spans.of(forest)
+    groups = _Groups.of(forest, spans, keep)
+    node, n_groups = groups.node, len(groups.node)
 
-    # A last child of the root that has one sibling dissolves into it; or the sibling does, if this is a leaf.
-    group_lo, group_hi, group_tree = lo[lowest], hi[lowest], tree[lowest]
-    sibling_key = first[group_tree] * width + group_lo
-    sibling = np.minimum(np.searchsorted(keys, sibling_key), len(keys) - 1)
-    forks = (
-        (unrooted & (last - first > 2))[group_tree] & (group_hi == last[group_tree]) & (keys[sibling] == sibling_key)
-    )
-    right, left = np.flatnonzero(forks), sibling[forks]
-    right_is_leaf = group_hi[right] - group_lo[right] == 1
-    target = np.arange(len(keys))
+    # Of a root's two children the right one dissolves into the left, or if it is a leaf the left into it.
+    left, right = groups.root_forks(unrooted)
+    right_is_leaf, target = groups.hi[right] - groups.lo[right] == 1, np.arange(n_groups)
     target[np.where(right_is_leaf, left, right)] = np.where(right_is_leaf, right, left)
-    into = target[into]
+    into, kept = target[groups.group_of], np.flatnonzero(target == np.arange(n_groups))
 
-    is_root = (group_lo == first[group_tree]) & (group_hi == last[group_tree])
-    by_support = np.lexsort((alive == alive[lowest][into], _has_text(forest)[alive], _supports(forest)[alive], into))
-    best = np.full(len(keys), -1)
-    best[into[by_support]] = alive[by_support]
-    lengths = _sums(_pick(forest.lengths, alive), np.where(is_root[into], -1, into), len(keys))
-    kept, node = np.flatnonzero(target == np.arange(len(keys))), alive[lowest]
-    edge = np.where(is_root, -1, np.where(spans.is_leaf[node], node, best))
-    is_whole = np.bincount(into, minlength=len(keys)) == 1
+    is_root = (groups.lo == groups.first) & (groups.hi == groups.last)
+    lengths = _sums(_pick(forest.lengths, groups.alive), np.where(is_root[into], -1, into), n_groups)
+    edge = np.where(is_root, -1, np.where(spans.is_leaf[node], node, _best_supported(forest, groups, into)))
+    is_whole = np.bincount(into, minlength=n_groups) == 1
     if forest.node_comments is not None or forest.edge_comments is not None:  # the halves of an edge are that edge
-        size, n = spans.hi - spans.lo, sizes_of(forest.leaf_offsets)[group_tree[left]]
-        halves = size[node[left]] + size[node[right]] == n
+        size, n_leaves = spans.hi - spans.lo, sizes_of(forest.leaf_offsets)[groups.tree[left]]
+        halves = size[node[left]] + size[node[right]] == n_leaves
         is_whole[target[left[halves]]] = _are_alike(forest, node[left[halves]], node[right[halves]])
     edge[is_root & is_whole] = node[is_root & is_whole]  # a root that stays keeps all that was written on it
-    plan = _Plan(
-        group_tree[kept],
-        group_lo[kept],
-        group_hi[kept],
-        spans.is_leaf[node[kept]],
-        node[kept],
-        edge[kept],
-        is_whole[kept],
-        _pick(lengths, kept),
-    )
-    return _rebuild(forest, plan)
+    plan = _Plan(groups.tree, groups.lo, groups.hi, spans.is_leaf[node], node, edge, is_whole, lengths)
+    return _rebuild(forest, plan.take(kept))
 
 
-def contract(forest: Forest, stays: Bools) -> Forest:
-    """Without the other internal nodes, whose children take over their lengths. A root stays in any case."""
+def contract(forest: Forest, stays: Bools, is_dated: Bools | None = None) -> Forest:
+    """Without the other internal nodes and the edges above them. A root stays in any case.
+
+    In a dated tree the children take over the lost length, so that every node keeps its age.
+    """
     spans, inner = Spans.of(forest), forest.inner_nodes()
     goes = np.zeros(forest.n_nodes + 1, np.bool_)
     goes[inner] = ~stays & (spans.parent[inner] >= 0)
     columns = forest.columns()
-    if forest.lengths is not None:
-        lengths, above = forest.lengths.copy(), spans.parent.copy()
+    if forest.lengths is not None and is_dated is not None:
+        lengths, above = forest.lengths.copy(), np.where(is_dated[spans.tree], spans.parent, -1)
         while len(nodes := np.flatnonzero(goes[above])):
             lengths[nodes] += np.nan_to_num(lengths[above[nodes]])
             above[nodes] = above[above[nodes]]
@@ -239,69 +264,60 @@ def contract(forest: Forest, stays: Bools) -> Forest:
     return replace(forest, inner_offsets=offsets_of(~goes[inner])[forest.inner_offsets], **kept)
 
 
-def check_support(min_support: float) -> None:
-    if not 0 <= min_support <= 100:
-        raise UsageError(f"--min-support is a percentage, from 0 to 100, not {min_support}.")
-
-
-def without_weak_edges(forest: Forest, min_support: float, unrooted: Bools) -> Forest:
+def without_weak_edges(forest: Forest, min_support: float, rooted: Bools, is_dated: Bools | None = None) -> Forest:
     """An edge of unknown support stays. One that is written in pieces has the largest of their supports."""
     if forest.supports is None or not (forest.supports < min_support).any():
         return forest
-    whole = prune(forest, np.ones(len(forest.leaves), np.bool_), unrooted)
-    return contract(whole, ~(np.asarray(whole.supports) < min_support))
+    whole = prune(forest, np.ones(len(forest.leaves), np.bool_), ~rooted)
+    return contract(whole, ~(np.asarray(whole.supports) < min_support), is_dated)
+
+
+def _turned(forest: Forest, spans: Spans, below: Int64s, share_below: Floats | float) -> tuple[_Plan, Bools]:
+    """Every edge as it hangs from the new roots, and which are flipped. A flipped one leads down to its old parent.
+
+    Turning the leaves round until those of `below` come first keeps every interval whole.
+    """
+    tree, nodes, pivot = spans.tree, np.arange(forest.n_nodes), below[spans.tree]
+    first, n_leaves, size = forest.leaf_offsets[tree], sizes_of(forest.leaf_offsets)[tree], spans.hi - spans.lo
+    on_path = (spans.lo <= spans.lo[pivot]) & (spans.hi >= spans.hi[pivot]) & (nodes >= pivot)
+    upright, flipped = np.flatnonzero(~on_path | (nodes == pivot)), np.flatnonzero(on_path & (size < n_leaves))[::-1]
+    edge = np.concatenate([upright, flipped])
+    is_flipped = np.arange(len(edge)) >= len(upright)
+    lo = first[edge] + (np.where(is_flipped, spans.hi[edge], spans.lo[edge]) - spans.lo[pivot[edge]]) % n_leaves[edge]
+    hi = lo + np.where(is_flipped, n_leaves[edge] - size[edge], size[edge])
+    if (lengths := _pick(forest.lengths, edge)) is not None:
+        share = np.broadcast_to(share_below, len(forest))[tree[edge]]
+        lengths *= np.where(edge != pivot[edge], 1, np.where(is_flipped, 1 - share, share))
+    node, is_leaf = np.where(is_flipped, spans.parent[edge], edge), spans.is_leaf[edge] & ~is_flipped
+    return _Plan(tree[edge], lo, hi, is_leaf, node, edge, np.ones(len(edge), np.bool_), lengths), is_flipped
+
+
+def _without_old_roots(forest: Forest, spans: Spans, plan: _Plan, is_flipped: Bools, below: Int64s) -> _Plan:
+    """An old root with two children is left with one, which takes over its edge."""
+    at_top = (spans.hi - spans.lo == sizes_of(forest.leaf_offsets)[spans.tree])[spans.parent[plan.edge]]
+    is_child = at_top & ~is_flipped & (plan.edge != below[plan.tree])
+    had_two = (np.bincount(plan.tree[is_child], minlength=len(forest)) == 1)[plan.tree]
+    heirs, dissolved = np.flatnonzero(is_child & had_two), np.flatnonzero(at_top & is_flipped & had_two)[::-1]
+    one, other, supports, says = plan.edge[heirs], plan.edge[dissolved], _supports(forest), _has_text(forest)
+    is_better = (supports[other] > supports[one]) | ((supports[other] == supports[one]) & says[other] & ~says[one])
+    plan.edge[heirs] = np.where(is_better & ~spans.is_leaf[one], other, one)
+    plan.is_whole[heirs], into = _are_alike(forest, one, other), np.arange(len(plan.edge))
+    into[dissolved] = heirs
+    return replace(plan, lengths=_sums(plan.lengths, into, len(into))).take(
+        np.flatnonzero(into == np.arange(len(into)))
+    )
 
 
 def reroot(forest: Forest, below: Int64s, share_below: Floats | float = 0.5) -> Forest:
-    """Put each tree's root on the edge above the node `below`, with that share of the length under it.
-
-    Turning the leaves round until that node's come first keeps every interval whole. Each edge on the way
-    up to the old root then hangs the other way: it leads down to its old parent and the other leaves.
-    """
-    spans = Spans.of(forest)
-    tree, nodes, pivot = spans.tree, np.arange(forest.n_nodes), below[spans.tree]
-    first, n = forest.leaf_offsets[tree], sizes_of(forest.leaf_offsets)[tree]
-    size = spans.hi - spans.lo
-    on_path = (spans.lo <= spans.lo[pivot]) & (spans.hi >= spans.hi[pivot]) & (nodes >= pivot)
-    upright = np.flatnonzero(~on_path | (nodes == pivot))
-    flipped = np.flatnonzero(on_path & (size < n))[::-1]
-    old = np.concatenate([upright, flipped])
-    start = np.concatenate([spans.lo[upright], spans.hi[flipped]])
-    lo = first[old] + (start - spans.lo[pivot[old]]) % n[old]
-    hi = lo + np.concatenate([size[upright], n[flipped] - size[flipped]])
-    node, edge = np.concatenate([upright, spans.parent[flipped]]), old.copy()
-    is_flipped = np.arange(len(old)) >= len(upright)
-    lengths = _pick(forest.lengths, old)
-    if lengths is not None:
-        share = np.broadcast_to(share_below, len(forest))[tree[old]]
-        lengths *= np.where(old != pivot[old], 1, np.where(is_flipped, 1 - share, share))
-
-    # An old root with two children is left with one, which takes over its edge.
-    at_top = (size == n)[spans.parent[old]]
-    forked = np.bincount(tree[old][at_top & ~is_flipped & (old != pivot[old])], minlength=len(forest)) == 1
-    dissolved = np.flatnonzero(at_top & is_flipped & forked[tree[old]])[::-1]
-    heirs = np.flatnonzero(at_top & ~is_flipped & (old != pivot[old]) & forked[tree[old]])
-    supports, into = _supports(forest), np.arange(len(old))
-    one, other, says, is_whole = old[heirs], old[dissolved], _has_text(forest), np.ones(len(old), np.bool_)
-    is_better = (supports[other] > supports[one]) | ((supports[other] == supports[one]) & says[other] & ~says[one])
-    edge[heirs], is_whole[heirs] = np.where(is_better & ~spans.is_leaf[one], other, one), _are_alike(forest, one, other)
-    into[dissolved] = heirs
-    lengths, kept = _sums(lengths, into, len(old)), np.flatnonzero(into == np.arange(len(old)))
-
-    def with_roots(values: Any, for_roots: Any) -> Any:
-        return np.concatenate([values[kept], np.broadcast_to(for_roots, len(forest))])
-
-    plan = _Plan(
-        tree=with_roots(tree[old], np.arange(len(forest))),
-        lo=with_roots(lo, forest.leaf_offsets[:-1]),
-        hi=with_roots(hi, forest.leaf_offsets[1:]),
-        is_leaf=with_roots(spans.is_leaf[old] & ~is_flipped, False),
-        node=with_roots(node, -1),
-        edge=with_roots(edge, -1),
-        is_whole=with_roots(is_whole, True),
-        lengths=None if lengths is None else with_roots(lengths, np.nan),
-    )
-    return _rebuild(forest, plan)
+    """Put each tree's root on the edge above the node `below`, with that share of the length under it."""
+    spans, offsets = Spans.of(forest), forest.leaf_offsets
+    plan = _without_old_roots(forest, spans, *_turned(forest, spans, below, share_below), below)
+    roots: tuple[Any, ...] = np.arange(len(forest)), offsets[:-1], offsets[1:], False, -1, -1, True, np.nan
+    columns: list[Any] = [
+        None if values is None else np.append(values, np.broadcast_to(of_roots, len(forest)))
+        for values, of_roots in zip(vars(plan).values(), roots, strict=True)
+    ]
+    return _rebuild(forest, _Plan(*columns))
 
 
 def reroot_some(forest: Forest, chosen: Bools, below: Int64s, share_below: Floats | float = 0.5) -> Forest:

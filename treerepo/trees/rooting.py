@@ -6,21 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from treerepo.arrays import Bools, Floats, Int32s, Int64s, sizes_of
-from treerepo.errors import InputError, UsageError
+from treerepo.errors import InputError
 from treerepo.kernels.shapes import parents, root_degrees, root_distances
-from treerepo.messages import a_few, log
+from treerepo.messages import a_few, log, option
 from treerepo.taxa.labels import taxon_name
 from treerepo.taxa.species import read_label
 from treerepo.trees.ages import has_all_lengths
 from treerepo.trees.forest import Forest, Mark
 from treerepo.trees.reshape import Spans, prune, reroot, reroot_some, root_on_outgroup
-
-ROOTS = ("midpoint", "duplications")
-
-
-def check_root(root: str | None) -> None:
-    if root not in (None, *ROOTS):
-        raise UsageError(f"--root must be midpoint or duplications, not {root!r}.")
 
 
 def look_rooted(forest: Forest) -> Bools:
@@ -37,12 +30,8 @@ def is_rooted(tree: Forest) -> bool:
     return bool(mark == Mark.ROOTED or (mark == Mark.UNSTATED and look_rooted(tree)[0]))
 
 
-def is_outgroup(tree: Forest, taxa: frozenset[str]) -> Bools:
-    return np.array([name.taxon in taxa for name in tree.leaf_names()], np.bool_)[tree.leaves]
-
-
 def on_outgroup(tree: Forest, taxa: frozenset[str]) -> Forest:
-    rooted, untouched, scattered = root_on_outgroup(tree, is_outgroup(tree, taxa))
+    rooted, untouched, scattered = root_on_outgroup(tree, tree.is_of_taxa(taxa))
     if untouched[0]:
         raise InputError("No edge of the tree parts the outgroup from other leaves. Name fewer taxa, or others.")
     if scattered[0]:
@@ -66,7 +55,7 @@ def _midpoint(tree: Forest) -> tuple[int, float]:
 
 def at_midpoint(tree: Forest) -> Forest:
     if not has_all_lengths(tree)[0] or len(tree.leaves) < 2:
-        raise InputError("Midpoint rooting needs a length on every branch. Use --outgroup.")
+        raise InputError(f"Midpoint rooting needs a length on every branch. Use {option('outgroup')}.")
     node, share = _midpoint(tree)
     return reroot(tree, np.array([node]), share)
 
@@ -118,7 +107,7 @@ def _species(forest: Forest, taxa: Sequence[str | None], shown: str) -> Int32s:
     if lacking := [forest.labels[label] for label in np.unique(forest.leaves).tolist() if not names[label]]:
         raise InputError(
             f"{shown}: rooting for the fewest duplications needs each leaf's species, and there is none for "
-            f"{a_few(lacking, 3)}. Give --taxon-map or --taxon-pattern."
+            f"{a_few(lacking, 3)}. Give {option('taxon_map')} or {option('taxon_pattern')}."
         )
     return np.unique(names, return_inverse=True)[1].astype(np.int32)
 

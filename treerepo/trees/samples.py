@@ -14,7 +14,7 @@ MEAN, MEDIAN, LOW, HIGH, LEAST, MOST = range(6)
 _KEPT_BYTES, _CELLS_AT_ONCE = 128 << 20, 1 << 22
 
 
-class Shelf:
+class BlockSpool:
     """Blocks of numbers: in memory up to a budget, then in a temporary file."""
 
     def __init__(self) -> None:
@@ -82,22 +82,22 @@ def _of_weighted(values: Floats, votes: Int64s) -> list[float]:
 
 
 class Samples:
-    def __init__(self, n_nodes: int, shelf: Shelf) -> None:
-        self._n_nodes, self._shelf = n_nodes, shelf
+    def __init__(self, n_nodes: int, spool: BlockSpool) -> None:
+        self._n_nodes, self._spool = n_nodes, spool
         self._blocks: list[tuple[Floats | int, Int64s]] = []
 
     def add(self, nodes: Int64s, trees: Int64s, values: Floats, votes: Int64s) -> None:
         """`trees` number the `votes`."""
         block = np.full((self._n_nodes, len(votes)), np.nan)
         block[nodes, trees] = values
-        self._blocks.append((self._shelf.put(block), votes))
+        self._blocks.append((self._spool.put(block), votes))
 
     def by_node(self) -> Iterator[tuple[Floats, Int64s]]:
         """Some nodes at a time, with a column per tree."""
         votes = np.concatenate([its for _, its in self._blocks])
         for start in range(0, self._n_nodes, step := max(1, _CELLS_AT_ONCE // len(votes))):
             stop = min(start + step, self._n_nodes)
-            yield np.hstack([self._shelf.rows(block, len(its), start, stop) for block, its in self._blocks]), votes
+            yield np.hstack([self._spool.rows(block, len(its), start, stop) for block, its in self._blocks]), votes
 
     def figures(self) -> Floats:
         """A row per node, with the columns MEAN to MOST; NaN where no tree gave a number."""

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from fastapi import HTTPException
 
-from treerepo.analyses.cluster_tree import Pictured
 from treerepo.arrays import Int64s
 from treerepo.display.plan import Plan, Style
 from treerepo.formats.newick.newick import quoted
+from treerepo.formats.trees.results import Tree
 from treerepo.trees.forest import Event, Forest
 from treerepo.trees.reshape import Spans, reroot
 from treerepo.web import shapes
@@ -44,9 +44,11 @@ def _written(tree: Forest) -> list[str]:
     return [quoted(text) + (comment or "") for text, comment in zip(texts, comments, strict=True)]
 
 
-def nodes_of(shown: Pictured, root: int | None) -> shapes.Nodes:
-    tree, branches = (shown.tree, list(range(shown.tree.n_nodes))) if root is None else _rerooted(shown.tree, root)
-    plan = Plan(tree, Style(shown.rooted or root is not None, dated=shown.dated and root is None))
+def nodes_of(given: Tree, root: int | None) -> shapes.Nodes:
+    tree, branches = (
+        (given._forest, list(range(given._forest.n_nodes))) if root is None else _rerooted(given._forest, root)
+    )
+    plan = Plan(tree, Style(given.rooted or root is not None, dated=given._is_dated and root is None))
     names, events = plan.names(), [] if tree.events is None else tree.events.tolist()
     return shapes.Nodes(
         rooted=plan.style.rooted,

@@ -7,17 +7,19 @@ import pyarrow as pa
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from treerepo.analyses.cluster_tree import Pictured, cluster_tree
-from treerepo.analyses.orthology.families import Families
+from treerepo.analyses.cluster_tree import is_summed_up, numbered_tree
+from treerepo.analyses.consensus.summary import summed_up
 from treerepo.analyses.orthology.pairs import SCHEMA
-from treerepo.analyses.orthology.questions import pairs_of
-from treerepo.display.figure import parsed
+from treerepo.analyses.orthology.questions import pairs_in
 from treerepo.display.layout import lay_out
 from treerepo.display.plan import MOST_LEAVES, Style
 from treerepo.display.svg import to_svg
 from treerepo.formats.newick.newick import to_newick
 from treerepo.formats.newick.nexus_writer import FOOTER, NexusWriter, tree_commands, uses_in
-from treerepo.store.reading import genes
+from treerepo.formats.trees.results import Tree, parse_tree
+from treerepo.options.analysing import ConsensusOptions
+from treerepo.options.genes import PairOptions
+from treerepo.store.reading import catalog, genes
 from treerepo.trees.forest import Forest
 from treerepo.web import searching, shapes
 from treerepo.web.holdings import Holdings
@@ -99,21 +101,25 @@ def evidence(holdings: Repo, asked: shapes.Branch) -> list[shapes.Voter]:
 
 def _parsed(newick: str) -> Forest:
     searching.refuse_past(4 * MOST_LEAVES, newick.count("("), "brackets", "Draw a smaller tree.")
-    return parsed(newick)
+    return parse_tree(newick)
 
 
-def _cluster_tree(holdings: Holdings, name: str, number: int | None) -> Pictured:
+def _cluster_tree(holdings: Holdings, name: str, number: int | None) -> tuple[Tree, bool]:
+    """The tree, and whether it is a consensus."""
     database, facts = holdings.cluster(name)
     searching.refuse_past(MOST_LEAVES, facts["n_sequences"], "leaves", "Search for some of its taxa.")
-    return cluster_tree(database, name, number)
+    [stored] = catalog.with_ids(database, [facts["cluster_id"]])
+    if is_summed_up(stored, number):
+        return summed_up(database, stored, ConsensusOptions(), frozenset()).tree, True
+    return numbered_tree(database, stored, number), False
 
 
 @router.post("/nodes")
 def nodes(holdings: Repo, asked: shapes.View) -> shapes.Nodes:
     """A tree or a cluster, as the site's viewer draws it."""
     if asked.cluster is None:
-        return nodes_of(Pictured(_parsed(asked.newick), asked.rooted, ""), asked.root)
-    return nodes_of(_cluster_tree(holdings, asked.cluster, None), asked.root)
+        return nodes_of(Tree(_parsed(asked.newick), asked.rooted), asked.root)
+    return nodes_of(_cluster_tree(holdings, asked.cluster, None)[0], asked.root)
 
 
 @router.post("/nexus", response_class=Response)
@@ -151,7 +157,8 @@ def tree(
     width: Annotated[float | None, Query(gt=0, le=shapes.MOST_POINTS)] = None,
 ) -> Response:
     """A cluster's consensus, or its tree of that `number`."""
-    forest, rooted, _, dated, is_consensus = _cluster_tree(holdings, name, number)
+    stored, is_consensus = _cluster_tree(holdings, name, number)
+    forest, rooted, dated = stored._forest, stored.rooted, stored._is_dated
     if format == "newick":
         plain = replace(forest, node_comments=None) if is_consensus else forest
         return Response(to_newick(plain)[0] + "\n", media_type="text/plain")
@@ -168,13 +175,11 @@ def orthologs(
     limit: Limit = 50,
 ) -> shapes.Page:
     """A page of a gene's orthologs, or of its paralogs."""
-    having = [database for database in holdings.shards.databases if genes.clusters_with_genes(database, [gene.strip()])]
-    if not having:
+    if not any(genes.clusters_with_genes(database, [gene.strip()]) for database in holdings.shards.databases):
         raise HTTPException(404, f"No gene tree has {gene!r}. Give a leaf's label, gene id or protein id.")
     batches, total = [], 0
-    for database in having:
-        for batch in pairs_of(Families(database, None, None, None), [gene], are_orthologs=not paralogs, rule=rule):
-            batches.append(batch)
-            total += len(batch)
-            searching.refuse_past(shapes.MOST_HIT_LEAVES, total, "pairs", "Use `treerepo orthologs`.")
+    for batch in pairs_in(holdings.shards, PairOptions([gene], rule=rule), are_orthologs=not paralogs):
+        batches.append(batch)
+        total += len(batch)
+        searching.refuse_past(shapes.MOST_HIT_LEAVES, total, "pairs", "Use `treerepo orthologs`.")
     return shapes.Page(total=total, rows=pa.Table.from_batches(batches, SCHEMA).slice(offset, limit).to_pylist())

@@ -5,26 +5,28 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
 from fastapi import HTTPException
 
 from treerepo.analyses.supertree import sources
-from treerepo.analyses.supertree.build import Supertree, supertree
+from treerepo.analyses.supertree.build import Supertree, joined_tree
 from treerepo.analyses.supertree.edges import voters_on
 from treerepo.analyses.supertree.solvers import BUILT_IN
 from treerepo.errors import InputError
 from treerepo.formats.streams.decoding import is_compressed
-from treerepo.formats.tables.delimited import delimited
 from treerepo.formats.tables.lists import read_names
 from treerepo.messages import quietly
 from treerepo.names.resolution import Resolution, resolve, tidy_names
-from treerepo.search.hits import TooMuchError
-from treerepo.search.options import QueryOptions
-from treerepo.search.query import answer
-from treerepo.search.result import HIT_FIELDS, QueryResult
+from treerepo.options.choosing import QueryOptions
+from treerepo.search.gathering import gather_chosen
+from treerepo.search.query import answer, choose_for
+from treerepo.search.result import QueryResult
+from treerepo.search.selection import FileChoice, TooMuchError
+from treerepo.store.reading import browsing
+from treerepo.store.reading.shards import on_all
 from treerepo.web import shapes
 from treerepo.web.holdings import Holdings
 
@@ -41,34 +43,43 @@ def resolved(holdings: Holdings, asked: shapes.Names) -> Resolution:
 
 
 @contextmanager
-def _limited(holdings: Holdings, asked: shapes.Sources, most_leaves: int) -> Iterator[QueryOptions]:
-    """Each shard may do its share of the work."""
+def _limited(
+    holdings: Holdings, asked: shapes.Sources, resolution: Resolution, most_leaves: int
+) -> Iterator[list[FileChoice]]:
+    """The clusters that are asked for. Each shard may do its share of the work."""
     bounds = (">=", asked.min_year), ("<=", asked.max_year)
     where = " AND ".join(f"year {sign} {year:d}" for sign, year in bounds if year is not None)
-    n_shards = len(holdings.shards.databases)
-    most = shapes.MOST_HITS // n_shards, most_leaves // n_shards
+    choices = choose_for(
+        holdings.shards, resolution, QueryOptions((), min_overlap=asked.min_overlap, where=where or None)
+    )
+    if (cluster := getattr(asked, "cluster", None)) is not None:
+        choices = list(map(FileChoice.narrowed, choices, on_all(holdings.shards, browsing.ids_named, cluster)))
+    most = shapes.MOST_HITS // len(choices), most_leaves // len(choices)
     try:
-        yield QueryOptions(asked.min_overlap, exact_names=asked.exact_names, where=where or None, most_work=most)
+        yield [replace(choice, most_work=most) for choice in choices]
     except TooMuchError as error:
         for limit, count, what in zip(most, error.args, ("hits", "taxa in all the hits"), strict=True):
             refuse_past(
-                limit, count, what + " of one shard" * (n_shards > 1), "Ask for fewer taxa, or a larger overlap."
+                limit, count, what + " of one shard" * (len(choices) > 1), "Ask for fewer taxa, or a larger overlap."
             )
 
 
 def search(holdings: Holdings, asked: shapes.Search, limit: int | None) -> QueryResult:
-    ranking = asked.model_dump(include=set(shapes.Search.model_fields) - set(shapes.Sources.model_fields))
-    with _limited(holdings, asked, shapes.MOST_HIT_LEAVES) as options:
-        return answer(holdings.shards, resolved(holdings, asked), replace(options, limit=limit, **ranking))
+    shared = asked.model_dump(include={column.name for column in fields(QueryOptions)} - {"limit"})
+    resolution = resolved(holdings, asked)
+    with _limited(holdings, asked, resolution, shapes.MOST_HIT_LEAVES) as choices, quietly():
+        return answer(holdings.shards, resolution, choices, QueryOptions(**shared, limit=limit))
 
 
 def _joined(holdings: Holdings, asked: shapes.Sources) -> Supertree:
     resolution = resolved(holdings, asked)
     refuse_past(shapes.MOST_JOINED_TAXA, len(resolution.taxa), "taxa in one tree", "Use `treerepo supertree`.")
-    with _limited(holdings, asked, shapes.MOST_JOINED_LEAVES) as options, quietly():
-        trees = sources.of_list(holdings.shards, resolution, options, replicates=False)
+    with _limited(holdings, asked, resolution, shapes.MOST_JOINED_LEAVES) as choices, quietly():
+        trees = sources.of_gathered(
+            gather_chosen(holdings.shards, choices, resolution, sources.gathering(), asked.exact_names)
+        )
         refuse_past(shapes.MOST_JOINED_LEAVES, len(trees.forest.leaves), "leaves to join", "Use `treerepo supertree`.")
-        return supertree(trees, None, BUILT_IN, 0)
+        return joined_tree(trees, None, BUILT_IN, 0)
 
 
 def joined(holdings: Holdings, asked: shapes.Sources) -> Supertree:
@@ -77,12 +88,12 @@ def joined(holdings: Holdings, asked: shapes.Sources) -> Supertree:
 
 
 def voters(holdings: Holdings, asked: shapes.Branch) -> list[shapes.Voter]:
-    found = joined(holdings, asked)
-    if asked.branch >= found._forest.n_nodes:
+    tree = joined(holdings, asked)
+    if asked.branch >= tree._forest.n_nodes:
         raise HTTPException(404, f"The supertree has no branch {asked.branch}.")
-    if asked.branch < found.n_taxa or found._sources is None:
+    if asked.branch < tree.n_taxa or tree._sources is None:
         return []
-    each = voters_on(found._forest, found._sources, found.rooted, asked.branch - found.n_taxa)
+    each = voters_on(tree._forest, tree._sources, tree.rooted, asked.branch - tree.n_taxa)
     return [shapes.Voter(**its) for its in each]
 
 
@@ -91,14 +102,10 @@ def download(holdings: Holdings, asked: shapes.Download) -> str:
     if asked.rank:
         if asked.rank > len(result.hits):
             raise HTTPException(404, f"There is no hit of rank {asked.rank}.")
-        result = replace(result, hits=result.hits[-1:], _forest=result._forest.take(np.array([asked.rank - 1])))
-    if asked.format == "newick":
-        return "".join(hit.newick + "\n" for hit in result.hits)
-    if asked.format == "nexus":
-        return "".join(result._nexus())
-    return "".join(
-        delimited(HIT_FIELDS, ([getattr(hit, name) for name in HIT_FIELDS] for hit in result.hits), asked.format)
-    )
+        last = replace(result._trees, labelled=result._trees.labelled.take(np.array([asked.rank - 1])))
+        result = replace(result, hits=result.hits[-1:], _trees=last)
+    result.write(text := io.StringIO(), asked.format)
+    return text.getvalue()
 
 
 def _check_unpacked_size(upload: bytes) -> None:
@@ -122,8 +129,6 @@ def names_in(upload: bytes, column: str | None) -> list[str]:
         try:
             names = read_names(path, column)
         except InputError as error:
-            raise InputError(
-                str(error).replace(str(path), "The list").replace("Give --column", "Give as its column")
-            ) from None
+            raise InputError(str(error).replace(str(path), "The list")) from None
     refuse_past(shapes.MOST_NAMES, len(names), "names", "Ask for a genus or a family instead.")
     return names

@@ -2,7 +2,7 @@
 
 import ipaddress
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +18,8 @@ from starlette.requests import ClientDisconnect
 from treerepo import display
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.formats.streams.sources import shown_path
-from treerepo.messages import log
-from treerepo.store.files.opening import Opened
-from treerepo.store.ingest.settings import Detail
+from treerepo.messages import log, option, spelling_options
+from treerepo.store.database import Database
 from treerepo.web import shapes
 from treerepo.web.connections import ImpatientProtocol
 from treerepo.web.holdings import Holdings
@@ -47,7 +46,8 @@ async def _guard(request: Request, proceed: Callable[[Request], Awaitable[Respon
         return _refusal(411, "A request must state its Content-Length.")
     if (size := int(request.headers.get("content-length", 0))) > shapes.MOST_BODY_BYTES:
         return _refusal(413, f"{size:,} bytes are over this site's limit of {shapes.MOST_BODY_BYTES:,}. Send less.")
-    response = await proceed(request)
+    with spelling_options(lambda name, _: f"its {name.replace('_', ' ')}"):
+        response = await proceed(request)
     response.headers.update(_HEADERS)
     return response
 
@@ -77,12 +77,12 @@ def application(holdings: Holdings, *, is_local: bool) -> FastAPI:
     return app
 
 
-def serve(opened: Opened, host: str, port: int) -> None:
-    databases, shown = opened.databases(Detail.EVERYTHING), shown_path(opened.path)
+def serve_until_stopped(databases: Sequence[Database], location: Path, host: str, port: int) -> None:
+    shown = shown_path(location)
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
-        raise UsageError(f"Cannot listen on {host}, port {port}: {error}. Try another --port.") from None
+        raise UsageError(f"Cannot listen on {host}, port {port}: {error}. Try another {option('port')}.") from None
     address, port = listener.getsockname()[:2]
     if not ipaddress.ip_address(address).is_loopback:
         log.warning("Anyone who can reach this machine can read the repository: the site has no login.")

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from treerepo.names.resolution import NameMatch
+from treerepo.options.choosing import QueryOptions
 from treerepo.search.result import Hit
 
 MOST_BODY_BYTES = 2_000_000
@@ -23,11 +24,11 @@ class Names(BaseModel):
     names: list[Annotated[str, Field(max_length=MOST_NAME_LETTERS)]] = Field(
         max_length=MOST_NAMES, examples=[["Oryza sativa", "Zea mays", "Avena", "Triticum"]]
     )
-    exact_names: bool = Field(False, description="Do not look for species inside labels.")
+    exact_names: bool = Field(QueryOptions.exact_names, description="Do not look for species inside labels.")
 
 
 class Sources(Names):
-    min_overlap: int = Field(3, ge=1, le=MOST_SEQUENCES)
+    min_overlap: int = Field(QueryOptions.min_overlap, ge=1, le=MOST_SEQUENCES)
     min_year: int | None = Field(None, ge=0, le=9999, description="Only studies of this year or later.")
     max_year: int | None = Field(None, ge=0, le=9999)
 
@@ -37,13 +38,15 @@ class Branch(Sources):
 
 
 class Search(Sources):
-    alpha: float = Field(1.0, ge=0, le=1e6, description="The weight of support against coverage.")
-    score: Literal["normalized", "additive"] = "normalized"
-    threshold: float = Field(0.5, ge=0.5, le=1)
-    one_per_taxon: bool = False
-    assume_support: float = Field(50, ge=0, le=100, description="What a split with no written support counts as.")
-    min_splits: int = Field(0, ge=0, le=MOST_SEQUENCES)
-    per_study: bool = False
+    alpha: float = Field(QueryOptions.alpha, ge=0, le=1e6, description="The weight of support against coverage.")
+    score: Literal["normalized", "additive"] = QueryOptions.score
+    threshold: float = Field(QueryOptions.threshold, ge=0.5, le=1)
+    one_per_taxon: bool = QueryOptions.one_per_taxon
+    assume_support: float = Field(
+        QueryOptions.assume_support, ge=0, le=100, description="What a split with no written support counts as."
+    )
+    min_splits: int = Field(QueryOptions.min_splits, ge=0, le=MOST_SEQUENCES)
+    per_study: bool = QueryOptions.per_study
     cluster: str | None = Field(None, max_length=2000, description="Only the hit of this cluster.")
 
 

@@ -1,23 +1,28 @@
 """Runs the search on a cluster, and checks and describes what it found."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pyarrow as pa
 
-from treerepo.analyses.agreement.search import Search, SearchOptions
+from treerepo.analyses.agreement.search import Search
 from treerepo.arrays import Bools, Int64s, offsets_of
-from treerepo.errors import InputError, UsageError
+from treerepo.errors import InputError
 from treerepo.formats.newick.newick import to_newick
+from treerepo.formats.trees.results import Tree, Writable, parse_tree, write_newicks
 from treerepo.kernels.splits import SplitTable
 from treerepo.messages import log
-from treerepo.showing import shown
+from treerepo.names.resolution import taxa_named
+from treerepo.options.analysing import AgreementOptions
+from treerepo.showing import presented
 from treerepo.store.database import Database
+from treerepo.store.reading import catalog
 from treerepo.store.reading.catalog import Cluster
+from treerepo.store.reading.source import TreeSource
 from treerepo.store.reading.stored_trees import SHAPE, stored_trees
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import prune
@@ -40,7 +45,7 @@ class Subtree:
 
 
 @dataclass(frozen=True)
-class AgreementResult:
+class AgreementResult(Writable):
     """`finished` is false if time or Ctrl-C stopped it. `phases` has the best size before and after growth."""
 
     cluster: str
@@ -51,6 +56,14 @@ class AgreementResult:
     finished: bool
     phases: dict[str, int]
 
+    @property
+    def tree(self) -> Tree:
+        """The largest subtree."""
+        return Tree(parse_tree(self.subtrees[0].newick), self.rooted, self.cluster)
+
+    def _write_trees(self, file: TextIO, form: str) -> None:
+        write_newicks([subtree.newick for subtree in self.subtrees], self.rooted, form, file)
+
     def to_dict(self) -> dict[str, Any]:
         """What `treerepo agreement --format json` prints."""
         return asdict(self)
@@ -60,7 +73,7 @@ class AgreementResult:
         return pa.Table.from_pylist(self.to_dict()["subtrees"]).to_pandas()
 
     def _repr_html_(self) -> str | None:
-        return shown(self, "notebook")
+        return presented(self, "notebook")
 
 
 def _trees_of(database: Database, cluster: Cluster, taxa: frozenset[str] | None, rooted: bool) -> tuple[Forest, Int64s]:
@@ -78,7 +91,7 @@ def _trees_of(database: Database, cluster: Cluster, taxa: frozenset[str] | None,
         forest = replace(
             forest, labels=labels, identities=None, leaves=offsets_of(keep)[forest.leaves].astype(np.int32)
         )
-    return forest, np.concatenate([batch.votes for batch in batches])
+    return forest, np.concatenate([batch["votes"] for batch in batches])
 
 
 def trees_with_subtree(forest: Forest, example: int, keep: Bools, rooted: bool) -> Bools:
@@ -119,25 +132,19 @@ def _subtrees(search: Search, forest: Forest, votes: Int64s, least: int, rooted:
             yield Subtree(len(taxa), int(having.sum()), optimal, newick, frequency, left_out)
 
 
-def agreement(
-    database: Database,
-    cluster: Cluster,
-    gamma: float,
-    rooted: bool,
-    taxa: frozenset[str] | None,
-    options: SearchOptions,
-    progress: Callable[[int, int], None] | None,
-) -> AgreementResult:
-    if not 0 < gamma <= 1:
-        raise UsageError(f"--gamma is a share of the trees, above 0 and at most 1, not {gamma}.")
+def agreement(source: TreeSource, options: AgreementOptions) -> AgreementResult:
+    database, cluster = source.one_cluster(options.cluster, SHAPE)
+    taxa = None if options.taxa is None else taxa_named(source.files(()), options.taxa, options.exact_names)
+    rooted = cluster.rooted if options.rooted is None else options.rooted
     forest, votes = _trees_of(database, cluster, taxa, rooted)
-    [(slack,)] = database.rows("SELECT vote_slack FROM _store.cluster WHERE cluster_id = $id", id=cluster.cluster_id)
-    least = max(1, math.ceil(Fraction(str(gamma)) * int(votes.sum())) - slack)
+    least = max(1, math.ceil(Fraction(str(options.gamma)) * int(votes.sum())) - catalog.vote_slack(database, cluster))
     search = Search(forest, votes, least, rooted, options)
-    if not (finished := search.run(progress)):
+    if not (finished := search.run(source.progress)):
         log.warning("The search was stopped early. This is the best so far.")
-    found = sorted(
+    subtrees = sorted(
         _subtrees(search, forest, votes, least, rooted), key=lambda subtree: (-subtree.size, -subtree.frequency)
     )
     min_count = int(np.searchsorted(np.cumsum(np.sort(votes)[::-1]), least)) + 1
-    return AgreementResult(cluster.name, rooted, len(forest), min_count, found[: options.top], finished, search.sizes)
+    return AgreementResult(
+        cluster.name, rooted, len(forest), min_count, subtrees[: options.top], finished, search.sizes
+    )

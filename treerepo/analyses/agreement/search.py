@@ -2,15 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from treerepo.arrays import Int32s, Int64s
-from treerepo.errors import UsageError
 from treerepo.kernels.agreement import Agreement
 from treerepo.kernels.shapes import parents
+from treerepo.options.analysing import AgreementOptions
 from treerepo.trees.forest import Forest
 
 # Budgets are in nodes visited, so that a seed gives one result on every machine. This is a few seconds' worth.
@@ -20,31 +19,6 @@ _SEEDING, _COMBINING, _IMPROVING = 0.15, 0.3, 1.0  # each phase ends at this sha
 _MOST_SEEDS = 20_000
 _MOST_TAXA_TO_PROVE = 64
 _PATIENCE_PER_TAXON = 6  # steps without a gain before starting afresh
-
-
-@dataclass(frozen=True)
-class SearchOptions:
-    top: int = 1
-    seed: int = 0
-    seed_sizes: Sequence[int] = (3, 4, 5)
-    contractions: Sequence[int] = (0, 1, 2, 3, 4, 5)
-    combination: str = "overlap"
-    effort: float = 1.0
-    exact: bool = True
-    max_time: float | None = None
-
-    def __post_init__(self) -> None:
-        if not (
-            self.seed_sizes
-            and self.contractions
-            and all(2 <= k <= 10 for k in self.seed_sizes)
-            and all(0 <= c <= 10 for c in self.contractions)
-        ):
-            raise UsageError("A seed has 2 to 10 taxa (--seed-size), and 0 to 10 --contractions.")
-        if self.combination not in ("overlap", "in-order"):
-            raise UsageError(f"--combination must be overlap or in-order, not {self.combination!r}.")
-        if self.top < 1 or not 0 < self.effort < np.inf or not (self.max_time is None or self.max_time >= 0):
-            raise UsageError("--top must be at least 1, --effort above 0, and --max-time at least 0.")
 
 
 def agreement_state(trees: Forest, votes: Int64s, least_votes: int, rooted: bool) -> Agreement:
@@ -59,7 +33,7 @@ def agreement_state(trees: Forest, votes: Int64s, least_votes: int, rooted: bool
 class Search:
     """`best` always holds maximal sets only, so the search can be stopped at any moment."""
 
-    def __init__(self, trees: Forest, votes: Int64s, least_votes: int, rooted: bool, options: SearchOptions) -> None:
+    def __init__(self, trees: Forest, votes: Int64s, least_votes: int, rooted: bool, options: AgreementOptions) -> None:
         self._trees, self._votes, self._rooted, self._options = trees, votes, rooted, options
         self._state = agreement_state(trees, votes, least_votes, rooted)
         self._everyone = np.arange(len(trees.labels), dtype=np.int32)
@@ -90,11 +64,11 @@ class Search:
     def _small_clades(self) -> Iterator[tuple[Int32s, list[int]]]:
         """Each distinct clade of k + c taxa, tree by tree in random order, with the values of k."""
         options, seen = self._options, set()
-        telling = [k for k in options.seed_sizes if k >= 4 - self._rooted] or options.seed_sizes
+        useful_sizes = [k for k in options.seed_sizes if k >= 4 - self._rooted] or options.seed_sizes
         for number in self._rng.permutation(len(self._trees)).tolist():
             tree = self._trees.slice(number, number + 1)
             for lo, hi in zip(tree.lo.tolist(), tree.hi.tolist(), strict=True):
-                if (sizes := [k for k in telling if hi - lo - k in options.contractions]) and (
+                if (sizes := [k for k in useful_sizes if hi - lo - k in options.contractions]) and (
                     (key := frozenset(tree.leaves[lo:hi].tolist())) not in seen
                 ):
                     seen.add(key)

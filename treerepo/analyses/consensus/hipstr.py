@@ -6,7 +6,6 @@ import numpy as np
 
 from treerepo.analyses.consensus.sample import Sample, grown, hung_from_first_leaf
 from treerepo.analyses.consensus.topologies import tidied, tree_of_children
-from treerepo.analyses.tree_set import identities
 from treerepo.arrays import Int64s, offsets_of, positions_in, run_offsets, sizes_of
 from treerepo.kernels.splits import SplitTable
 from treerepo.trees.forest import Forest
@@ -24,7 +23,7 @@ class _Divisions:
         self.parts: list[tuple[Int64s, Int64s, Int64s]] = []  # each one's clade and number of children, and those
 
     def add(self, forest: Forest, votes: Int64s) -> None:
-        clades, is_first = self._table.number(forest, identities(forest), True)
+        clades, is_first = self._table.number(forest, forest.label_numbers(), True)
         spans, count = Spans.of(forest), len(self._table)
         self.label_of = self.label_of or dict(
             zip(clades.tolist(), forest.leaves[: len(forest.labels)].tolist(), strict=False)
@@ -54,7 +53,7 @@ def hipstr(sample: Sample) -> Forest:
     """One pass over the clades by size gives each its best division, the first seen of equals."""
     seen = _Divisions()
     for batch in sample.batches():
-        seen.add(batch.forest if sample.rooted else hung_from_first_leaf(batch.forest), batch.votes)
+        seen.add(batch.forest if sample.rooted else hung_from_first_leaf(batch.forest), batch["votes"])
     clades, counts, children = map(np.concatenate, zip(*seen.parts, strict=True))
     offsets, by_size = offsets_of(counts), np.argsort(seen.sizes[clades], kind="stable")
     with np.errstate(divide="ignore"):

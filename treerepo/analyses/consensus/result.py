@@ -1,11 +1,12 @@
 """A cluster's summary tree, with its figures, in each format."""
 
+import io
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TextIO
 
-from treerepo.formats.trees.writing import result_text
-from treerepo.showing import shown
+from treerepo.formats.trees.results import Tree, Writable
+from treerepo.showing import presented
 from treerepo.trees.forest import Forest
 from treerepo.trees.node_summary import Figures
 from treerepo.trees.samples import HIGH, LEAST, LOW, MEAN, MEDIAN, MOST
@@ -20,7 +21,7 @@ def _described(figures: list[float]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Consensus:
+class Consensus(Writable):
     """A cluster's summary tree. `str()` gives its Newick.
 
     `asdsf` and `max_sdsf` are the average and largest standard deviation of split frequencies among pooled runs.
@@ -40,19 +41,25 @@ class Consensus:
         return self.newick
 
     def _repr_svg_(self) -> str | None:
-        return shown(self, "picture")
+        return presented(self.tree, "picture")
 
     @property
-    def _annotated(self) -> Forest:
-        return self._figures.on(self._forest, rooted=self.rooted)
+    def tree(self) -> Tree:
+        """With its ages, if it is dated."""
+        forest = self._forest if self._figures.heights is None else self._figures.on(self._forest, rooted=self.rooted)
+        return Tree(forest, self.rooted, self.cluster)
 
     def to_nexus(self) -> str:
         """With its supports, heights and other figures in comments, as FigTree and treeio read them."""
-        return self._text("nexus")
+        self.write(text := io.StringIO(), "nexus")
+        return text.getvalue()
 
-    def _text(self, form: str) -> str:
-        tree = self._forest if form == "newick" else self._annotated
-        return result_text(replace(tree, supports=None) if form == "nexus" else tree, self.rooted, self.cluster, form)
+    def _write_trees(self, file: TextIO, form: str) -> None:
+        if form == "newick":
+            file.write(self.newick + "\n")
+            return
+        forest = self._figures.on(self._forest, rooted=self.rooted)
+        Tree(replace(forest, supports=None) if form == "nexus" else forest, self.rooted, self.cluster).write(file, form)
 
     def _node(self, node: int, taxa: list[str], support: float) -> dict[str, Any]:
         figures = self._figures

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from treerepo.analyses.tree_set import identities
 from treerepo.arrays import Bools, Int32s, Int64s
 from treerepo.kernels.splits import SplitTable
 from treerepo.store.database import Database
 from treerepo.store.reading.catalog import Cluster
-from treerepo.store.reading.stored_trees import SHAPE, StoredTrees, stored_trees
+from treerepo.store.reading.stored_trees import SHAPE, stored_trees
+from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import reroot
 
@@ -25,7 +25,7 @@ class Sample:
     cluster: Cluster
     rooted: bool
 
-    def batches(self, *columns: str) -> Iterator[StoredTrees]:
+    def batches(self, *columns: str) -> Iterator[TreeBatch]:
         with self.database.reading_all():
             yield from stored_trees(self.database, [self.cluster], (*SHAPE, *columns))
 
@@ -44,14 +44,16 @@ class SplitCounts:
 
     def numbered(self, forest: Forest) -> tuple[Int32s, Bools]:
         """Each internal node's split, or -1 for a trivial one; and whether it is its tree's first with that."""
-        return self._table.number(forest, identities(forest), False)
+        return self._table.number(forest, forest.label_numbers(), False)
 
-    def add(self, batch: StoredTrees) -> Int32s:
+    def add(self, batch: TreeBatch) -> Int32s:
         splits, is_first = self.numbered(batch.forest)
-        tree, file = batch.forest.tree_of("inner")[is_first], (batch.source - 1) * (len(self.totals) > 1)
+        tree, file = batch.forest.tree_of("inner")[is_first], (batch["file"] - 1) * (len(self.totals) > 1)
         self.votes = grown(self.votes, len(self._table))
-        np.add.at(self.votes.reshape(-1), splits[is_first] * np.int64(len(self.totals)) + file[tree], batch.votes[tree])
-        np.add.at(self.totals, file, batch.votes)
+        np.add.at(
+            self.votes.reshape(-1), splits[is_first] * np.int64(len(self.totals)) + file[tree], batch["votes"][tree]
+        )
+        np.add.at(self.totals, file, batch["votes"])
         return splits
 
 

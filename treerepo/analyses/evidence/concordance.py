@@ -1,33 +1,45 @@
 """Concordance factors and quartet shares for each branch of a reference tree (Minh, Hahn and Lanfear 2020)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from treerepo.analyses.evidence.branches import NO_PAIRING, NOT_DECISIVE, Branches, Stances
-from treerepo.analyses.evidence.matching import matched_leaves
 from treerepo.analyses.evidence.verdicts import Verdict
-from treerepo.arrays import Floats, Int32s, Int64s, to_arrow, to_text_lists, to_texts
+from treerepo.arrays import (
+    Floats,
+    Int32s,
+    Int64s,
+    count_distinct,
+    offsets_of,
+    sizes_of,
+    to_arrow,
+    to_text_lists,
+    to_texts,
+)
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.newick.newick import to_newick
-from treerepo.formats.streams.output import text_file
-from treerepo.formats.streams.sources import StrPath
-from treerepo.formats.trees.one_tree import read_one_tree
-from treerepo.formats.trees.writing import format_for, write_results
-from treerepo.messages import a_few, log
-from treerepo.showing import shown
+from treerepo.formats.trees.results import Tree, Writable, read_reference
+from treerepo.messages import a_few, log, option
+from treerepo.names.leaves import clusters_on
+from treerepo.options.analysing import ConcordanceOptions
+from treerepo.options.base import StrPath
+from treerepo.search.gathering import resolve_list
+from treerepo.search.selection import FileChoice, choose, note_guessed_kinds
+from treerepo.showing import presented
 from treerepo.store.database import Database
 from treerepo.store.reading import catalog, overlap
-from treerepo.store.reading.consensus import MAJORITY
 from treerepo.store.reading.overlap import Overlaps
+from treerepo.store.reading.shards import OpenShards
+from treerepo.store.reading.source import TreeSource
 from treerepo.trees.annotations import as_comment
+from treerepo.trees.batch import TreeBatch, contracting
 from treerepo.trees.forest import Forest
-from treerepo.trees.reshape import check_support, without_weak_edges
+from treerepo.trees.reshape import prune
 
 SLICES = ("concordant", "alt1", "alt2", "other", "unresolved")
 _OTHER, _UNRESOLVED = NO_PAIRING, NO_PAIRING + 1
@@ -46,15 +58,14 @@ class _Slices:
 
 
 @dataclass(frozen=True)
-class Concordance:
+class Concordance(Writable):
     """`branches` has a row per internal branch. `newick` is the reference, with gCF as labels and more in comments."""
 
     branches: pa.Table
     newick: str
     rooted: bool
     n_trees: int
-    _forest: Forest = field(repr=False, compare=False)
-    _pies: Int64s = field(repr=False, compare=False)  # per internal node, the trees in each slice
+    tree: Tree = field(repr=False, compare=False)
     _slices: _Slices | None = field(repr=False, compare=False)
 
     def per_tree(self) -> pa.RecordBatchReader:
@@ -85,35 +96,45 @@ class Concordance:
 
     def write_tree(self, path: StrPath) -> None:
         """The annotated reference, in the format that the extension says."""
-        with text_file(path) as file:
-            write_results(self._forest, [self.rooted], ["reference"], format_for(None, path), file)
+        self.write(path)
+
+    def _write_trees(self, file: TextIO, form: str) -> None:
+        self.tree.write(file, form)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "newick": self.newick,
+            "rooted": self.rooted,
+            "n_trees": self.n_trees,
+            "branches": self.branches.to_pylist(),
+        }
 
     def _repr_svg_(self) -> str | None:
-        return shown(self, "picture")
+        return presented(self.tree, "picture")
 
 
-@dataclass(frozen=True)
-class ConcordanceOptions:
-    min_support: float
-    consensus: bool
-    rooted: bool
-    per_tree: bool
-    exact_names: bool
+class _MatchedFile(NamedTuple):
+    """A file's clusters that can judge the reference, and the place in it of each of their sequences."""
+
+    database: Database
+    clusters: Overlaps
+    places: Int32s
 
 
-def _trees(database: Database, found: Overlaps, options: ConcordanceOptions) -> Iterator[tuple[Forest, Int64s, Int32s]]:
-    """With the row of `found` that each is from, and its number there: 0 for a consensus."""
-    as_stored, is_weighted = np.arange(len(found)), False
+def _trees(database: Database, clusters: Overlaps, options: ConcordanceOptions) -> Iterator[TreeBatch]:
+    """Each with the `row` of `clusters` that it is from."""
+    as_stored, is_weighted = np.arange(len(clusters)), False
     if options.consensus:
-        n_trees = overlap.cluster_facts(database, found.cluster_ids)["n_trees"]
-        rows, as_stored = np.flatnonzero(n_trees > 1), np.flatnonzero(n_trees == 1)
-        summaries = overlap.reduced_trees(database, found.take(rows), np.full(len(rows), options.rooted), MAJORITY)
-        yield replace(summaries, lengths=None), rows, np.zeros(len(rows), np.int32)
-    for batch, rows in overlap.every_tree(database, found.take(as_stored), *["supports"] * bool(options.min_support)):
-        is_weighted |= bool((batch.votes != 1).any())
-        yield batch.forest, as_stored[rows], batch.number
+        facts = overlap.cluster_facts(database, clusters.cluster_ids)
+        note_guessed_kinds(catalog.guessed_kinds(database, facts["collection_id"]).values())
+        rows, as_stored = np.flatnonzero(facts["n_trees"] > 1), np.flatnonzero(facts["n_trees"] == 1)
+        facts = {"row": rows, "rooted": np.full(len(rows), options.rooted), "dating": np.zeros(len(rows))}
+        yield overlap.consensus_batch(database, clusters.take(rows), facts).with_forest(lengths=None)
+    for batch in overlap.every_tree(database, clusters.take(as_stored), *["supports"] * bool(options.min_support)):
+        is_weighted |= bool((batch["votes"] != 1).any())
+        yield batch.with_columns(row=as_stored[batch["row"]], rooted=np.full(len(batch), options.rooted))
     if is_weighted:
-        log.warning("Each tree was counted once, whatever its weight. --consensus uses the weights.")
+        log.warning("Each tree was counted once, whatever its weight. %s uses the weights.", option("consensus", True))
 
 
 def _slices(branches: Branches, stances: Stances) -> NDArray[np.int8]:
@@ -170,52 +191,84 @@ def _annotated(reference: Forest, at_nodes: Int64s, table: pa.Table) -> Forest:
     )
 
 
-def _sources(
-    database: Database, names: Sequence[str], reference: Forest, file: str, options: ConcordanceOptions
-) -> tuple[Overlaps, Int32s]:
-    found, places = matched_leaves(database, reference, file, options.exact_names)
-    has_enough = found.n_taxa + options.rooted >= 4
-    if names:
-        has_enough &= np.isin(found.cluster_ids, [cluster.cluster_id for cluster in catalog.select(database, names)])
-    found = found.take(np.flatnonzero(has_enough))
-    absent = np.setdiff1d(np.arange(len(reference.leaves)), places[found.sequences])
-    lacking = a_few([reference.labels[leaf] for leaf in reference.leaves[absent].tolist()])
-    if not len(found):
-        raise InputError(
-            f"No tree has {4 - options.rooted} of the leaves of {file}: {lacking}. Check them with `treerepo names`."
+def _cells(clusters: Overlaps) -> Int64s:
+    return np.repeat(clusters.cluster_ids.astype(np.int64), sizes_of(clusters.offsets)) << 32 | clusters.leaves
+
+
+def _matched(database: Database, choice: FileChoice, reference: Tree, options: ConcordanceOptions) -> _MatchedFile:
+    clusters, places = clusters_on(database, reference, options.exact_names)
+    if choice.sequence_ids is not None:
+        clusters = clusters.only(np.isin(_cells(clusters), _cells(choice.overlaps(database))))
+        clusters = replace(
+            clusters, n_taxa=count_distinct(clusters.offsets, places[clusters.sequences], clusters.leaves >= 0)
         )
-    if lacking:
-        log.warning("No tree has these leaves of %s: %s.", file, lacking)
-    return found, places
+    is_chosen = True if choice.cluster_ids is None else np.isin(clusters.cluster_ids, choice.cluster_ids)
+    return _MatchedFile(
+        database, clusters.take(np.flatnonzero(is_chosen & (clusters.n_taxa + options.rooted >= 4))), places
+    )
 
 
-def concordance(
-    database: Database,
-    names: Sequence[str],
-    tree: StrPath,
-    options: ConcordanceOptions,
-    progress: Callable[[int, int], None] | None,
-) -> Concordance:
-    check_support(options.min_support)
-    reference = read_one_tree(tree, "--tree")
-    if not len(branches := Branches.of(reference, options.rooted)):
-        raise InputError(f"{tree} has no internal branch to judge. Give a tree that has some.")
-    found, places = _sources(database, names, reference, Path(tree).name, options)
-    places = np.append(np.int32(len(reference.leaves)), places)  # for a leaf of -1
+def _sources(files: OpenShards, reference: Tree, options: ConcordanceOptions) -> tuple[Tree, list[_MatchedFile]]:
+    """The reference, without the leaves that a list leaves out; and the clusters that can judge it."""
+    resolution, forest = resolve_list(files, options), reference._forest
+    choices = choose(files, options, resolution, options.min_overlap)
+    matched = files.map(_matched, [(choice, reference, options) for choice in choices])
+    is_present = np.zeros(len(forest.leaves), np.bool_)
+    for _, clusters, places in matched:
+        is_present[places[clusters.sequences]] = True
+    lacking = a_few([forest.labels[leaf] for leaf in forest.leaves[~is_present].tolist()])
+    if not is_present.any():
+        raise InputError(
+            f"No tree has {4 - options.rooted} of the leaves of {reference.name}: {lacking}. Check them with "
+            "`treerepo names`."
+        )
+    if resolution is None:
+        if lacking:
+            log.warning("No tree has these leaves of %s: %s.", reference.name, lacking)
+        return reference, matched
+    new_places, labels = offsets_of(is_present).astype(np.int32), list(forest.labels)
+    for (database, clusters, places), choice in zip(matched, choices, strict=True) if options.names_as_asked else ():
+        cells, names = _cells(listed := choice.overlaps(database)), resolution.taxon_labels()
+        order = np.argsort(cells)
+        taxa = choice.taxon_numbers[listed.sequences[order[np.searchsorted(cells, _cells(clusters), sorter=order)]]]
+        for label, taxon in set(zip(forest.leaves[places[clusters.sequences]].tolist(), taxa.tolist(), strict=True)):
+            labels[label] = names[taxon]
+    pruned = replace(prune(forest, is_present, np.array([not options.rooted])), labels=labels)
+    return replace(reference, _forest=pruned), [one._replace(places=new_places[one.places]) for one in matched]
+
+
+def concordance(source: TreeSource, options: ConcordanceOptions) -> Concordance:
+    given = read_reference(options.tree, "tree")
+    if not len(Branches.of(given._forest, options.rooted)):
+        raise InputError(f"{given.name} has no internal branch to judge. Give a tree that has some.")
+    given, matched = _sources(source.files(["supports"]), given, options)
+    branches, n_clusters = (
+        Branches.of(reference := given._forest, options.rooted),
+        sum(len(one.clusters) for one in matched),
+    )
     counts, shares = np.zeros((len(branches), len(SLICES)), np.int64), np.zeros((len(branches), 3))
     kept: list[tuple[Int64s, Int32s, NDArray[np.int8]]] = []
-    n_trees = 0
-    for forest, rows, numbers in _trees(database, found, options):
-        forest = without_weak_edges(forest, options.min_support, np.full(len(forest), not options.rooted))
-        for stances in branches.stances(replace(forest, leaves=forest.leaves + 1), places, database.resources.threads):
-            slices = _slices(branches, stances)
-            counts += np.stack([(slices == place).sum(axis=0) for place in range(len(SLICES))], axis=1)
-            shares += stances.shares.sum(axis=0)
-            if options.per_tree:
-                kept.append((rows[stances.trees], numbers[stances.trees], slices))
-        n_trees += len(forest)
-        if progress and len(rows):
-            progress(int(rows[-1]) + 1, len(found))
+    n_trees, names = 0, list[str]()
+    for database, clusters, places in matched:
+        places, first_row = np.append(np.int32(len(reference.leaves)), places), len(names)  # for a leaf of -1
+        names += (
+            overlap.cluster_facts(database, clusters.cluster_ids)["cluster"].tolist()
+            if options.per_tree
+            else [""] * len(clusters)
+        )
+        for batch in _trees(database, clusters, options):
+            forest = batch.after([contracting(options.min_support)]).forest
+            for stances in branches.stances(
+                replace(forest, leaves=forest.leaves + 1), places, source.resources.threads
+            ):
+                slices = _slices(branches, stances)
+                counts += np.stack([(slices == place).sum(axis=0) for place in range(len(SLICES))], axis=1)
+                shares += stances.shares.sum(axis=0)
+                if options.per_tree:
+                    kept.append((first_row + batch["row"][stances.trees], batch["tree"][stances.trees], slices))
+            n_trees += len(batch)
+            if source.progress and len(batch):
+                source.progress(first_row + int(batch["row"][-1]) + 1, n_clusters)
 
     swapped = (counts[:, 2] > counts[:, 1]) | ((counts[:, 2] == counts[:, 1]) & (shares[:, 2] > shares[:, 1]))
     order = np.where(
@@ -226,7 +279,13 @@ def concordance(
     if options.per_tree:
         rows, numbers, slices = map(np.concatenate, zip(*kept, strict=True))
         slices = order.astype(np.int8)[np.arange(len(branches)), slices]
-        clusters = overlap.cluster_facts(database, found.cluster_ids)["cluster"].tolist()
-        each = _Slices(clusters, rows.astype(np.int32), numbers, slices)
+        each = _Slices(names, rows.astype(np.int32), numbers, slices)
     annotated, pies = _annotated(reference, at_nodes, table), np.pad(counts, ((0, 1), (0, 0)))[at_nodes]
-    return Concordance(table, to_newick(annotated)[0], options.rooted, n_trees, annotated, pies, each)
+    return Concordance(
+        table,
+        to_newick(annotated)[0],
+        options.rooted,
+        n_trees,
+        Tree(annotated, options.rooted, "reference", _pies=pies),
+        each,
+    )

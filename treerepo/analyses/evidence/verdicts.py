@@ -20,7 +20,7 @@ class Verdict(IntEnum):
 
 
 @dataclass(frozen=True)
-class Judged:
+class EdgeVerdicts:
     """Informative trees, of which the leaves that are neither inside the group nor outside it are passed over."""
 
     forest: Forest
@@ -30,7 +30,7 @@ class Judged:
     conflicting: Bools
 
     @classmethod
-    def of(cls, forest: Forest, is_inside: Bools, is_outside: Bools, rooted: Bools) -> "Judged":
+    def of(cls, forest: Forest, is_inside: Bools, is_outside: Bools, rooted: Bools) -> "EdgeVerdicts":
         tree = forest.tree_of("inner")
         first, last = forest.leaf_offsets[tree], forest.leaf_offsets[tree + 1]
 

@@ -7,16 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from treerepo.analyses.orthology.families import Families, Family
+from treerepo.analyses.orthology.families import ClustersByFile, Families, Family
 from treerepo.arrays import Bools, Int32s, to_arrow, to_texts
-from treerepo.errors import InputError, UsageError
+from treerepo.errors import InputError
 from treerepo.kernels.homology import RELATIONS
 from treerepo.messages import a_few, log
-from treerepo.store.reading import catalog, genes
-from treerepo.store.reading.catalog import Cluster
+from treerepo.store.reading import genes
 
 ORTHOLOGS, PARALOGS, ANY = RELATIONS[:3], RELATIONS[3:6], RELATIONS
-RULES = ("strict", "ensembl", "path")
 _TEXT = pa.dictionary(pa.int32(), pa.large_string())
 SCHEMA = pa.schema(
     {
@@ -30,12 +28,12 @@ _PAIRS_AT_ONCE = 1 << 18
 
 def _positions(family: Family) -> dict[tuple[str, bool], list[int]]:
     """The leaves that have each id: as it is spelt, and with False in lower case."""
-    found: dict[tuple[str, bool], list[int]] = {}
+    positions: dict[tuple[str, bool], list[int]] = {}
     for place, leaf in enumerate(family.leaves):
         ids = [text for text in (leaf.label, leaf.gene, *leaf.aliases.split()) if text]
         for key in {*((text, True) for text in ids), *((text.lower(), False) for text in ids)}:
-            found.setdefault(key, []).append(place)
-    return found
+            positions.setdefault(key, []).append(place)
+    return positions
 
 
 def _coded(texts: pa.Array, codes: np.ndarray) -> pa.Array:
@@ -47,10 +45,6 @@ class Pairs:
     families: Families
     relations: Sequence[str]
     rule: str
-
-    def __post_init__(self) -> None:
-        if self.rule not in RULES:
-            raise UsageError(f"--rule must be strict, ensembl or path, not {self.rule!r}.")
 
     def _batches(self, family: Family, firsts: Int32s, is_partner: Bools, is_mutual: Bools) -> Iterator[pa.RecordBatch]:
         wanted = sum(1 << RELATIONS.index(relation) for relation in self.relations)
@@ -72,7 +66,7 @@ class Pairs:
                 yield pa.RecordBatch.from_arrays(columns, schema=SCHEMA)
 
     def of_all(
-        self, clusters: Sequence[Cluster], species: Sequence[frozenset[str]], is_one_species: bool
+        self, clusters: ClustersByFile, species: Sequence[frozenset[str]], is_one_species: bool
     ) -> Iterator[pa.RecordBatch]:
         """Each pair once. Both genes are in the `species`, in that order; of one species, all its orthologs."""
         for family in self.families.of(self.families.usable(clusters)):
@@ -86,41 +80,34 @@ class Pairs:
                     family, np.flatnonzero(rank == first).astype(np.int32), rank >= first, rank == first
                 )
 
-    def _clusters_of(self, asked: Sequence[str], within: Sequence[str]) -> list[Cluster]:
-        database = self.families.database
-        clusters = genes.clusters_with_genes(database, asked)
-        chosen = set(catalog.select(database, within)) if within else set(clusters)
-        return [cluster for cluster in clusters if cluster in chosen]
-
-    def _found(self, named: Sequence[str], within: Sequence[str]) -> Iterator[tuple[Family, dict[str, list[int]]]]:
+    def _having(self, named: Sequence[str], clusters: ClustersByFile) -> Iterator[tuple[Family, dict[str, list[int]]]]:
         """Each family that has some of these ids, and their leaves. An exact spelling wins over other cases."""
-        clusters = self._clusters_of(named, within)
-        spelt, asked = genes.spelt_so(self.families.database, clusters, named), defaultdict(list)
+        spelt, asked = set[str]().union(*(genes.spelt_so(*in_file, named) for in_file in clusters)), defaultdict(list)
         for gene in named:
             asked[(gene, True) if gene in spelt else (gene.lower(), False)].append(gene)
         for family in self.families.of(self.families.usable(clusters)):
             positions = _positions(family)
             yield family, {gene: positions[key] for key in positions.keys() & asked.keys() for gene in asked[key]}
 
-    def by_gene(self, asked: Sequence[str]) -> Iterator[tuple[str, pa.RecordBatch]]:
-        for family, places in self._found(asked, ()):
+    def by_gene(self, asked: Sequence[str], clusters: ClustersByFile) -> Iterator[tuple[str, pa.RecordBatch]]:
+        for family, places in self._having(asked, clusters):
             everyone = np.ones(len(family.leaves), np.bool_)
-            for gene, its in places.items():
+            for gene, leaves in places.items():
                 yield from (
-                    (gene, batch) for batch in self._batches(family, np.array(its, np.int32), everyone, ~everyone)
+                    (gene, batch) for batch in self._batches(family, np.array(leaves, np.int32), everyone, ~everyone)
                 )
 
     def of_genes(
         self,
         asked: Sequence[str],
-        within: Sequence[str],
+        clusters: ClustersByFile,
         species: Sequence[frozenset[str]] = (),
         partner: str | None = None,
     ) -> Iterator[pa.RecordBatch]:
         """The genes asked for, each with its partners in `species`, or with `partner` alone."""
         named, order = [*asked, *([partner] if partner else [])], {gene: number for number, gene in enumerate(asked)}
         seen, taxa = set[str](), frozenset[str]().union(*species)
-        for family, places in self._found(named, within):
+        for family, places in self._having(named, clusters):
             seen |= places.keys()
             ids = sorted(places.keys() & order.keys(), key=order.__getitem__)
             firsts = np.array(list(dict.fromkeys(place for gene in ids for place in places[gene])), np.int32)

@@ -1,55 +1,100 @@
 """What a user asks of gene trees, by the names of genes, species and clusters."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable
 
+import numpy as np
 import pyarrow as pa
 
 from treerepo.analyses.orthology import summaries
-from treerepo.analyses.orthology.families import Families
+from treerepo.analyses.orthology.families import ClustersByFile, Families
 from treerepo.analyses.orthology.pairs import ANY, ORTHOLOGS, PARALOGS, SCHEMA, Pairs
+from treerepo.analyses.orthology.reconcile import SpeciesTree
 from treerepo.errors import UsageError
+from treerepo.formats.trees.results import read_reference
+from treerepo.messages import Progress
 from treerepo.names.resolution import every_species, tidy_names
+from treerepo.options.base import listed
+from treerepo.options.genes import DuplicationOptions, EventOptions, PairOptions, RelationOptions, SingleCopyOptions
+from treerepo.search.selection import choose, note_guessed_kinds
+from treerepo.store.database import Database
 from treerepo.store.reading import catalog, genes
+from treerepo.store.reading.catalog import Cluster
+from treerepo.store.reading.shards import OpenShards
+from treerepo.store.reading.source import TreeSource
 
 
-def pairs_of(
-    families: Families,
-    asked: Sequence[str] | None,
-    *,
-    are_orthologs: bool,
-    rule: str,
-    species: Sequence[str] = (),
-    clusters: Sequence[str] = (),
-    exact_names: bool = False,
+def families_of(files: OpenShards, options: EventOptions, progress: Progress | None = None) -> Families:
+    if options.species_tree is None:
+        return Families(options.events, None, options.exact_names, progress)
+    tree = SpeciesTree(read_reference(options.species_tree, "species_tree"), None if options.exact_names else files)
+    return Families("reconcile", tree, options.exact_names, progress)
+
+
+def _chosen(
+    files: OpenShards, options: EventOptions, candidates: Callable[[Database], list[Cluster]] | None = None
+) -> ClustersByFile:
+    """The chosen clusters of each file, or those of them that are among its candidates."""
+    chosen = []
+    for database, choice in zip(files.databases, choose(files, options), strict=True):
+        if candidates:
+            clusters, allowed = (
+                candidates(database),
+                None if choice.cluster_ids is None else set(choice.cluster_ids.tolist()),
+            )
+            chosen.append((database, [one for one in clusters if allowed is None or one.cluster_id in allowed]))
+        else:
+            chosen.append((database, choice.clusters(database)))
+    return chosen
+
+
+def pairs_in(
+    files: OpenShards, options: PairOptions, are_orthologs: bool, progress: Progress | None = None
 ) -> pa.RecordBatchReader:
-    """Of some genes, or with None every pair once."""
-    pairs = Pairs(families, ORTHOLOGS if are_orthologs else PARALOGS, rule)
-    database, named = families.database, every_species(families.database, species, exact_names)
-    as_species = {found.taxon: found.species for found in named.sequences if found.species}
-    taxa = [frozenset({*its.taxa, *filter(None, map(as_species.get, its.taxa))}) for its in named.names]
-    is_one = len(taxa) == len(named.taxa) == 1
-    if asked is not None:
-        batches = pairs.of_genes(tidy_names(asked), clusters, taxa)
-    elif taxa and not clusters:
-        batches = pairs.of_all(genes.clusters_with_taxa(database, sorted(frozenset[str]().union(*taxa))), taxa, is_one)
+    """Of some genes, or with none every pair once."""
+    pairs = Pairs(families_of(files, options, progress), ORTHOLOGS if are_orthologs else PARALOGS, options.rule)
+    named = every_species(files, listed(options.species), options.exact_names)
+    as_species = {sequence.taxon: sequence.species for sequence in named.sequences if sequence.species}
+    taxa = [frozenset({*match.taxa, *filter(None, map(as_species.get, match.taxa))}) for match in named.names]
+    if options.genes is not None:
+        asked = tidy_names(listed(options.genes))
+        batches = pairs.of_genes(
+            asked, _chosen(files, options, lambda database: genes.clusters_with_genes(database, asked)), taxa
+        )
     else:
-        batches = pairs.of_all(catalog.select(database, clusters), taxa, is_one)
+        wanted = sorted(frozenset[str]().union(*taxa))
+        clusters = _chosen(
+            files, options, (lambda database: genes.clusters_with_taxa(database, wanted)) if taxa else None
+        )
+        batches = pairs.of_all(clusters, taxa, len(taxa) == len(named.taxa) == 1)
     return pa.RecordBatchReader.from_batches(SCHEMA, batches)
 
 
-def relation(families: Families, gene_a: str, gene_b: str, rule: str) -> pa.Table:
-    return pa.Table.from_batches(Pairs(families, ANY, rule).of_genes([gene_a], (), partner=gene_b), SCHEMA)
+def pairs(source: TreeSource, options: PairOptions, *, are_orthologs: bool) -> pa.Table | pa.RecordBatchReader:
+    reader = pairs_in(source.files(), options, are_orthologs, source.progress)
+    return reader if options.stream else reader.read_all()
 
 
-def duplications(families: Families, clusters: Sequence[str]) -> pa.Table:
-    chosen = families.usable(catalog.select(families.database, clusters))
+def relation(source: TreeSource, options: RelationOptions) -> pa.Table:
+    files, both = source.files(), [options.gene_a, options.gene_b]
+    clusters = _chosen(files, options, lambda database: genes.clusters_with_genes(database, both))
+    related = Pairs(families_of(files, options, source.progress), ANY, options.rule)
+    return pa.Table.from_batches(related.of_genes(both[:1], clusters, partner=options.gene_b), SCHEMA)
+
+
+def duplications(source: TreeSource, options: DuplicationOptions) -> pa.Table:
+    families = families_of(files := source.files(), options, source.progress)
+    chosen = families.usable(_chosen(files, options))
+    for database, clusters in chosen:
+        ids = np.array([cluster.collection_id for cluster in clusters], np.int32)
+        note_guessed_kinds(catalog.guessed_kinds(database, ids, only_genes=True).values())
     return summaries.as_table(summaries.duplications(families.of(chosen, with_labels=True)), summaries.DUPLICATIONS)
 
 
-def single_copy(families: Families, species: Iterable[str], exact_names: bool) -> pa.Table:
-    species_of = every_species(families.database, species, exact_names).slot_of_taxa()
+def single_copy(source: TreeSource, options: SingleCopyOptions) -> pa.Table:
+    families = families_of(files := source.files(), options, source.progress)
+    species_of = every_species(files, options.species, options.exact_names).number_of_taxa()
     if len(set(species_of.values())) < 2:
         raise UsageError("Single-copy groups need at least two species.")
     first = [taxon for taxon, number in species_of.items() if number == 0]
-    chosen = families.usable(genes.clusters_with_taxa(families.database, first))
+    chosen = families.usable(_chosen(files, options, lambda database: genes.clusters_with_taxa(database, first)))
     return summaries.as_table(summaries.single_copy_groups(families.of(chosen), species_of), summaries.GROUPS)

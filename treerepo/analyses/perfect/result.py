@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal
 
@@ -15,9 +15,10 @@ from treerepo.analyses.perfect.decide import MOST_TAXA, MostCompatible, Tree, de
 from treerepo.analyses.perfect.triangulation import OutOfTimeError
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.matrices.characters import read_characters
-from treerepo.formats.streams.sources import StrPath
 from treerepo.kernels.perfect import TooMuchWorkError
-from treerepo.messages import counted, log
+from treerepo.messages import counted, log, option
+from treerepo.options.analysing import PerfectOptions
+from treerepo.options.base import takes
 
 DEFAULT_SECONDS = 40.0
 
@@ -29,35 +30,22 @@ class PerfectPhylogeny:
     perfect phylogeny. `optimal` says that no larger set of characters has one.
     """
 
-    def __init__(
-        self,
-        path: StrPath,
-        *,
-        max_compatible: bool = False,
-        merge_duplicates: bool = False,
-        max_time: float | None = None,
-        transpose: bool = False,
-        skip_columns: int = 1,
-        gaps: Literal["missing", "state"] = "missing",
-        progress: Callable[[int, int], None] | None = None,
-        ambiguous: Literal["one", "missing"] = "one",
-        block: str | int | None = None,
-    ) -> None:
-        if not (max_time is None or max_time > 0):
-            raise UsageError(f"--max-time must be above 0, not {max_time}.")
-        matrix = read_characters(
-            path, transpose=transpose, skip_columns=skip_columns, gaps=gaps, ambiguous=ambiguous, block=block
-        )
+    @takes(PerfectOptions)
+    def __init__(self, options: PerfectOptions) -> None:
+        layout = {name: getattr(options, name) for name in ("transpose", "skip_columns", "gaps", "ambiguous", "block")}
+        matrix, max_time = read_characters(options.path, **layout), options.max_time
         as_written = matrix.cells.astype(np.int64)
         for cell, states in matrix.choices.items():
             as_written[cell] = hash(tuple(states))
         rows = (
             np.sort(np.unique(as_written, axis=0, return_index=True)[1])
-            if merge_duplicates
+            if options.merge_duplicates
             else np.arange(len(matrix.taxa))
         )
         if len(rows) > MOST_TAXA:
-            raise InputError(f"{len(rows):,} taxa are over the limit of {MOST_TAXA:,}. Try --merge-duplicates.")
+            raise InputError(
+                f"{len(rows):,} taxa are over the limit of {MOST_TAXA:,}. Try {option('merge_duplicates', True)}."
+            )
         self.taxa, self.characters = [matrix.taxa[row] for row in rows], matrix.characters
         place = {row: number for number, row in enumerate(rows.tolist())}
         choices = {(place[row], column): its for (row, column), its in matrix.choices.items() if row in place}
@@ -72,14 +60,14 @@ class PerfectPhylogeny:
         try:
             found = decide(self._matrix, deadline)
         except OutOfTimeError:
-            raise InputError("The solver could not decide this matrix in time. Raise --max-time.") from None
+            raise InputError(f"The solver could not decide this matrix in time. Raise {option('max_time')}.") from None
         self.has_perfect_phylogeny = isinstance(found, Tree)
         if isinstance(found, Tree):
             self._tree = found
             return
         self.conflict, self.kept_characters, self.optimal = found, [], False
-        if max_compatible:
-            most = MostCompatible(self._matrix, deadline, progress).run()
+        if options.max_compatible:
+            most = MostCompatible(self._matrix, deadline, options.progress).run()
             self._tree, self.kept_characters, self.optimal = most.tree, most.kept, most.is_proven
             self._matrix = self._matrix.of(most.kept)
 
@@ -101,7 +89,9 @@ class PerfectPhylogeny:
 
     def _built(self, enough: int | None) -> Dag:
         if self._tree is None:
-            raise InputError("The matrix has no perfect phylogeny. --max-compatible finds characters that have one.")
+            raise InputError(
+                f"The matrix has no perfect phylogeny. {option('max_compatible', True)} finds characters that have one."
+            )
         if self._matrix.choices:
             log.warning(
                 "To count and list trees, %s of several states are taken as missing, so a tree may need another there.",
@@ -112,7 +102,7 @@ class PerfectPhylogeny:
         except (TooMuchWorkError, OutOfTimeError) as error:
             cause = "missing cells" if not self._cells.all() else "its states"
             cause = (
-                "--max-time"
+                option("max_time")
                 if isinstance(error, OutOfTimeError)
                 else f"the limit, because {cause} allow so many clusters"
             )

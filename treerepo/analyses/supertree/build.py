@@ -1,8 +1,7 @@
 """Prepares the sources, runs a solver, and puts the sources' support on its tree."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -10,13 +9,15 @@ import pyarrow as pa
 from treerepo.analyses.consensus.topologies import tree_of_children
 from treerepo.analyses.supertree import by_quartets, solvers
 from treerepo.analyses.supertree.edges import edge_table, tally
-from treerepo.analyses.supertree.sources import Sources
-from treerepo.analyses.tree_set import Part, identities
+from treerepo.analyses.supertree.sources import of_selection, voters, weights
 from treerepo.arrays import Bools, sizes_of
 from treerepo.formats.newick.newick import to_newick
-from treerepo.kernels.shapes import leaf_sets
-from treerepo.messages import a_few, counted, log
-from treerepo.showing import shown
+from treerepo.formats.trees.results import Tree, Writable, write_newicks
+from treerepo.messages import Progress, a_few, counted, log
+from treerepo.options.analysing import SupertreeOptions
+from treerepo.showing import presented
+from treerepo.store.reading.source import TreeSource
+from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import contract, prune
 from treerepo.trees.species_tree import one_leaf_per_taxon
@@ -25,7 +26,7 @@ _MOST_TRIES, _CELLS_FOR_RETRIES = 5, 2_000_000
 
 
 @dataclass(frozen=True)
-class Supertree:
+class Supertree(Writable):
     """`edges` has a row per internal edge, in the order of the Newick's closing brackets.
 
     `unplaced_taxa` are not in the tree. `loose_taxa` are, but fit as well elsewhere.
@@ -42,25 +43,37 @@ class Supertree:
     unplaced_taxa: list[str] = field(default_factory=list)
     loose_taxa: list[str] = field(default_factory=list)
     citations: dict[str, str] = field(default_factory=dict, repr=False)  # of the studies that `edges` names
-    _sources: Sources | None = field(default=None, repr=False, compare=False)
+    _sources: TreeBatch | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return self.newick
+
+    @property
+    def tree(self) -> Tree:
+        return Tree(self._forest, self.rooted)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `treerepo supertree --format json` prints."""
+        facts = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        return facts | {"edges": self.edges.to_pylist()}
+
+    def _write_trees(self, file: TextIO, form: str) -> None:
+        write_newicks([self.newick], self.rooted, form, file)
 
     def to_pandas(self) -> Any:
         """The edges, a row each."""
         return self.edges.to_pandas()
 
     def _repr_svg_(self) -> str | None:
-        return shown(self, "picture")
+        return presented(self.tree, "picture")
 
 
 def _species_trees(forest: Forest, rooted: bool) -> Forest:
-    """With one leaf per taxon and no unary nodes."""
+    """The sources with one leaf per taxon and no unary nodes."""
     forest = replace(forest, lengths=None, supports=None)
-    if not (are_single := leaf_sets(forest, identities(forest))[1]).all():
+    if not (are_single := forest.has_distinct_leaves()).all():
         had, rows = np.unique(forest.leaves), np.flatnonzero(~are_single)
-        reduced, _ = one_leaf_per_taxon(forest.take(rows), identities(forest), np.full(len(rows), rooted))
+        reduced, _ = one_leaf_per_taxon(forest.take(rows), forest.label_numbers(), np.full(len(rows), rooted))
         order = np.argsort(np.concatenate([np.flatnonzero(are_single), rows]))
         forest = Forest.concatenate([forest.take(np.flatnonzero(are_single)), replace(reduced, lengths=None)]).take(
             order
@@ -95,7 +108,7 @@ def _check_overlap(sources: Forest, rooted: bool) -> None:
         )
 
 
-def _by_program(solver: str, sources: Sources, rooted: bool, seed: int) -> Forest:
+def _by_program(solver: str, sources: TreeBatch, rooted: bool, seed: int) -> Forest:
     """The least contradicted of a few searches, if they are quick, without the edges that no source supports."""
     forest = sources.forest
     if solver == "scs" and not rooted:
@@ -103,35 +116,35 @@ def _by_program(solver: str, sources: Sources, rooted: bool, seed: int) -> Fores
     _check_overlap(forest, rooted)
     used, leaves = np.unique(forest.leaves, return_inverse=True)
     compact = replace(forest, labels=[forest.labels[label] for label in used.tolist()], leaves=leaves.astype(np.int32))
-    part, found = Part.of_summaries(compact, [""] * len(forest), [rooted] * len(forest)), []
+    attempts = []
     for attempt in range(int(np.clip(_CELLS_FOR_RETRIES // (len(used) * len(forest.lo)), 1, _MOST_TRIES))):
-        tree = solvers.solve(solver, part, rooted, seed * _MOST_TRIES + attempt)
+        tree = solvers.solve(solver, sources.with_forest(compact), rooted, seed * _MOST_TRIES + attempt)
         tree = replace(tree, labels=forest.labels, leaves=used[tree.leaves])
         counts = tally(tree, sources, rooted, by_study=False).sources
-        found.append((counts[:, 1].sum(), attempt, contract(tree, counts[:, 0] > 0)))
-        if found[-1][0] == 0:
+        attempts.append((counts[:, 1].sum(), attempt, contract(tree, counts[:, 0] > 0)))
+        if attempts[-1][0] == 0:
             break
-    return min(found)[2]
+    return min(attempts)[2]
 
 
-def supertree(
-    sources: Sources, rooted: bool | None, solver: str, seed: int, progress: Callable[[int, int], None] | None = None
+def joined_tree(
+    sources: TreeBatch, rooted: bool | None, solver: str, seed: int, progress: Progress | None = None
 ) -> Supertree:
-    rooted = bool(sources.columns["rooted"].all()) if rooted is None else rooted
-    as_written, sources = sources.forest, replace(sources, forest=_species_trees(sources.forest, rooted))
+    rooted = bool(sources["rooted"].all()) if rooted is None else rooted
+    as_written, sources = sources.forest, sources.with_forest(_species_trees(sources.forest, rooted))
     n_sources, labels, loose = len(as_written), as_written.labels, list[int]()
-    if not (is_telling := _has_edge(sources.forest) & (sources.columns["worth"] > 0)).any():
+    if not (has_a_say := _has_edge(sources.forest) & (sources["share"] > 0)).any():
         tree = _star(sources.forest)
     elif solver == solvers.BUILT_IN:
-        sources = sources.take(np.flatnonzero(is_telling))
-        solution = by_quartets.solve(sources.forest, sources.weights(), rooted, seed, progress)
+        sources = sources.take(np.flatnonzero(has_a_say))
+        solution = by_quartets.solve(sources.forest, weights(sources), rooted, seed, progress)
         tree = prune(solution.tree, np.ones(len(solution.tree.leaves), np.bool_), np.array([not rooted]))
         loose = solution.loose
     else:
         tree = _by_program(solver, sources, rooted, seed)
-    found, names = tally(tree, sources, rooted, by_study=solver == solvers.BUILT_IN), sources.voters()[1]
-    tree = replace(tree, supports=found.supports)
-    pairs = zip(sources.columns["study"].tolist(), sources.columns["citation"].tolist(), strict=True)
+    tallies, names = tally(tree, sources, rooted, by_study=solver == solvers.BUILT_IN), voters(sources)[1]
+    tree = replace(tree, supports=tallies.supports)
+    pairs = zip(sources["known_study"].tolist(), sources["citation"].tolist(), strict=True)
     cited = {study: citation for study, citation in pairs if study}
     return Supertree(
         to_newick(tree)[0],
@@ -139,11 +152,16 @@ def supertree(
         rooted,
         n_sources,
         len(tree.leaves),
-        edge_table(tree, found, names),
+        edge_table(tree, tallies, names),
         tree,
         len(cited),
-        [labels[label] for label in np.setdiff1d(identities(tree), tree.leaves).tolist()],
+        [labels[label] for label in np.setdiff1d(tree.label_numbers(), tree.leaves).tolist()],
         [labels[label] for label in loose],
         {study: citation for study, citation in cited.items() if citation},
         sources,
     )
+
+
+def supertree(source: TreeSource, options: SupertreeOptions) -> Supertree:
+    solver = solvers.choose_solver(options.solver)
+    return joined_tree(of_selection(source, options), options.rooted, solver, options.seed, source.progress)

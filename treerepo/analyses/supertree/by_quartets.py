@@ -8,11 +8,11 @@ import numpy as np
 
 from treerepo.analyses.evidence.branches import Branches
 from treerepo.analyses.evidence.verdicts import Verdict
-from treerepo.analyses.tree_set import identities
 from treerepo.arrays import Bools, Floats, Int32s, Int64s, offsets_of, positions_in, sizes_of
 from treerepo.errors import InputError
 from treerepo.kernels.quartets import QuartetSearch
 from treerepo.kernels.splits import SplitTable
+from treerepo.messages import option
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import contract
 
@@ -30,7 +30,7 @@ class Solution:
 
 def _distinct(sources: Forest, weights: Floats) -> tuple[Forest, Floats]:
     """Equal trees as one."""
-    clades, _ = SplitTable(True).number(sources, identities(sources), True)
+    clades, _ = SplitTable(True).number(sources, sources.label_numbers(), True)
     keys = np.random.default_rng(0).integers(0, 1 << 64, clades.max() + 1, np.uint64)
     digests = np.add.reduceat(keys[clades], sources.node_offsets[:-1])
     _, first, same = np.unique(digests, return_index=True, return_inverse=True)
@@ -124,7 +124,7 @@ def solve(
     if (n_taxa := len(np.unique(sources.leaves))) > MOST_TAXA:
         raise InputError(
             f"The sources have {n_taxa:,} taxa, and a supertree can have {MOST_TAXA:,}. Name some clusters, or give "
-            "a list of taxa with -f."
+            f"a list with {option('taxa')}."
         )
     sources, weights = _distinct(sources, weights)
     search, added = QuartetSearch(sources, weights, rooted), iter(range(1, n_taxa + 1))

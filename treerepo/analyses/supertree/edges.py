@@ -9,8 +9,9 @@ import pyarrow as pa
 from treerepo.analyses.evidence.branches import Branches
 from treerepo.analyses.evidence.verdicts import Verdict
 from treerepo.analyses.supertree.by_quartets import places_in
-from treerepo.analyses.supertree.sources import Sources
+from treerepo.analyses.supertree.sources import voters, weights
 from treerepo.arrays import Floats, Int64s, run_offsets, to_arrow, to_text_lists
+from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest
 
 _SIDES = (Verdict.SUPPORTS, Verdict.CONFLICTS)
@@ -32,20 +33,20 @@ class Tally:
         return percents
 
 
-def tally(tree: Forest, sources: Sources, rooted: bool, *, by_study: bool) -> Tally:
+def tally(tree: Forest, sources: TreeBatch, rooted: bool, *, by_study: bool) -> Tally:
     """With `by_study`, a study's vote on an edge is shared among those of its trees that support or contradict it."""
-    branches, voter = Branches.of(tree, rooted), sources.voters()[0]
+    branches, voter = Branches.of(tree, rooted), voters(sources)[0]
     order, n = np.argsort(voter, kind="stable"), len(branches) + 1
     sources, voter = sources.take(order), voter[order]
-    weights = sources.weights() if by_study else np.ones(len(voter))
+    vote = weights(sources) if by_study else np.ones(len(voter))
     counts, quartets = np.zeros((n, 2), np.int64), np.zeros((n, 3))
     cells, sums = [np.empty(0, np.int64)], [np.empty((0, 2))]
     for stances in branches.stances(sources.forest, places_in(tree)):
         said = np.stack([stances.verdicts == side for side in _SIDES], axis=2)
         counts[:-1] += said.sum(axis=0)
-        quartets[:-1] += np.einsum("t,tbq->bq", weights[stances.trees], stances.shares)
+        quartets[:-1] += np.einsum("t,tbq->bq", vote[stances.trees], stances.shares)
         starts = run_offsets(voter[stances.trees])[:-1]
-        by_voter = np.add.reduceat(said * weights[stances.trees, None, None], starts)
+        by_voter = np.add.reduceat(said * vote[stances.trees, None, None], starts)
         run, branch = np.nonzero(by_voter.sum(axis=2))
         cells.append(branch * len(voter) + voter[stances.trees][starts[run]])
         sums.append(by_voter[run, branch])
@@ -53,55 +54,55 @@ def tally(tree: Forest, sources: Sources, rooted: bool, *, by_study: bool) -> Ta
     said = np.stack([np.bincount(same, side, len(cell)) for side in np.concatenate(sums).T], axis=1).astype(np.float64)
     branch, who = np.divmod(cell, len(voter))
     if by_study:
-        is_study = np.bincount(voter, sources.has_study()) > 0
+        is_study = np.bincount(voter, sources["known_study"].astype(np.bool_)) > 0
         said[is_study[who]] /= said[is_study[who]].sum(axis=1, keepdims=True)
     votes = np.stack([np.bincount(branch, side, n) for side in said.T], axis=1).astype(np.float64)
     leans, bounds = np.round(said[:, 0] - said[:, 1], 9), np.searchsorted(branch, np.arange(n + 1)).tolist()
     at_nodes = branches.at_nodes(tree)
     spans = [slice(bounds[number], bounds[number + 1]) for number in (at_nodes % n).tolist()]
-    voters = [(who[span][leans[span] >= 0].tolist(), who[span][leans[span] <= 0].tolist()) for span in spans]
+    sides = [(who[span][leans[span] >= 0].tolist(), who[span][leans[span] <= 0].tolist()) for span in spans]
     rivals = np.column_stack([quartets[:, 0], quartets[:, 1:].sum(axis=1)])
-    return Tally(counts[at_nodes], votes[at_nodes], rivals[at_nodes], voters)
+    return Tally(counts[at_nodes], votes[at_nodes], rivals[at_nodes], sides)
 
 
-def edge_table(tree: Forest, found: Tally, names: list[str]) -> pa.Table:
+def edge_table(tree: Forest, tallies: Tally, names: list[str]) -> pa.Table:
     """A row per internal node but the root."""
     spans = zip(tree.lo[:-1].tolist(), tree.hi[:-1].tolist(), strict=True)
     labels = [tree.labels[leaf] for leaf in tree.leaves.tolist()]
     with np.errstate(invalid="ignore"):
-        shares = 100 * found.quartets[:-1, 0] / found.quartets[:-1].sum(axis=1)
+        shares = 100 * tallies.quartets[:-1, 0] / tallies.quartets[:-1].sum(axis=1)
     columns = {
-        "supporting": to_arrow(found.sources[:-1, 0]),
-        "contradicting": to_arrow(found.sources[:-1, 1]),
+        "supporting": to_arrow(tallies.sources[:-1, 0]),
+        "contradicting": to_arrow(tallies.sources[:-1, 1]),
         "size": to_arrow((tree.hi - tree.lo)[:-1].astype(np.int64)),
         "taxa": to_text_lists([labels[lo:hi] for lo, hi in spans]),
-        "support": to_arrow(np.round(found.supports[:-1], 6)),
+        "support": to_arrow(np.round(tallies.supports[:-1], 6)),
         "quartet_support": to_arrow(np.round(shares, 6)),
         **{
-            name: to_text_lists([sorted(names[voter] for voter in sides[side]) for sides in found.voters[:-1]])
+            name: to_text_lists([sorted(names[voter] for voter in sides[side]) for sides in tallies.voters[:-1]])
             for side, name in enumerate(("studies_for", "studies_against"))
         },
     }
     return pa.Table.from_arrays(list(columns.values()), list(columns))
 
 
-def voters_on(tree: Forest, sources: Sources, rooted: bool, node: int) -> list[dict[str, Any]]:
+def voters_on(tree: Forest, sources: TreeBatch, rooted: bool, node: int) -> list[dict[str, Any]]:
     """Each study or lone cluster that has a say on an internal node's edge, with its clusters for and against."""
     branches = Branches.of(tree, rooted)
     if (branch := branches.at_nodes(tree)[node]) < 0:
         return []
     one = replace(branches, bounds=branches.bounds[branch : branch + 1])
     verdicts = np.concatenate([stances.verdicts[:, 0] for stances in one.stances(sources.forest, places_in(tree))])
-    (voter, names), weights, voters = sources.voters(), sources.weights(), dict[int, dict[str, Any]]()
+    (voter, names), vote, by_voter = voters(sources), weights(sources), dict[int, dict[str, Any]]()
     for row in np.flatnonzero(np.isin(verdicts, _SIDES)).tolist():
-        facts = {"name": names[voter[row]], **{name: sources.columns[name][row] for name in ("citation", "doi")}}
-        its = voters.setdefault(voter[row], facts | {"lean": 0.0, "clusters_for": {}, "clusters_against": {}})
+        facts = {"name": names[voter[row]], **{name: sources[name][row] for name in ("citation", "doi")}}
+        entry = by_voter.setdefault(voter[row], facts | {"lean": 0.0, "clusters_for": {}, "clusters_against": {}})
         is_for = verdicts[row] == Verdict.SUPPORTS
-        its["clusters_for" if is_for else "clusters_against"][sources.columns["cluster"][row]] = None
-        its["lean"] += weights[row] if is_for else -weights[row]
+        entry["clusters_for" if is_for else "clusters_against"][sources["cluster"][row]] = None
+        entry["lean"] += vote[row] if is_for else -vote[row]
     return [
-        its
-        | {"lean": int(np.sign(round(its["lean"], 9)))}
-        | {key: list(its[key]) for key in ("clusters_for", "clusters_against")}
-        for its in sorted(voters.values(), key=lambda its: (its["citation"] or its["name"], its["name"]))
+        entry
+        | {"lean": int(np.sign(round(entry["lean"], 9)))}
+        | {key: list(entry[key]) for key in ("clusters_for", "clusters_against")}
+        for entry in sorted(by_voter.values(), key=lambda entry: (entry["citation"] or entry["name"], entry["name"]))
     ]

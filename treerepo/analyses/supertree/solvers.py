@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from treerepo.analyses.mrp import Matrix
-from treerepo.analyses.tree_set import Part
-from treerepo.errors import TreeRepoError, UsageError
+from treerepo.errors import TreeRepoError
 from treerepo.formats.matrices.writers import DNA, write_matrix
 from treerepo.formats.newick.newick import to_newick
-from treerepo.formats.trees.one_tree import read_one_tree
+from treerepo.formats.trees.results import read_reference
+from treerepo.messages import option
+from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest
 from treerepo.trees.reshape import prune, root_on_outgroup
 
@@ -27,7 +28,6 @@ _PROGRAMS = {
 }
 _ROOT = "root"
 BUILT_IN = "quartets"
-SOLVERS = (BUILT_IN, *_PROGRAMS, "scs")
 
 
 def _program(solver: str) -> str | None:
@@ -37,17 +37,16 @@ def _program(solver: str) -> str | None:
 def choose_solver(asked: str | None) -> str:
     if asked is None or asked == BUILT_IN:
         return BUILT_IN
-    if asked not in SOLVERS:
-        raise UsageError(f"--solver must be one of {', '.join(SOLVERS)}, not {asked!r}.")
     if not (find_spec("sc_supertree") if asked == "scs" else _program(asked)):
         raise TreeRepoError(
-            f"The solver {asked} is not installed. Leave out --solver, put RAxML (raxmlHPC) or IQ-TREE on the PATH, "
-            "or install treerepo's extra `supertree`."
+            f"The solver {asked} is not installed. Leave out {option('solver')}, put RAxML (raxmlHPC) or IQ-TREE on "
+            "the "
+            "PATH, or install treerepo's extra `supertree`."
         )
     return asked
 
 
-def _by_parsimony(solver: str, sources: Part, rooted: bool, seed: int, folder: Path) -> Path:
+def _by_parsimony(solver: str, sources: TreeBatch, rooted: bool, seed: int, folder: Path) -> Path:
     matrix = Matrix.of(sources).with_outgroup(_ROOT) if rooted else Matrix.of(sources)
     with (folder / "mrp.phy").open("wb") as file:
         # A constant column keeps the taxa of unresolved sources from being all gaps, which both refuse.
@@ -76,11 +75,11 @@ def _by_parsimony(solver: str, sources: Part, rooted: bool, seed: int, folder: P
     )
     if done.returncode or not (folder / result).exists():
         said = " ".join((done.stdout + done.stderr).split()[-40:])
-        raise TreeRepoError(f"{solver} failed on the matrix: {said} Try another --solver.")
+        raise TreeRepoError(f"{solver} failed on the matrix: {said} Try another {option('solver')}.")
     return folder / result
 
 
-def _by_spectral_clustering(sources: Part, seed: int, folder: Path) -> Path:
+def _by_spectral_clustering(sources: TreeBatch, seed: int, folder: Path) -> Path:
     make_tree: Callable[[str], object] = import_module("cogent3").make_tree
     trees = [make_tree(text) for text in to_newick(replace(sources.forest, lengths=None, supports=None))]
     tree = import_module("sc_supertree").construct_supertree(trees, random_state=np.random.RandomState(seed))
@@ -88,19 +87,19 @@ def _by_spectral_clustering(sources: Part, seed: int, folder: Path) -> Path:
     return folder / "scs.nwk"
 
 
-def solve(solver: str, sources: Part, rooted: bool, seed: int) -> Forest:
+def solve(solver: str, sources: TreeBatch, rooted: bool, seed: int) -> Forest:
     """A tree on the sources' labels, with no lengths or supports."""
     labels = sources.forest.labels
-    sources = replace(sources, forest=replace(sources.forest, labels=[f"t{label}" for label in range(len(labels))]))
+    sources = sources.with_forest(labels=[f"t{label}" for label in range(len(labels))])
     with tempfile.TemporaryDirectory(prefix="treerepo-") as folder:
         if solver == "scs":
             result = _by_spectral_clustering(sources, seed, Path(folder))
         else:
             result = _by_parsimony(solver, sources, rooted, seed, Path(folder))
-        found = read_one_tree(result, solver)
-    numbers = np.array([-1 if label == _ROOT else int(label[1:]) for label in found.labels], np.int32)
-    tree = Forest(labels, found.leaf_offsets, found.inner_offsets, numbers[found.leaves], found.lo, found.hi)
+        solved = read_reference(result, "solver")._forest
+    numbers = np.array([-1 if label == _ROOT else int(label[1:]) for label in solved.labels], np.int32)
+    tree = Forest(labels, solved.leaf_offsets, solved.inner_offsets, numbers[solved.leaves], solved.lo, solved.hi)
     if sorted(tree.leaves[tree.leaves >= 0].tolist()) != list(range(len(labels))):
-        raise TreeRepoError(f"{solver} returned a tree without every taxon. Try another --solver.")
+        raise TreeRepoError(f"{solver} returned a tree without every taxon. Try another {option('solver')}.")
     tree = root_on_outgroup(tree, tree.leaves < 0)[0]
     return prune(tree, tree.leaves >= 0, np.array([not rooted]))

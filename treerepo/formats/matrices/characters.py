@@ -14,9 +14,10 @@ from treerepo.formats.matrices.plain import read_plain
 from treerepo.formats.matrices.raw import MatrixError, Raw, check_size, matched
 from treerepo.formats.matrices.table import read_matrix_table
 from treerepo.formats.streams.decoding import decode, text_blocks
-from treerepo.formats.streams.sources import StrPath, single_source
+from treerepo.formats.streams.sources import single_source
 from treerepo.formats.streams.statements import TextError, whole_text
-from treerepo.messages import a_few, counted, excerpt, log
+from treerepo.messages import a_few, counted, excerpt, log, option
+from treerepo.options.base import StrPath
 
 MOST_STATES = 64
 _BASES = {
@@ -143,7 +144,7 @@ def _coded(raw: Raw, gaps: str, ambiguous: str, shown: str) -> Characters:
         symbols.append(sorted({state for its in states.values() if len(its) == 1 or its in telling for state in its}))
         if len(symbols[-1]) > MOST_STATES:
             raise MatrixError(
-                f"character {number} has over {MOST_STATES} states; --skip-columns passes over descriptions"
+                f"character {number} has over {MOST_STATES} states; {option('skip_columns')} passes over descriptions"
             )
         codes = {cell: symbols[-1].index(min(its)) + 1 if len(its) == 1 else 0 for cell, its in states.items()}
         cells[:, number] = list(map(codes.__getitem__, column))
@@ -168,10 +169,6 @@ def read_characters(
     ambiguous: str = "one",
     block: str | int | None = None,
 ) -> Characters:
-    if skip_columns < 1 or gaps not in ("missing", "state"):
-        raise UsageError("--skip-columns counts the column of names, so it is at least 1; --gaps is missing or state.")
-    if ambiguous not in ("one", "missing"):
-        raise UsageError(f"--ambiguous must be one or missing, not {ambiguous!r}.")
     with ExitStack() as cleanup:
         source = single_source(path, cleanup)
         try:
@@ -179,9 +176,9 @@ def read_characters(
             is_nexus = re.match(r"(?i)\s*#nexus", text)
             raw = read_nexus(text, block) if is_nexus else read_plain(text)
             if raw and (transpose or skip_columns > 1):
-                raise UsageError("--transpose and --skip-columns are for CSV, TSV and xlsx.")
+                raise UsageError(f"{option('transpose')} and {option('skip_columns')} are for CSV, TSV and xlsx.")
             if block is not None and not is_nexus:
-                raise UsageError("--block picks one of the matrices of a NEXUS file.")
+                raise UsageError(f"{option('block')} picks one of the matrices of a NEXUS file.")
             return _coded(raw or read_matrix_table(source.path, transpose, skip_columns), gaps, ambiguous, source.shown)
         except (MatrixError, TextError) as error:
             raise InputError(f"{source.shown} is not a usable matrix: {error}.") from None

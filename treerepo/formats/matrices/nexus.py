@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from treerepo.formats.matrices.raw import CELL, MatrixError, Raw, Rows, check_size, interleaved, matched, sequential
 from treerepo.kernels.newick_parser import split_words
-from treerepo.messages import a_few
+from treerepo.messages import a_few, option
 from treerepo.taxa.labels import match_key
 
 _QUOTED = r"""(?<![^\s=])(?:'(?:[^'\n]|'')*'|"[^"\n]*")"""
@@ -62,7 +62,7 @@ def _chosen(blocks: list[_Block], which: str | int | None) -> _Block:
         return blocks[0]
     if which is None or match_key(str(which)) not in choices:
         titles = a_few([block.title or str(number) for number, block in enumerate(blocks, start=1)], 12)
-        raise MatrixError(f"its matrices are {titles}; --block picks one by its title or its number from 1")
+        raise MatrixError(f"its matrices are {titles}; {option('block')} picks one by its title or its number from 1")
     return choices[match_key(str(which))]
 
 

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 
 from treerepo.formats.matrices.raw import MatrixError, Raw, Rows, check_size
-from treerepo.formats.streams.sources import StrPath
 from treerepo.formats.tables.cells import read_table
 from treerepo.formats.tables.lists import is_heading
 from treerepo.messages import a_few, counted
+from treerepo.options.base import StrPath
 
 _MISSING = re.compile(r"(?i)|\?+|n/?a|n\.a\.?|nan|<na>|#n/a|#\w+(?:/0)?!|null|missing|unknown|\.|\w+\?")
 _HEADING = re.compile(r"(?i)terminals?|char(?:acter)?s?\b.*|traits?|states?|type|description|no\.?|number|#|tips?|otus")

@@ -12,7 +12,6 @@ from treerepo.formats.streams import in_use
 from treerepo.formats.streams.decoding import is_compressed, raw_blocks
 from treerepo.formats.streams.sources import (
     Source,
-    StrPath,
     archive_name,
     reading,
     shown_path,
@@ -21,6 +20,7 @@ from treerepo.formats.streams.sources import (
     unreadable,
 )
 from treerepo.messages import log
+from treerepo.options.base import StrPath
 
 _TAR_HEADER = 512
 

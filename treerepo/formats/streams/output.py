@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import IO, TextIO
 
 from treerepo.errors import TreeRepoError, UsageError
-from treerepo.formats.streams.sources import StrPath, is_duckdb_file, shown_path
+from treerepo.formats.streams.sources import is_duckdb_file, shown_path
 from treerepo.messages import log
+from treerepo.options.base import StrPath
 
 _DESCRIPTOR = re.compile(r"/dev/std(out|err)|/(dev|proc/\w+)/fd/\d+")
 

@@ -9,15 +9,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from treerepo.errors import InputError, RepositoryError
 from treerepo.formats.streams import in_use
+from treerepo.options.base import StrPath
 
 if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
 
-StrPath: TypeAlias = str | os.PathLike[str]
 
 _COMPRESSION_SUFFIXES = {".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd", ".zip"}
 _TREE_SUFFIXES = {

@@ -14,8 +14,9 @@ from treerepo.errors import InputError
 from treerepo.formats.streams import limits
 from treerepo.formats.streams.decoding import decode, text_blocks
 from treerepo.formats.streams.discovery import unpacked
-from treerepo.formats.streams.sources import Source, StrPath, single_source
+from treerepo.formats.streams.sources import Source, single_source
 from treerepo.messages import log
+from treerepo.options.base import StrPath
 
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad\x1a]")
 # The comma of `Linnaeus, 1758` or `Hook., Baker & Smith` separates no columns.

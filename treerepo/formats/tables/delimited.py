@@ -44,7 +44,7 @@ SPELLING: dict[str, tuple[Callable[[object], str], str]] = {
 }
 
 
-def delimited(header: Sequence[str], rows: Iterable[Sequence[object]], style: str) -> Iterator[str]:
+def delimited(header: Sequence[str], rows: Iterable[Iterable[object]], style: str) -> Iterator[str]:
     """The lines of a "csv" or a "tsv"."""
     spell, separator = SPELLING[style]
     return (separator.join(map(spell, row)) + "\n" for row in chain([header], rows))

@@ -45,3 +45,8 @@ def as_names(given: Iterable[Any]) -> list[str]:
     if hasattr(given, "collect") and hasattr(given, "collect_schema"):  # polars has not read it yet
         given = given.collect()
     return _names_in_frame(given) if hasattr(given, "columns") else _values(given)
+
+
+def as_cluster_names(given: Any) -> list[str]:
+    """Those in a list are taken as they are, since a file's name may start or end with a blank."""
+    return list(map(str, given)) if isinstance(given, list) else list(filter(None, as_names(given)))

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from treerepo.errors import InputError
-from treerepo.formats.streams.sources import Source, StrPath
+from treerepo.formats.streams.sources import Source
 from treerepo.formats.tables.cells import Row, Table, read_table
-from treerepo.messages import a_few, excerpt, log
+from treerepo.messages import a_few, excerpt, log, option
+from treerepo.options.base import StrPath
 from treerepo.taxa.labels import taxon_name
 from treerepo.taxa.nomenclature import species_name
 from treerepo.taxa.species import read_label
@@ -83,7 +84,8 @@ class _Columns:
     def error(self, cause: str) -> InputError:
         first = self.header or (self.rows[0].cells if self.rows else [])
         return InputError(
-            f"{self.shown}: {cause}. Give --column a heading, or a number from 1; the first row is {a_few(first, 8)}."
+            f"{self.shown}: {cause}. Give {option('column')} a heading, or a number from 1; the first row is "
+            f"{a_few(first, 8)}."
         )
 
     def _is_of_binomials(self, column: int) -> bool:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from treerepo.errors import InputError
-from treerepo.formats.streams.sources import StrPath
 from treerepo.formats.tables.cells import Row, read_table
-from treerepo.messages import a_few
+from treerepo.messages import a_few, option
+from treerepo.options.base import StrPath
 from treerepo.studies import Study, field_name, tidy_study
 
 _KEY_FIELDS = ("collection", "file", "file_name", "filename", "path", "file_path", "cluster", "tree_file", "name")
@@ -60,5 +60,7 @@ def read_study_table(path: StrPath, key: str | int | None) -> StudyTable:
     elif str(key).isdecimal() and 1 <= int(key) <= len(fields):
         keys = [int(key) - 1]
     else:
-        raise InputError(f"{table.shown} has no column {key!r} for --key. Its headings are {a_few(header, 12)}.")
+        raise InputError(
+            f"{table.shown} has no column {key!r} for {option('key')}. Its headings are {a_few(header, 12)}."
+        )
     return StudyTable(table.shown, fields, rows, keys)

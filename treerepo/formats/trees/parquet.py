@@ -1,15 +1,15 @@
 """Writes trees as Parquet: a row per tree, with its Newick and its nodes as parallel lists."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import Bools, Int32s, to_arrow, to_lists, to_texts
+from treerepo.arrays import to_arrow, to_lists, to_texts
 from treerepo.formats.newick.newick import to_newick
 from treerepo.kernels.shapes import parents
+from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest, take
 from treerepo.trees.weights import exact_weight
 
@@ -27,14 +27,6 @@ _SCHEMA = pa.schema(
         **{name: pa.large_list(kind) for name, kind in _PER_NODE.items()},
     }
 )
-
-
-@dataclass(frozen=True)
-class NumberedTrees:
-    forest: Forest
-    clusters: list[str]
-    numbers: Int32s
-    rooted: Bools
 
 
 def _node_columns(forest: Forest) -> list[pa.Array]:
@@ -56,7 +48,7 @@ def _node_columns(forest: Forest) -> list[pa.Array]:
     ]
 
 
-def write_parquet(batches: Iterable[NumberedTrees], file: IO[bytes]) -> None:
+def write_parquet(batches: Iterable[TreeBatch], file: IO[bytes]) -> None:
     import pyarrow.parquet as pq
 
     with pq.ParquetWriter(file, _SCHEMA, compression="zstd") as writer:
@@ -64,10 +56,10 @@ def write_parquet(batches: Iterable[NumberedTrees], file: IO[bytes]) -> None:
             forest, nothing = batch.forest, pa.nulls(len(batch.forest), _TEXT)
             weights = (nothing if forest.weights is None else forest.weights).to_pylist()
             columns = [
-                to_texts(batch.clusters),
-                to_arrow(batch.numbers),
+                to_texts(batch["cluster"].tolist()),
+                to_arrow(batch["tree"]),
                 nothing if forest.names is None else forest.names,
-                to_arrow(batch.rooted),
+                to_arrow(batch["rooted"]),
                 to_arrow(np.array([float(exact_weight(weight)) for weight in weights])),
                 nothing if forest.comments is None else forest.comments,
                 to_texts(to_newick(forest, exact=True)),

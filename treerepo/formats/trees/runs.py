@@ -7,6 +7,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from treerepo.formats.streams.sources import Source, uncompressed_name
+from treerepo.messages import option
 from treerepo.trees.annotations import contains
 from treerepo.trees.forest import Forest
 
@@ -60,14 +61,18 @@ def _part_in_run(source: Source) -> tuple[Role | None, str]:
     return None, ""
 
 
+def is_sample_file(source: Source) -> bool:
+    """Whether it is named as a program names its bootstrap trees or its posterior sample."""
+    return _part_in_run(source)[0] is Role.SAMPLE
+
+
 def left_out_of_pool(shown: str) -> str:
     return f"{shown} sums up a run, so it is not pooled with samples. Ingest it by itself."
 
 
 def no_burnin(shown: str) -> str:
-    return (
-        f"{shown}: no burn-in was left out of this MCMC sample. Unless that was done before, read it with --burnin 25%."
-    )
+    remedy = f"Unless that was done before, read it with {option('burnin', 0.25)}."
+    return f"{shown}: no burn-in was left out of this MCMC sample. {remedy}"
 
 
 def screened(sources: Sequence[Source], *, are_pooled: bool) -> Screened:

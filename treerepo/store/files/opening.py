@@ -1,20 +1,25 @@
 """What a REPO argument stands for: a repository file, a folder of shards, or tree files to be read into memory."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass, field, fields
 from itertools import takewhile
 from pathlib import Path
-from typing import TypeVar
+from typing import Protocol
 
 from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.streams import in_use
 from treerepo.formats.streams.discovery import find_sources
-from treerepo.formats.streams.sources import Source, is_duckdb_file, shown_path, without_suffixes
-from treerepo.messages import quietly
+from treerepo.formats.streams.sources import is_duckdb_file, shown_path, without_suffixes
+from treerepo.messages import Progress, option, quietly
+from treerepo.options.base import StrPath, listed
+from treerepo.options.storing import OpenOptions, TreeFileOptions
 from treerepo.store import failures
 from treerepo.store.database import Database
 from treerepo.store.ingest.settings import Detail, Settings
+from treerepo.store.reading import catalog
+from treerepo.store.reading.catalog import Cluster
 from treerepo.store.reading.shards import (
     OpenShards,
     Remote,
@@ -24,10 +29,9 @@ from treerepo.store.reading.shards import (
     missing_shard,
     read_manifest,
 )
-from treerepo.store.resources import UNLIMITED, Resources
+from treerepo.store.resources import Resources
 from treerepo.store.spool import HeldTrees
 
-_Item = TypeVar("_Item")
 _BYTES_IN_MEMORY = 100 << 20  # of tree files; the trees of larger ones go to TMPDIR
 _REPOSITORY_SUFFIXES = (".duckdb", ".db", ".ddb", ".treerepo")
 
@@ -36,56 +40,98 @@ def holds_repository(path: Path) -> bool:
     return is_shard_folder(path) or is_duckdb_file(path)
 
 
+class Place(Protocol):
+    """One REPO argument."""
+
+    path: Path
+
+    def inputs(self) -> list[StrPath]: ...
+
+    def databases(self, detail: Detail, streamed: bool) -> list[Database]:
+        """If `streamed`, trees will only be read through `stored_trees`, in the order of their clusters."""
+
+    def close(self) -> None: ...
+
+
+class StoredFiles:
+    """A repository, or a folder of shards, which are opened when they are first needed."""
+
+    def __init__(self, path: Path, resources: Resources, *, write: bool, is_sharded: bool) -> None:
+        self.path, self.is_sharded, self._resources = path, is_sharded, resources
+        self._databases: list[Database] = []
+        self._is_closed = False
+        if write and not is_sharded:
+            from treerepo.store.files.writing import open_for_writing
+
+            self._databases = [open_for_writing(path, resources)]
+        elif not is_sharded:
+            self._databases = [Database.open(path, write=False, resources=resources)]
+
+    def inputs(self) -> list[StrPath]:
+        return [self.path]
+
+    def databases(self, detail: Detail, streamed: bool) -> list[Database]:
+        if not self._databases:
+            if self._is_closed:
+                raise failures.closed(str(self.path))
+            paths = [shard.path for shard in read_manifest(self.path)]
+            if missing := next((path for path in paths if not path.is_file()), None):
+                raise missing_shard(missing)
+            resources = self._resources.divided(len(paths))
+            self._databases = [Database.open(path, write=False, resources=resources) for path in paths]
+        return self._databases
+
+    def close(self) -> None:
+        self._is_closed = True
+        for database in self._databases:
+            database.close()
+
+
 def _pool_name(paths: Sequence[Path]) -> str:
     """What their names share: `primates` for primates.run1.t and primates.run2.t."""
     letters = zip(*(without_suffixes(shown_path(path.name)) for path in paths), strict=False)
-    shared = "".join(its[0] for its in takewhile(lambda its: len(set(its)) == 1, letters))
+    shared = "".join(same[0] for same in takewhile(lambda column: len(set(column)) == 1, letters))
     return shared.removesuffix(".run").rstrip("._- ") or "pooled"
 
 
-class Opened:
-    """Tree files are read on first use, and again if something later needs more of them."""
+class TreeFiles:
+    """They are ingested into memory on first use, and again if something later needs more of them."""
 
     def __init__(
-        self,
-        path: Path,
-        *,
-        write: bool,
-        resources: Resources = UNLIMITED,
-        remote: Remote | None = None,
-        settings: Settings | None = None,
-        pooled: Sequence[Path] = (),
+        self, paths: Sequence[Path], settings: Settings, resources: Resources, progress: Progress | None
     ) -> None:
-        """`settings` are for tree files, and `pooled` are more of them, to be one collection with `path`."""
-        self._settings, self._pool = settings or Settings(), _pool_name([path, *pooled]) if pooled else None
-        self.path, self.write, self.resources = path, write, resources
-        self.progress: Callable[[int, int], None] | None = None
-        self._remote = remote
-        self._cleanup = ExitStack()
-        self._sources: list[Source] = []
+        """Several are pooled as one collection."""
+        self.path, self._pool = paths[0], _pool_name(paths) if len(paths) > 1 else None
+        self._settings, self._resources, self._progress = settings, resources, progress
+        self._cleanup, self._detail, self._is_closed = ExitStack(), Detail.INDEX, False
+        self._sources = find_sources(paths, self._cleanup)
         self._database: Database | None = None
-        self._shards: list[Database] = []
-        self._detail, self._is_closed = Detail.EVERYTHING, False
-        if str(path) != "-" and not write and not path.exists():
-            raise RepositoryError(f"{path} does not exist. Check the path, or create it with `treerepo ingest`.")
-        self.is_sharded = is_shard_folder(path) or bool(remote and write)
-        if (settings or pooled) and (write or any(map(holds_repository, [path, *pooled]))):
-            raise UsageError(
-                "Only tree files can be pooled, or read with --burnin, --taxon-map or --taxon-pattern. "
-                "A repository's trees got those when they were ingested."
-            )
-        if self.is_sharded:
-            return
-        if write:
-            from treerepo.store.files.writing import open_for_writing
 
-            self._database = open_for_writing(path, resources)
-        elif is_duckdb_file(path):
-            self._database = Database.open(path, write=False, resources=resources)
-        elif path.suffix in _REPOSITORY_SUFFIXES and path.is_file():
-            raise failures.not_a_repository(str(path))
-        else:
-            self._sources = find_sources([path, *pooled], self._cleanup)
+    def inputs(self) -> list[StrPath]:
+        return [self.path, *(source.location for source in self._sources)]
+
+    def databases(self, detail: Detail, streamed: bool) -> list[Database]:
+        detail = max(detail, Detail.SHAPES) if self._pool else detail  # pooled runs are compared with each other
+        streamed = streamed or detail == Detail.INDEX
+        if self._database and self._detail >= detail and (streamed or not self._database.held):
+            return [self._database]
+        from treerepo.store.ingest.run import Ingest
+
+        if self._is_closed:
+            raise failures.closed(str(self.path))
+        with ExitStack() as on_failure:
+            is_large = sum(source.size for source in self._sources) > _BYTES_IN_MEMORY
+            database = on_failure.enter_context(
+                Database.in_memory(shown_path(self.path), self._resources, spills=is_large and detail > Detail.INDEX)
+            )
+            database.held = HeldTrees() if is_large and streamed else None
+            with quietly() if self._database else nullcontext():  # its notes were given the first time
+                Ingest(database, self._settings, progress=self._progress, detail=detail).run(self._sources, self._pool)
+            on_failure.pop_all()
+        if self._database:
+            self._database.close()
+        self._database, self._detail = database, detail
+        return [database]
 
     def close(self) -> None:
         self._is_closed = True
@@ -93,112 +139,113 @@ class Opened:
             self._database.close()
         self._cleanup.close()
 
+
+def _place(options: OpenOptions, resources: Resources) -> Place:
+    paths = list(map(Path, listed(options.path)))
+    if str(path := paths[0]) != "-" and not options.write and not path.exists():
+        raise RepositoryError(f"{path} does not exist. Check the path, or create it with `treerepo ingest`.")
+    if not (options.write or any(map(holds_repository, paths))):
+        if path.suffix in _REPOSITORY_SUFFIXES and path.is_file():
+            raise failures.not_a_repository(str(path))
+        return TreeFiles(paths, Settings.of(options), resources, options.progress)
+    given = [column.name for column in fields(TreeFileOptions) if options.is_given(column.name)]
+    if given or len(paths) > 1:
+        what = f"read with {option(given[0])}" if given else "pooled"
+        remedy = " `treerepo set` changes a kind or a time unit." * bool({"kind", "time_unit"} & {*given})
+        raise UsageError(
+            f"Only tree files can be {what}. A repository's trees got that when they were ingested.{remedy}"
+        )
+    is_sharded = is_shard_folder(path) or bool(options.scheduler and options.write)
+    return StoredFiles(path, resources, write=options.write, is_sharded=is_sharded)
+
+
+@dataclass
+class OpenSource:
+    """The `TreeSource` of one or more places. It closes what it opened itself."""
+
+    places: list[Place]
+    resources: Resources
+    remote: Remote | None = None
+    progress: Progress | None = None
+    write: bool = False
+    cleanup: ExitStack = field(default_factory=ExitStack)
+
+    @classmethod
+    def open(cls, options: OpenOptions, workers_at: Callable[[str], Remote]) -> "OpenSource":
+        resources = Resources.of(options.threads, options.memory_limit, options.wait)
+        with ExitStack() as cleanup:
+            remote = cleanup.enter_context(closing(workers_at(options.scheduler))) if options.scheduler else None
+            place = cleanup.enter_context(closing(_place(options, resources)))
+            return cls([place], resources, remote, options.progress, options.write, cleanup.pop_all())
+
+    @property
+    def path(self) -> Path:
+        return self.places[0].path
+
+    @contextmanager
+    def beside(self, others: Iterable["OpenSource | StrPath"]) -> Iterator["OpenSource"]:
+        """This and the others as one source, which has each file once."""
+        with ExitStack() as cleanup:
+            places = list(self.places)
+            for other in others:
+                if isinstance(other, OpenSource):
+                    places += other.places
+                else:
+                    places.append(_place(OpenOptions(other), self.resources))
+                    cleanup.callback(places[-1].close)
+            distinct: dict[object, Place] = {}
+            for place in places:
+                distinct.setdefault(len(places) > 1 and (in_use.identity_at(place.path) or place.path), place)
+            yield OpenSource(list(distinct.values()), self.resources, self.remote, self.progress, cleanup=cleanup)
+
+    def _databases(self, columns: Collection[str] | None, *, streamed: bool = False) -> list[Database]:
+        detail = Detail.of(None if len(self.places) > 1 else columns)  # copies are known by their checksums
+        return [database for place in self.places for database in place.databases(detail, streamed)]
+
+    def files(self, columns: Collection[str] | None = None) -> OpenShards:
+        return OpenShards(self._databases(columns), len(self.places) > 1)
+
+    def shards(self, columns: Collection[str] = ()) -> Shards:
+        if self.remote is None:
+            return self.files(columns)
+        paths = [place.path for place in self.places]
+        files = [shard for path in paths for shard in (read_manifest(path) if is_shard_folder(path) else [Shard(path)])]
+        return self.remote.shards(files, self.resources, len(self.places) > 1)
+
+    def one_cluster(
+        self, name: str | None, columns: Collection[str], *, streamed: bool = True
+    ) -> tuple[Database, Cluster]:
+        databases = self._databases(columns, streamed=streamed)
+        chosen = catalog.select_among(databases, [] if name is None else [name], may_repeat=len(self.places) > 1)
+        clusters = [(number, cluster) for number, in_file in enumerate(chosen) for cluster in in_file]
+        if len(clusters) == 1:
+            return databases[clusters[0][0]], clusters[0][1]
+        shown = databases[0].shown if name is None else repr(name)
+        if len({(number, cluster.collection_id, cluster.n_sequences) for number, cluster in clusters}) == 1:
+            from treerepo.store.ingest.regrouping import pooled_in_memory
+
+            number = clusters[0][0]
+            pool = self.cleanup.enter_context(pooled_in_memory(self._databases(None)[number], chosen[number]))
+            if len(pooled := catalog.select(pool, [])) == 1:
+                return pool, pooled[0]
+        raise catalog.not_one_cluster(shown, [cluster for _, cluster in clusters])
+
     def check_is_not_input(self, out: object) -> None:
         if isinstance(out, str | os.PathLike) and Path(out).is_file():
-            inputs = {self.path, *(source.location for source in self._sources)}
+            inputs = {path for place in self.places for path in place.inputs()}
             if in_use.identity_at(out) in map(in_use.identity_at, inputs):
                 raise in_use.overwrites_input(out)
 
-    def counting(self, items: Iterable[_Item], total: int) -> Iterator[_Item]:
-        for done, item in enumerate(items, start=1):
-            yield item
-            if self.progress:
-                self.progress(done, total)
-
-    def _files(self) -> list[Shard]:
-        return read_manifest(self.path) if self.is_sharded else [Shard(self.path)]
-
-    def databases(self, detail: Detail) -> list[Database]:
-        if not self.is_sharded or self._is_closed:
-            return [self.with_detail(detail)]
-        if not self._shards:
-            files = self._files()
-            if missing := next((shard for shard in files if not shard.path.is_file()), None):
-                raise missing_shard(missing.path)
-            resources = self.resources.divided(len(files))
-            opened = (Database.open(shard.path, write=False, resources=resources) for shard in files)
-            self._shards = [self._cleanup.enter_context(database) for database in opened]
-        return self._shards
-
-    def shards(self, others: Sequence["Opened"] = (), detail: Detail = Detail.INDEX) -> Shards:
-        """Every file of this and of the others, each once."""
-        distinct: dict[object, Opened] = {}
-        for opened in [self, *others]:
-            distinct.setdefault(in_use.identity_at(opened.path) or opened.path, opened)
-        everything, may_repeat = distinct.values(), len(distinct) > 1
-        detail = Detail.EVERYTHING if may_repeat else detail  # copies are known by their checksums
-        if self._remote is None:
-            return OpenShards([database for opened in everything for database in opened.databases(detail)], may_repeat)
-        return self._remote.shards(
-            [shard for opened in everything for shard in opened._files()], self.resources, may_repeat
-        )
-
-    @contextmanager
-    def beside(self, others: Sequence["Opened | Path"], detail: Detail = Detail.INDEX) -> Iterator[Shards]:
-        with ExitStack() as cleanup:
-            yield self.shards(
-                [
-                    cleanup.enter_context(closing(Opened(other, write=False, resources=self.resources)))
-                    if isinstance(other, Path)
-                    else other
-                    for other in others
-                ],
-                detail,
-            )
-
-    def _check_is_one_file(self) -> None:
-        if self.is_sharded:
+    def one_file(self) -> Database:
+        """For what works on a whole file, such as SQL."""
+        if isinstance(place := self.places[0], StoredFiles) and place.is_sharded:
             raise RepositoryError(
-                f"{self.path} is a folder of shards, which query, clade, supertree -f, names, info, list, serve and "
-                "ingest --scheduler take. For anything else, name one shard, or join them with `treerepo merge`."
+                f"{self.path} is a folder of shards, and this needs one file. Name one shard, or join them with "
+                "`treerepo merge`."
             )
+        return self._databases(None)[0]
 
     def for_writing(self) -> Database:
-        self._check_is_one_file()
-        if self._database is None or self._database.path is None or not self._database.write:
-            raise RepositoryError(f"{self.path} is open for reading only. Open a repository with write=True.")
-        return self._database
-
-    def for_queries(self) -> Database:
-        return self.with_detail(Detail.INDEX)
-
-    def with_shapes(self) -> Database:
-        return self.with_detail(Detail.SHAPES)
-
-    def with_trees(self) -> Database:
-        return self.with_detail(Detail.TREES)
-
-    def with_everything(self) -> Database:
-        return self.with_detail(Detail.EVERYTHING)
-
-    @property
-    def is_pooled(self) -> bool:
-        return bool(self._pool)
-
-    @property
-    def is_stored(self) -> bool:
-        return not self._sources
-
-    def with_detail(self, detail: Detail, *, to_stream: bool = False) -> Database:
-        """With `to_stream`, the trees will only be read through `stored_trees`, in the order of their clusters."""
-        is_enough = to_stream or detail == Detail.INDEX or not (self._database and self._database.held)
-        if self._database and self._detail >= detail and is_enough:
-            return self._database
-        from treerepo.store.ingest.run import Ingest
-
-        if self._is_closed:
-            raise failures.closed(str(self.path))
-        self._check_is_one_file()
-        with ExitStack() as on_failure:
-            is_large = sum(source.size for source in self._sources) > _BYTES_IN_MEMORY
-            database = on_failure.enter_context(
-                Database.in_memory(shown_path(self.path), self.resources, spills=is_large and detail > Detail.INDEX)
-            )
-            database.held = HeldTrees() if is_large and (to_stream or detail == Detail.INDEX) else None
-            with quietly() if self._database else nullcontext():  # its notes were given the first time
-                Ingest(database, self._settings, progress=self.progress, detail=detail).run(self._sources, self._pool)
-            on_failure.pop_all()
-        if self._database:
-            self._database.close()
-        self._database, self._detail = database, detail
-        return database
+        if not self.write:
+            raise RepositoryError(f"{self.path} is open for reading only. Open it with {option('write', True)}.")
+        return self.one_file()

@@ -11,22 +11,23 @@ from treerepo.errors import RepositoryError
 from treerepo.formats.streams.output import take_place
 from treerepo.formats.streams.sources import shown_path
 from treerepo.messages import log
-from treerepo.store import failures, schema
+from treerepo.store import failures, old_formats, schema
 from treerepo.store.database import Database
 from treerepo.store.file_names import log_of
 from treerepo.store.ingest.posting import index_all_taxa
-from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.locks import naming_files_in
 from treerepo.store.resources import Resources
 from treerepo.store.sharing import mending
 from treerepo.store.sharing.copying import copy_clusters, copy_owners_objects, drafting, store_datings
 from treerepo.store.sharing.snapshot import seal
 from treerepo.store.sharing.verify import check_seal
+from treerepo.store.transactions import transaction
+from treerepo.store.views import install_views
 
 _Result = TypeVar("_Result")
 
 
-class _Overtaken(Exception):
+class _OvertakenError(Exception):
     """Another process rewrote the file first, and a third may have written to that one since."""
 
 
@@ -52,7 +53,7 @@ def _swap(original: Database, draft: Path, path: Path) -> None:
     instance = original.instance
     with instance.lock, naming_files_in(path.parent):
         if instance.is_replaced():
-            raise _Overtaken
+            raise _OvertakenError
         take_place(draft, path)
         instance.detach()  # whoever has it open in this process goes on with the new file
 
@@ -61,11 +62,16 @@ def _until_first(attempt: Callable[[], _Result]) -> _Result:
     while True:
         try:
             return attempt()
-        except _Overtaken:
+        except _OvertakenError:
             continue
 
 
-def _migrate(copy: Database) -> None:
+def _is_outdated(database: Database) -> bool:
+    versions = database.format_version(), database.views_version()
+    return versions < (schema.FORMAT_VERSION, schema.VIEWS_VERSION)
+
+
+def _migrate(copy: Database, version: int) -> None:
     import sqlalchemy
     from duckdb_sqlalchemy import ConnectionWrapper
 
@@ -77,10 +83,11 @@ def _migrate(copy: Database) -> None:
             import_module("treerepo.migrations").migrate(connection)
     except Exception as error:
         raise RepositoryError(f"{copy.shown} could not be upgraded, and is unchanged: {error}") from error
-    with copy.transaction():
-        index_all_taxa(copy)
+    install_views(copy)
+    with transaction(copy):
+        if old_formats.lacks_species(version):
+            index_all_taxa(copy)
         store_datings(copy, copy)
-        refresh_view(copy)
 
 
 def _renew(original: Database, resources: Resources) -> None:
@@ -91,26 +98,26 @@ def _renew(original: Database, resources: Resources) -> None:
         raise failures.damaged(original.shown, problem.rstrip("."))
     with drafting(original.path, resources, partial(_swap, original), like=original) as copy:
         suspects = [] if copy.is_snapshot() else mending.drop_leftovers(copy)
-        if copy.format_version() < schema.FORMAT_VERSION:
-            _migrate(copy)
+        if _is_outdated(copy):
+            _migrate(copy, copy.format_version())
         mending.restore(copy, suspects)
         if copy.is_snapshot():
             seal(copy)
 
 
-def _upgrade(path: Path, resources: Resources) -> int:
+def _upgrade(path: Path, resources: Resources) -> bool:
     with Database.open(path, write=False, any_format=True, resources=resources) as original:
-        if (version := original.format_version()) >= schema.FORMAT_VERSION:
-            failures.check_version(original.shown, version)
-            return version
+        if not _is_outdated(original):
+            failures.check_version(original.shown, original.format_version())
+            return False
     with _settled(path, resources, any_format=True) as original:
-        if (version := original.format_version()) < schema.FORMAT_VERSION:
+        if is_outdated := _is_outdated(original):
             _renew(original, resources)
-    return version
+    return is_outdated
 
 
-def upgrade(path: Path, resources: Resources) -> int:
-    """Returns the format that it had."""
+def upgrade(path: Path, resources: Resources) -> bool:
+    """Returns whether its tables or its views were of an earlier release."""
     return _until_first(partial(_upgrade, path, resources))
 
 
@@ -119,9 +126,8 @@ def make_writable(path: Path, resources: Resources) -> None:
     with Database.open(path, write=False, resources=resources) as database:
         if database.is_snapshot():
             raise failures.read_only_snapshot(database.shown)
-        if not database.is_old:
-            return
-    if (old := upgrade(path, resources)) != schema.FORMAT_VERSION:
+        old = database.format_version()
+    if old < schema.FORMAT_VERSION and upgrade(path, resources):
         message = "%s was upgraded from format %d to format %d, which older releases cannot open."
         log.warning(message, shown_path(path), old, schema.FORMAT_VERSION)
 

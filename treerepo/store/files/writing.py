@@ -14,7 +14,9 @@ from treerepo.store.files.rewriting import make_writable
 from treerepo.store.instance import instance_for
 from treerepo.store.locks import naming_files_in
 from treerepo.store.resources import Resources
+from treerepo.store.schema import VIEWS_VERSION
 from treerepo.store.sharing.copying import drafting
+from treerepo.store.views import create_schema, install_views
 
 
 def _is_free(path: Path) -> bool:
@@ -42,7 +44,7 @@ def _create(path: Path, resources: Resources) -> None:
         raise RepositoryError(f"{shown_path(path)} cannot be created: {cause}. Check the folder.")
     instance_for(path)  # lets go of a deleted file of this name
     with drafting(path, resources, _publish) as draft:
-        draft.create_schema()
+        create_schema(draft)
 
 
 def open_for_writing(path: Path, resources: Resources) -> Database:
@@ -52,13 +54,15 @@ def open_for_writing(path: Path, resources: Resources) -> Database:
             _create(path, resources)
         with suppress(GoneError):  # a process that made it has failed, and removed it again
             make_writable(path, resources)
-            return Database.open(path, write=True, resources=resources)
+            database = Database.open(path, write=True, resources=resources)
+            if database.views_version() != VIEWS_VERSION:
+                install_views(database)
+            return database
 
 
-def discard_if_empty(database: Database) -> None:
-    """Undo the creation of a file, while its lock is still held."""
-    with suppress(RepositoryError, OSError):
-        sql = "SELECT 1 FROM _store.cluster UNION ALL SELECT 1 FROM _store.taxonomy_node LIMIT 1"
-        if database.instance.path and not database.rows(sql):
+def discard_if_empty(path: Path) -> None:
+    """Undo the creation of a file that this process still has open, and so locked."""
+    with suppress(RepositoryError, OSError), Database.open(path, write=True) as database:
+        if not database.rows("SELECT 1 FROM _store.cluster UNION ALL SELECT 1 FROM _store.taxonomy_node LIMIT 1"):
             database.run("CHECKPOINT")
-            database.instance.path.unlink()
+            path.resolve().unlink()

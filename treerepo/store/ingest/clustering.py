@@ -1,7 +1,8 @@
 """Sorts the trees of one collection into clusters, holding only a few bytes per tree in memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,8 @@ from treerepo.formats.streams.sources import Source
 from treerepo.formats.trees.reader import FileNotes
 from treerepo.formats.trees.runs import is_annotated_summary, is_mcmc_sample
 from treerepo.kernels.shapes import leaf_sets
-from treerepo.messages import counted
+from treerepo.messages import counted, option
+from treerepo.store.ingest.kinds import KindOfTrees, guess_kind
 from treerepo.store.ingest.settings import Settings
 from treerepo.store.spool import Spool, Ticket
 from treerepo.taxa.labels import LeafName, stated_taxon
@@ -23,6 +25,7 @@ from treerepo.trees.rooting import look_rooted, rooted_by
 
 # Small clusters are gathered and sorted together, up to about this many nodes.
 GROUP_NODES = 1 << 20
+_TREES_TO_MEASURE = 400
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ class Collection:
         self._leaf_sets: dict[bytes, int] = {}
         self._n_leaf_sets = 0
         self._batches: list[_Batch] = []
+        self._is_of_a_study = self._are_separate = False
+        self._file_offsets: Int64s | None = None
         self._spool = Spool()
 
     def close(self) -> None:
@@ -81,7 +86,7 @@ class Collection:
 
     def add_file(self, source: Source, checksum: str, forests: Iterable[Forest], notes: FileNotes) -> None:
         """If reading fails, none of the file's trees are added."""
-        batches = [self._batch(self._as_asked(forest, source), notes.are_separate) for forest in forests]
+        batches = [self._batch(self._as_asked(forest, source)) for forest in forests]
         n_trees = sum(len(batch.leaf_set) for batch in batches)
         n_burnin = self.settings.burnin_of(n_trees)
         if source.is_summary or (source.in_folder and n_trees == 1 and batches[0].is_summary):
@@ -89,9 +94,11 @@ class Collection:
         if n_burnin >= n_trees:
             raise TreeFileError(
                 f"{source.shown}: a burn-in of {n_burnin:,} leaves none of its {counted(n_trees, 'tree')}. "
-                "Lower --burnin."
+                f"Lower {option('burnin')}."
             )
         self._batches += batches
+        self._is_of_a_study |= bool(notes.study)
+        self._are_separate |= notes.are_separate
         self.files.append(ReadFile(source, checksum, n_trees, n_burnin, batches[0].is_sample and n_trees > 1))
 
     def drop_summaries(self) -> list[ReadFile]:
@@ -121,13 +128,13 @@ class Collection:
             forest = rooted_by(settings.root, forest, taxa, source.shown)
         return forest
 
-    def _batch(self, forest: Forest, are_separate: bool) -> _Batch:
+    def _batch(self, forest: Forest) -> _Batch:
         numbers = self.label_numbers
         identities = np.array([numbers.setdefault(label, len(numbers)) for label in forest.leaf_names()], np.int32)
         leaves = identities.take(forest.leaves, mode="clip")  # much faster than with a check of each
         return _Batch(
             self._spool.put(replace(forest, labels=(), identities=None, leaves=leaves)),
-            leaf_set=self._number_leaf_sets(forest, identities, are_separate),
+            leaf_set=self._number_leaf_sets(forest, identities),
             n_nodes=sizes_of(forest.node_offsets).astype(np.int32),
             marks=np.zeros(len(forest), np.int8) if forest.marks is None else forest.marks,
             forked=look_rooted(forest),
@@ -136,12 +143,10 @@ class Collection:
             is_summary=is_annotated_summary(forest),
         )
 
-    def _number_leaf_sets(self, forest: Forest, identities: Int32s, are_separate: bool) -> Int32s:
-        """A tree that is to stand alone gets a number that no other has."""
+    def _number_leaf_sets(self, forest: Forest, identities: Int32s) -> Int32s:
+        """A tree that repeats a label gets a number that no other has."""
         fresh = np.arange(self._n_leaf_sets, self._n_leaf_sets + len(forest), dtype=np.int32)
         self._n_leaf_sets += len(forest)
-        if self.settings.per_tree or are_separate:
-            return fresh
         digests, distinct = leaf_sets(forest, identities)
         if distinct.all() and (digests == digests[0]).all():
             return np.full(len(forest), self._leaf_sets.setdefault(digests[0].tobytes(), int(fresh[0])), np.int32)
@@ -154,6 +159,40 @@ class Collection:
 
     def file_offsets(self) -> Int64s:
         return offsets_of([file.n_trees for file in self.files])
+
+    def places(self, trees: Int64s) -> dict[str, Int64s]:
+        """The file that each of some trees is in and its position there, both from 1."""
+        offsets = self.file_offsets() if self._file_offsets is None else self._file_offsets
+        self._file_offsets, source = offsets, offsets.searchsorted(trees, "right")
+        return {"source": source, "position": trees - offsets[source - 1] + 1}
+
+    def cluster_names(self, numbers: Sequence[int], n_clusters: int) -> list[str]:
+        return [self.name if n_clusters == 1 else f"{self.name}/{number + 1}" for number in numbers]
+
+    def _last_trees(self) -> Forest:
+        """From the end, where a chain has left its burn-in."""
+        forests, n_wanted = [], min(self.files[-1].n_trees, _TREES_TO_MEASURE)
+        for batch in reversed(self._batches):
+            rows = np.flatnonzero(batch.leaf_set == self._batches[-1].leaf_set[-1])[-n_wanted:]
+            forest = self._spool.get(batch.ticket)
+            if len(rows):
+                trees = replace(forest.shape(), lengths=forest.lengths, events=forest.events)
+                forests.append(trees if len(rows) == len(trees) else trees.take(rows))
+            if not (n_wanted := n_wanted - len(rows)) or not len(rows):
+                break
+        return Forest.concatenate(forests)
+
+    @cached_property
+    def kind(self) -> KindOfTrees:
+        """Once all its files have been added."""
+        if self.settings.kind or self._are_separate or self.settings.per_tree:
+            return KindOfTrees(self.settings.kind or ("published" if self._are_separate else "genes"))
+        is_sample = bool(self.settings.burnin) or any(
+            batch.is_sample or batch.weights is not None for batch in self._batches
+        )
+        sources, leaf_sets = [file.source for file in self.files], np.asarray(self._per_tree("leaf_set"), np.int32)
+        guess = guess_kind(sources, leaf_sets, is_sample=is_sample, last_trees=self._last_trees)
+        return guess._replace(kind="published") if guess.kind == "genes" and self._is_of_a_study else guess
 
     def _per_tree(self, column: str) -> NDArray[np.generic]:
         parts: list[NDArray[np.generic]] = [getattr(batch, column) for batch in self._batches]
@@ -175,8 +214,9 @@ class Collection:
         )
 
     def clusters(self) -> Clusters:
-        """Clusters are numbered from 0 in order of appearance after the burn-in."""
+        """Clusters are numbered from 0 in order of appearance after the burn-in. Only replicates are pooled."""
         leaf_set = self._per_tree("leaf_set")
+        leaf_set = leaf_set if self.kind.kind == "replicates" else np.arange(len(leaf_set))
         if not self.settings.burnin and (leaf_set == leaf_set[0]).all():
             return self._one_cluster(len(leaf_set))
         kept = np.ones(len(leaf_set), np.bool_)

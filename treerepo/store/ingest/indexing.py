@@ -9,7 +9,7 @@ from treerepo.arrays import Bools, Int32s, Int64s, run_offsets
 from treerepo.errors import InputError
 from treerepo.kernels.clade_index import CladeIndexer
 from treerepo.kernels.reduce import distinct_splits
-from treerepo.messages import counted, log
+from treerepo.messages import counted, log, option
 from treerepo.store.ingest.clustering import Clusters, Collection
 from treerepo.store.ingest.rows import Rows, choose_rooting
 from treerepo.store.ingest.settings import Detail
@@ -22,11 +22,13 @@ def _warn_of_mixed_marks(collection: Collection, clusters: Clusters, rooted: Boo
     yes, no = clusters.n_marked_rooted, clusters.n_marked_unrooted
     if collection.settings.rooted is None and (torn := (yes > 0) & (no > 0)).any():
         log.warning(
-            "%s: %s marked [&R] and %s [&U]; %s. --rooted or --unrooted overrides that.",
+            "%s: %s marked [&R] and %s [&U]; %s. %s or %s overrides that.",
             collection.name,
             counted(int(yes[torn].sum()), "tree"),
             f"{int(no[torn].sum()):,}",
             f"read as {'rooted' if rooted[torn][0] else 'unrooted'}" if torn.sum() == 1 else "most marks win",
+            option("rooted", True),
+            option("rooted", False),
         )
 
 
@@ -64,13 +66,10 @@ class CollectionWriter:
         _warn_of_mixed_marks(collection, clusters, self._rooted)
         self._labels = list(collection.label_numbers)
         self._leaf_of_label = np.empty(len(self._labels), np.int32)
-        self._file_offsets = collection.file_offsets()
         self._open: _OpenCluster | None = None
 
     def write(self) -> None:
-        files, number = self._collection.files, self._collection_id
-        self._rows.add_collections([number], [self._collection.name], [len(self.clusters.n_trees)])
-        self._rows.add_files([number] * len(files), range(1, len(files) + 1), files)
+        """The rows of its clusters, but not its own."""
         for piece in self._collection.pieces(self.clusters):
             is_lone = self.clusters.n_trees[self.clusters.of_tree[piece.trees]] == 1
             for start, stop in pairwise(run_offsets(is_lone).tolist() if is_lone.any() else [0, len(is_lone)]):
@@ -78,20 +77,16 @@ class CollectionWriter:
                 (self._write_lone if is_lone[start] else self._write_sets)(forest, piece.trees[start:stop])
             self._rows.loader.flush_if_full()
 
-    def _places(self, trees: Int64s) -> dict[str, Int64s]:
-        source = self._file_offsets.searchsorted(trees, "right")
-        return {"source": source, "position": trees - self._file_offsets[source - 1] + 1}
-
     def _write_lone(self, forest: Forest, trees: Int64s) -> None:
         numbers = self.clusters.of_tree[trees]
         self._rows.add_lone_trees(
             forest,
             self._labels,
             cluster_ids=numbers + np.int32(self._first_cluster_id),
-            cluster_names=list(map(self._name, numbers.tolist())),
+            cluster_names=self._collection.cluster_names(numbers.tolist(), len(self.clusters.n_trees)),
             collection_ids=[self._collection_id] * len(trees),
             rooted=self._rooted[numbers],
-            **self._places(trees),
+            **self._collection.places(trees),
         )
 
     def _write_sets(self, forest: Forest, trees: Int64s) -> None:
@@ -121,13 +116,12 @@ class CollectionWriter:
             may_be_dated,
             cluster_id=ids,
             tree=numbers,
-            **self._places(trees),
+            **self._collection.places(trees),
             votes=votes,
         )
 
     def _name(self, number: int) -> str:
-        name = self._collection.name
-        return name if len(self.clusters.n_trees) == 1 else f"{name}/{number + 1}"
+        return self._collection.cluster_names([number], len(self.clusters.n_trees))[0]
 
     def _begin(self, number: int, labels: Int32s) -> _OpenCluster:
         n_trees, weights = int(self.clusters.n_trees[number]), self.clusters.weights.get(number)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from treerepo.arrays import to_arrow, to_blobs, to_texts
 from treerepo.store.database import Database
 from treerepo.store.instance import ROW_GROUP_SIZE
-from treerepo.store.spool import Columns
 from treerepo.store.tree_rows import to_columns
+from treerepo.trees.batch import Columns
 from treerepo.trees.forest import Forest
 
 BATCH_BYTES = 24 << 20

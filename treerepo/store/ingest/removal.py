@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from treerepo.errors import RepositoryError
 from treerepo.messages import a_few, excerpt, log
 from treerepo.store.database import Database, among, as_list
-from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.reading import catalog
 from treerepo.store.schema import load
+from treerepo.store.transactions import transaction
+from treerepo.store.views import refresh_study_view
 
 _SURELY_A_GLOB = re.compile(r"\\|\[[!\[]|\[[^\]]*\w-\w")
 
@@ -17,11 +18,15 @@ def _delete(database: Database, column: str, ids: Sequence[int]) -> None:
     doomed = f"SELECT cluster_id FROM _store.cluster WHERE {among(column)}"
     database.run(f"CREATE TEMP TABLE doomed AS {doomed}", ids=as_list(ids))
     database.run(load("remove"))
-    refresh_view(database)
+    refresh_study_view(database)
 
 
 def delete_collections(database: Database, collection_ids: Sequence[int]) -> None:
     _delete(database, "collection_id", collection_ids)
+
+
+def delete_clusters(database: Database, cluster_ids: Sequence[int]) -> None:
+    _delete(database, "cluster_id", cluster_ids)
 
 
 def _named(database: Database, name: str) -> list[catalog.Cluster]:
@@ -40,7 +45,9 @@ def _named(database: Database, name: str) -> list[catalog.Cluster]:
 
 
 def remove(database: Database, names: Sequence[str]) -> list[str]:
-    with database.transaction():
+    if not names:
+        return []
+    with transaction(database):
         clusters = {cluster.cluster_id: cluster.name for name in names for cluster in _named(database, name)}
-        _delete(database, "cluster_id", list(clusters))
+        delete_clusters(database, list(clusters))
     return list(clusters.values())

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 
 from treerepo.formats.trees.runs import no_burnin
-from treerepo.messages import a_few, counted, log
+from treerepo.messages import a_few, counted, log, option
 
 # Past this many, problems are counted by cause.
 _LISTED_PROBLEMS, _LISTED_CAUSES = 20, 8
@@ -18,7 +18,7 @@ _PARTICULARS = re.compile(r"'.{2,}?'|\d[\d,]*")
 
 @dataclass
 class IngestReport:
-    """What one ingest did."""
+    """What one ingest did. `kinds` has the kind of each new collection."""
 
     n_files: int = 0
     n_clusters: int = 0
@@ -32,6 +32,8 @@ class IngestReport:
     _other_files: list[str] = field(default_factory=list, repr=False)
     _samples: list[tuple[str, str, int]] = field(default_factory=list, repr=False)  # each one's file, run and burn-in
     _several_supports: list[str] = field(default_factory=list, repr=False)
+    kinds: dict[str, str] = field(default_factory=dict)
+    _guessed: list[str] = field(default_factory=list, repr=False)  # the collections whose kind was not given
 
     def __add__(self, other: "IngestReport") -> "IngestReport":
         pairs = ((getattr(self, column.name), getattr(other, column.name)) for column in fields(self))
@@ -42,6 +44,13 @@ class IngestReport:
             f"{f'{count:,} ' if len(self._rootings) > 1 else ''}{'rooted' if rooted else 'unrooted'} {reason}"
             for (rooted, reason), count in sorted(self._rootings.items())
         )
+
+    def _kinds(self) -> str:
+        counts = Counter(self.kinds.values())
+        words = {kind: "published trees" if kind == "published" else kind for kind in counts}
+        each = [f"{counted(n, 'collection')} as {words[kind]}" for kind, n in counts.most_common()]
+        taken = f"took {', '.join(each)}" if len(each) > 1 else f"took them as {''.join(words.values())}"
+        return taken + f" (a guess; {option('kind')} says otherwise)" * bool(self._guessed)
 
     def __str__(self) -> str:
         parts = ["Nothing new was ingested"]
@@ -54,10 +63,10 @@ class IngestReport:
             parts.append(f"{a_few(self.unchanged, 3)} already in the repository, unchanged")
         if self.skipped:
             parts.append(f"{counted(len(self.skipped), 'file')} skipped")
-        return "; ".join(parts) + "."
+        return "; ".join(parts + [self._kinds()] * bool(self.kinds)) + "."
 
-    def _problems(self) -> Iterator[tuple[str, str, str]]:
-        """Each as its file, "skipped" or "warning", and what is the matter."""
+    def problems(self) -> Iterator[tuple[str, str, str]]:
+        """Each file that was skipped or warned of: its name, "skipped" or "warning", and what is the matter."""
         for file, message in self.skipped.items():
             yield file, "skipped", message.removeprefix(file).lstrip(",: ")
         yield from ((file, "warning", f"{text}.") for file, texts in self.warnings.items() for text in texts)
@@ -67,15 +76,17 @@ class IngestReport:
         if run := next((run for run, count in runs.items() if count > 1), None):
             files = " ".join(shlex.quote(file) for file, its, _ in self._samples if its == run)
             log.info(
-                "%s are runs of one analysis. To pool them, give them to `consensus`, or `ingest` them with --name.",
+                "%s are runs of one analysis. To pool them, give them to `consensus`, or `ingest` them with %s.",
                 files,
+                option("name"),
             )
         if whole := [file for file, _, n_burnin in self._samples if not n_burnin]:
             log.info("%s", no_burnin(a_few(whole, 2)))
         if self._several_supports:
             log.info(
-                "Of labels such as %r, the last number was taken as the support. --support-field N takes the Nth.",
+                "Of labels such as %r, the last number was taken as the support. %s takes another.",
                 self._several_supports[0],
+                option("support_field"),
             )
 
     def _log_problems(self) -> None:
@@ -96,4 +107,4 @@ class IngestReport:
             log.log(level, "%s, such as %s", files, its[0].removeprefix("Skipped: "))
         if n_others := sum(len(its) for _, its in causes[_LISTED_CAUSES:]):
             log.warning("%s of other kinds.", counted(n_others, "problem"))
-        log.info("--problems FILE lists all %s.", counted(len(lines), "problem"))
+        log.info("%s lists all %s.", option("problems", "FILE"), counted(len(lines), "problem"))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from hashlib import md5
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from treerepo.arrays import Bools, Int32s, Int64s, sizes_of
 from treerepo.kernels.clade_index import index_each
 from treerepo.store.ingest.clustering import ReadFile
+from treerepo.store.ingest.kinds import KindOfTrees
 from treerepo.store.ingest.loader import Loader
 from treerepo.store.ingest.settings import Detail, Settings
 from treerepo.store.ingest.staging import SequenceStage
@@ -51,17 +53,36 @@ class Rows:
     detail: Detail
     examples: list[str]  # of a label with several supports
 
-    def add_collections(self, ids: Sequence[int], names: Sequence[str], n_clusters: Sequence[int]) -> None:
-        records = [self.settings.record] * len(ids)
-        self.loader.add_columns(
-            "_store.collection", collection_id=ids, name=names, n_clusters_ingested=n_clusters, settings=records
+    def add_collections(
+        self,
+        first_id: int,
+        names: Sequence[str],
+        files_of_each: Sequence[Sequence[ReadFile]],
+        n_clusters: Sequence[int],
+        kinds: Sequence[KindOfTrees],
+    ) -> None:
+        ids, record = range(first_id, first_id + len(names)), self.settings.record
+        # As sql/old_formats/format_2.sql derives it.
+        origins = (
+            " ".join([name, record, *(file.checksum for file in files)])
+            for name, files in zip(names, files_of_each, strict=True)
         )
-
-    def add_files(self, collection_ids: Sequence[int], numbers: Sequence[int], files: Sequence[ReadFile]) -> None:
+        self.loader.add_columns(
+            "_store.collection",
+            collection_id=ids,
+            name=names,
+            n_clusters_ingested=n_clusters,
+            settings=[record] * len(ids),
+            kind=[kind for kind, _ in kinds],
+            kind_is_doubtful=[is_doubtful for _, is_doubtful in kinds],
+            time_unit=[self.settings.time_unit or ""] * len(ids),
+            stable_id=[md5(text.encode(errors="replace"), usedforsecurity=False).hexdigest()[:16] for text in origins],
+        )
+        files = [file for files in files_of_each for file in files]
         self.loader.add_columns(
             "_store.source",
-            collection_id=collection_ids,
-            source=numbers,
+            collection_id=[number for number, files in zip(ids, files_of_each, strict=True) for _ in files],
+            source=[number for files in files_of_each for number in range(1, len(files) + 1)],
             file_name=[file.source.name or file.source.shown for file in files],
             sha256=[file.checksum for file in files],
             n_bytes=[file.source.size for file in files],

@@ -1,19 +1,21 @@
 """Ingest: decides what to do with each collection, and loads them in one transaction or in several."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from treerepo.errors import InputError, NoTreesError, RepositoryError, UsageError
 from treerepo.formats.streams.sources import Source, collection_names
 from treerepo.formats.trees.runs import left_out_of_pool, screened
-from treerepo.messages import a_few, counted, log
+from treerepo.messages import Progress, a_few, counted, log, option
+from treerepo.options.storing import IngestOptions
 from treerepo.store.database import Database, as_list
 from treerepo.store.ingest import removal
 from treerepo.store.ingest.clustering import Collection, ReadFile
 from treerepo.store.ingest.indexing import CollectionWriter
+from treerepo.store.ingest.kinds import KindOfTrees, kind_of_lone_trees
 from treerepo.store.ingest.loader import Loader
 from treerepo.store.ingest.posting import post_staged
 from treerepo.store.ingest.read_ahead import Fetched, Fetcher
@@ -25,17 +27,17 @@ from treerepo.store.ingest.studies import store_studies
 from treerepo.store.reading import catalog
 from treerepo.store.reading.studies import studies_of
 from treerepo.store.schema import load
+from treerepo.store.transactions import transaction
 from treerepo.studies import Study
 from treerepo.trees.forest import Forest, Mark
 from treerepo.trees.rooting import look_rooted
 
-Progress = Callable[[int, int], None]
 Group = tuple[str, list[Source]]  # a collection's name and its files
 _LOGGED_BYTES = 1 << 20  # for more input than this, a checkpoint costs less than the log
 
 
 @dataclass(frozen=True)
-class _Known:
+class _StoredCollection:
     collection_id: int
     settings: str
     checksums: list[str]
@@ -45,27 +47,30 @@ class _Known:
         return self.is_whole and (self.checksums, self.settings) == (checksums, settings.record)
 
 
-def known_collections(database: Database, names: list[str]) -> dict[str, _Known]:
+def known_collections(database: Database, names: list[str]) -> dict[str, _StoredCollection]:
     rows = database.rows(load("known_collections"), names=as_list(names))
     checksums = catalog.checksums(database, [number for _, number, _, _ in rows])
-    return {name: _Known(number, settings, checksums[number], is_whole) for name, number, settings, is_whole in rows}
+    return {
+        name: _StoredCollection(number, settings, checksums[number], is_whole)
+        for name, number, settings, is_whole in rows
+    }
 
 
 def collections_of(sources: Sequence[Source], name: str | None) -> tuple[list[Group], IngestReport]:
     """And a report of the files that are not to be read."""
-    if name is not None and not name.strip():
-        raise UsageError("--name cannot be empty.")
     if not name and not all(source.name for source in sources):
-        raise UsageError("An open file has no name for its collection. Give one with name=.")
+        raise UsageError(f"An open file has no name for its collection. Give one with {option('name')}.")
     kept, skipped = screened(sources, are_pooled=bool(name))
     groups = [(name, kept)] if name else [(its, [file]) for its, file in zip(collection_names(kept), kept, strict=True)]
     return groups, IngestReport(skipped=skipped, _other_files=list(skipped))
 
 
-def _check_names_differ(database: Database) -> None:
+def check_names_differ(database: Database) -> None:
     """The clusters of `a` are a/1, a/2..., which is also what files 1.nwk, 2.nwk in a folder `a` are called."""
     for (name,) in database.rows("SELECT name FROM _store.cluster GROUP BY name HAVING count(*) > 1 LIMIT 1"):
-        raise RepositoryError(f"Two clusters would be named {name!r}. Give one of their files another --name.")
+        raise RepositoryError(
+            f"Two clusters would be named {name!r}. Give one of their files another {option('name')}."
+        )
 
 
 def concluded(report: IngestReport) -> IngestReport:
@@ -80,16 +85,13 @@ def concluded(report: IngestReport) -> IngestReport:
 class Ingest:
     database: Database
     settings: Settings
-    replace: bool = False
-    skip_bad: bool = False
-    jobs: int | None = None
+    options: IngestOptions = field(default_factory=lambda: IngestOptions(()))
     progress: Progress | None = None
     detail: Detail = Detail.EVERYTHING
-    commit_every: int | None = None
 
     @property
     def threads(self) -> int:
-        return self.jobs or self.database.resources.threads
+        return self.options.jobs or self.database.resources.threads
 
     def run(self, sources: Sequence[Source], name: str | None = None) -> IngestReport:
         groups, passed_over = collections_of(sources, name)
@@ -100,7 +102,7 @@ class Ingest:
         self._bytes_done, self._bytes_total = 0, sum(source.size for _, sources in groups for source in sources)
         self._loaded: dict[str, tuple[str, list[str]]] = {}
         self._stages: list[tuple[int, int, list[str]]] = []
-        step = self.commit_every or max(len(groups), 1)
+        step = self.options.commit_every or max(len(groups), 1)
         for start in range(0, len(groups), step):
             self._commit(groups[start : start + step])
         self._warn_of_unassigned()
@@ -109,7 +111,9 @@ class Ingest:
     def _commit(self, groups: Sequence[Group]) -> None:
         n_before = len(self._report.collections)
         with (
-            self.database.transaction(is_large=sum(file.size for _, files in groups for file in files) > _LOGGED_BYTES),
+            transaction(
+                self.database, is_large=sum(file.size for _, files in groups for file in files) > _LOGGED_BYTES
+            ),
             closing(Loader(self.database, in_background=self.threads > 1)) as loader,
         ):
             self._prepare(loader, [name for name, _ in groups])
@@ -188,7 +192,7 @@ class Ingest:
             collection.add_file(source, file.checksum, file.forests(self.threads, self._advance), file.notes)
         except InputError as error:
             is_other_file = source.in_folder and isinstance(error, NoTreesError)
-            if not (self.skip_bad or is_other_file):
+            if not (self.options.skip_bad or is_other_file):
                 raise
             self._report.skipped[source.shown] = str(error)
             self._report._other_files += [source.shown] * is_other_file
@@ -203,23 +207,25 @@ class Ingest:
         if name in self._loaded:
             raise RepositoryError(
                 f"{self._loaded[name][0]} and {shown} would both be named {name!r}. Give the folder above "
-                "them, pool them with --name, or ingest one at a time with a --name each."
+                f"them, pool them with {option('name')}, or ingest one at a time with a {option('name')} each."
             )
         if known := self._known.get(name):
-            if not self.replace:
+            if not self.options.replace:
                 difference = "other content" if known.checksums != checksums else "other options"
                 if (known.checksums, known.settings) == (checksums, self.settings.record):
                     difference = "some of its clusters removed"
                 raise RepositoryError(
                     f"{shown}: the repository already has a collection {name!r}, with {difference}. "
-                    "--replace overwrites it; --name keeps both."
+                    f"{option('replace', True)} overwrites it; {option('name')} keeps both."
                 )
             self._successors[known.collection_id] = name
         self._loaded[name] = (shown, checksums)
         if files[0].source.run:
             self._runs[name] = {"study": files[0].source.run}
 
-    def _count(self, names: Sequence[str], files: Sequence[ReadFile], rootings: Rootings) -> None:
+    def _count(
+        self, names: Sequence[str], files: Sequence[ReadFile], rootings: Rootings, kinds: Sequence[KindOfTrees]
+    ) -> None:
         report, n_clusters = self._report, rootings.total()
         self._next_collection_id += len(names)
         self._next_cluster_id += n_clusters
@@ -229,13 +235,19 @@ class Ingest:
         report.n_trees += sum(file.n_trees - file.n_burnin for file in files)
         report.n_burnin += sum(file.n_burnin for file in files)
         report._rootings += rootings
+        report.kinds.update(zip(names, (kind for kind, _ in kinds), strict=True))
+        report._guessed += [] if self.settings.kind else names
         report._samples += [(file.source.shown, file.source.run, file.n_burnin) for file in files if file.is_sample]
 
     def _write(self, collection: Collection) -> None:
         self._write_lone_trees()
         writer = CollectionWriter(collection, self._rows, self._next_collection_id, self._next_cluster_id)
+        names, kinds = [collection.name], [collection.kind]
+        self._rows.add_collections(
+            self._next_collection_id, names, [collection.files], [writer.rootings.total()], kinds
+        )
         writer.write()
-        self._count([collection.name], collection.files, writer.rootings)
+        self._count(names, collection.files, writer.rootings, kinds)
 
     def _add_lone_tree(self, name: str, file: ReadFile, forest: Forest, row: int) -> None:
         """The files that were parsed together are written together."""
@@ -254,8 +266,8 @@ class Ingest:
             self.settings, marks == Mark.ROOTED, marks == Mark.UNROOTED, look_rooted(forest)
         )
         ids = range(self._next_collection_id, self._next_collection_id + len(rows))
-        self._rows.add_collections(ids, names, ones.tolist())
-        self._rows.add_files(ids, ones.tolist(), files)
+        kinds = [KindOfTrees(self.settings.kind or kind) for kind in kind_of_lone_trees(forest)]
+        self._rows.add_collections(ids[0], names, [[file] for file in files], ones.tolist(), kinds)
         self._rows.add_lone_trees(
             forest,
             forest.identities or forest.labels,
@@ -267,7 +279,7 @@ class Ingest:
             position=ones,
         )
         self._rows.loader.flush_if_full()
-        self._count(names, files, rootings)
+        self._count(names, files, rootings, kinds)
 
     def _conclude(self, *, has_news: bool) -> None:
         stage, loader = self._rows.stage, self._rows.loader
@@ -290,14 +302,14 @@ class Ingest:
             stored = known_collections(self.database, list(self._studies))
             store_studies(self.database, {stored[name].collection_id: its for name, its in self._studies.items()})
         if has_news:
-            _check_names_differ(self.database)
+            check_names_differ(self.database)
 
     def _unassigned(self) -> tuple[int, str, str]:
-        """How many labels the user's rules missed, the rules' flags, and some of the labels."""
-        flags = [("--taxon-map", self.settings.taxa.mapping), ("--taxon-pattern", self.settings.taxa.pattern)]
+        """How many labels the user's rules missed, the rules' options, and some of the labels."""
+        rules = [("taxon_map", self.settings.taxa.mapping), ("taxon_pattern", self.settings.taxa.pattern)]
         return (
             sum(n_unassigned for _, n_unassigned, _ in self._stages),
-            " or ".join(flag for flag, given in flags if given),
+            " or ".join(option(name) for name, given in rules if given),
             a_few([label for _, _, examples in self._stages for label in examples][:3]),
         )
 

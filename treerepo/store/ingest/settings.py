@@ -1,18 +1,16 @@
-"""The options of an ingest that decide what is stored."""
+"""What an ingest stores of its trees, and how much."""
 
 import hashlib
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from fractions import Fraction
 from functools import cached_property
 
-from treerepo.errors import UsageError
-from treerepo.formats.streams.sources import StrPath
+from treerepo.options.storing import TreeFileOptions
 from treerepo.taxa.labels import TaxonRules, compile_pattern
-from treerepo.trees.rooting import check_root
 
 
 class Detail(IntEnum):
@@ -24,26 +22,35 @@ class Detail(IntEnum):
     TREES = 4  # whole trees
     EVERYTHING = 5  # also checksums, bipartitions and the index of genes
 
+    @staticmethod
+    def of(columns: Collection[str] | None) -> "Detail":
+        """The least that has these columns of the trees. None asks for everything."""
+        if not columns:
+            return Detail.EVERYTHING if columns is None else Detail.INDEX
+        if {"inner_labels", "node_comments", "edge_comments"} & set(columns):
+            return Detail.TREES
+        return Detail.LENGTHS if "lengths" in columns else Detail.SHAPES
+
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of an ingest that decide what is stored, with the user's map of taxa read."""
+
     per_tree: bool = False
     burnin: float = 0
     rooted: bool | None = None
     taxa: TaxonRules = field(default_factory=TaxonRules)
     support_field: int | None = None
     root: str | None = None
+    kind: str | None = None
+    time_unit: str | None = None
 
-    def __post_init__(self) -> None:
-        if self.support_field is not None and not 1 <= self.support_field <= 100:
-            raise UsageError(
-                f"--support-field counts the numbers of a label from 1, and cannot be {self.support_field}."
-            )
-        check_root(self.root)
-        if self.root and self.rooted is False:
-            raise UsageError("Give --root or --unrooted, not both.")
-        if not (0 <= self.burnin < 1 or (1 <= self.burnin < math.inf and self.burnin == int(self.burnin))):
-            raise UsageError(f"--burnin must be a number of trees or a fraction below 1, not {self.burnin}.")
+    @staticmethod
+    def of(options: TreeFileOptions) -> "Settings":
+        shared = {
+            column.name: vars(options)[column.name] for column in fields(Settings) if column.name in vars(options)
+        }
+        return Settings(**shared, taxa=_taxon_rules(options))
 
     @property
     def leaves_trees_as_read(self) -> bool:
@@ -65,19 +72,17 @@ class Settings:
             "taxon_pattern": self.taxa.pattern and self.taxa.pattern.pattern,
             "support_field": self.support_field,
             "root": self.root,
+            "kind": self.kind,
+            "time_unit": self.time_unit,
         }
         return json.dumps({name: value for name, value in chosen.items() if value is not None})
 
 
-def taxon_rules(
-    taxon_map: StrPath | Mapping[str, str] | None, column: str | int | None, pattern: str | None
-) -> TaxonRules:
-    from treerepo.formats.tables.lists import read_taxon_map
+def _taxon_rules(options: TreeFileOptions) -> TaxonRules:
+    mapping, pattern = options.taxon_map, options.taxon_pattern
+    if not (mapping is None or isinstance(mapping, Mapping)):
+        from treerepo.formats.tables.lists import read_taxon_map
 
-    if column is not None and taxon_map is None:
-        raise UsageError("--column names a column of --taxon-map, which was not given.")
-    if isinstance(taxon_map, Mapping):
-        mapping = {str(label): str(taxon) for label, taxon in taxon_map.items()}
-    else:
-        mapping = {} if taxon_map is None else read_taxon_map(taxon_map, column)
-    return TaxonRules(mapping, None if pattern is None else compile_pattern(pattern))
+        mapping = read_taxon_map(mapping, vars(options).get("column"))
+    texts = {str(label): str(taxon) for label, taxon in (mapping or {}).items()}
+    return TaxonRules(texts, None if pattern is None else compile_pattern(pattern))

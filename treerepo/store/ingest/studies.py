@@ -11,28 +11,12 @@ from treerepo.arrays import offsets_of, to_arrow, to_lists, to_texts
 from treerepo.errors import InputError
 from treerepo.formats.streams.sources import without_suffixes
 from treerepo.formats.tables.study_table import StudyTable
-from treerepo.messages import a_few, counted, excerpt
+from treerepo.messages import a_few, counted, excerpt, option
 from treerepo.store.database import Database, among, as_list
-from treerepo.store.instance import literal
 from treerepo.store.reading.studies import studies_of
-from treerepo.store.schema import load
+from treerepo.store.transactions import transaction
+from treerepo.store.views import refresh_study_view
 from treerepo.studies import STANDARD_FIELDS, Study
-
-OTHER_FIELD = "Another fact of the study"  # the comment on such a column
-# A field is of a type only if no value would be changed by that, so 007 stays text.
-_FIELDS = """
-    SELECT name, CASE
-        WHEN bool_and(coalesce(try_cast(value AS BIGINT)::VARCHAR = value, false)) THEN 'BIGINT'
-        WHEN bool_and(regexp_full_match(value, '-?(0|[1-9]\\d{0,14})(\\.\\d{1,15})?')) THEN 'DOUBLE'
-        WHEN bool_and(lower(value) IN ('true', 'false')) THEN 'BOOLEAN'
-        ELSE 'VARCHAR'
-    END
-    FROM (
-        SELECT unnest(field_names) AS name, unnest(field_values) AS value, generate_subscripts(field_names, 1) AS place
-        FROM _store.study
-    )
-    GROUP BY name ORDER BY max(place), name
-"""
 
 
 @dataclass
@@ -52,20 +36,6 @@ class AnnotationReport:
         return "; ".join(parts) + "."
 
 
-def refresh_view(database: Database) -> None:
-    """Give the view `study` a column for each other field."""
-    fields = database.rows(_FIELDS)
-    if not fields and (database.path is None or len(database.table("FROM study LIMIT 0").schema) == 7):
-        return
-    columns, comments = "", ""
-    for name, kind in fields:
-        column = '"' + name.replace('"', '""') + '"'
-        columns += f", field_values[list_position(field_names, {literal(name)})]::{kind} AS {column}"
-        comments += f"COMMENT ON COLUMN study.{column} IS '{OTHER_FIELD}';"
-    database.ensure_views()
-    database.run(load("schema/study").replace("/* other fields */", columns) + comments)
-
-
 def store_studies(database: Database, studies: Mapping[int, Study]) -> None:
     """In place of those that the collections have."""
     ids = sorted(studies)
@@ -78,7 +48,7 @@ def store_studies(database: Database, studies: Mapping[int, Study]) -> None:
     }
     database.run(f"DELETE FROM _store.study WHERE {among('collection_id')}", ids=as_list(ids))
     database.append("_store.study", pa.Table.from_arrays(list(columns.values()), list(columns)))
-    refresh_view(database)
+    refresh_study_view(database)
 
 
 def _endings(path: str) -> list[str]:
@@ -125,14 +95,15 @@ def _key_column(table: StudyTable, collections: _Collections) -> int:
     if not any(counts):
         raise InputError(
             f"{table.shown}: no row names a collection or its file, so nothing was annotated. The collections are "
-            f"{a_few(list(collections.names.values()), 3)}; --key picks the column that has their names or paths."
+            f"{a_few(list(collections.names.values()), 3)}; {option('key')} picks the column that has their names or "
+            "paths."
         )
     return table.key_columns[counts.index(max(counts))]
 
 
 def annotate(database: Database, table: StudyTable) -> AnnotationReport:
     """A cell with something in it replaces that fact. The collection's other facts stay."""
-    with database.transaction():
+    with transaction(database):
         collections = _Collections(database)
         key = _key_column(table, collections)
         chosen: dict[int, tuple[int, int, Study]] = {}

@@ -1,4 +1,4 @@
-"""Loads NCBI's taxonomy, and links the repository's taxa to it."""
+"""Stores taxonomies, and links the repository's taxa to them."""
 
 from pathlib import Path
 
@@ -7,9 +7,11 @@ import pyarrow as pa
 
 from treerepo.arrays import Int32s, Int64s, offsets_of, positions_in, to_arrow, to_numpy
 from treerepo.errors import InputError
+from treerepo.options.storing import TaxonomyOptions
 from treerepo.store.database import Database
-from treerepo.store.reading.taxonomy import is_loaded
+from treerepo.store.reading.taxonomy import is_loaded, taxonomy_names
 from treerepo.store.schema import load
+from treerepo.store.transactions import transaction
 
 
 def _intervals(parent: Int64s) -> tuple[Int32s, Int32s] | None:
@@ -41,33 +43,45 @@ def _placed(nodes: pa.Table, shown: str) -> pa.Table:
     if (intervals := _intervals(np.where(is_root, -1, parent))) is None:
         raise InputError(f"{shown}: some nodes in nodes.dmp are their own ancestors. Download the dump again.")
     columns = [to_arrow(column) for column in (ids, np.where(is_root, 0, parent_ids), *intervals)]
-    return pa.table([*columns, nodes["rank"].take(to_arrow(first_rows))], ["tax_id", "parent_id", "lo", "hi", "rank"])
+    rows = to_arrow(first_rows)
+    text_ids = nodes["text_id"].take(rows) if "text_id" in nodes.column_names else pa.nulls(len(rows), pa.string())
+    return pa.table(
+        [*columns, nodes["rank"].take(rows), text_ids], ["tax_id", "parent_id", "lo", "hi", "rank", "text_id"]
+    )
 
 
-def load_taxonomy(database: Database, path: Path) -> dict[str, int]:
-    """Replaces any earlier one."""
+def store_taxonomy(database: Database, name: str, tables: dict[str, pa.Table], shown: str) -> dict[str, int]:
+    """In place of any of that name. `tables` are as `read_taxdump` gives them, and the nodes may have a `text_id`."""
+    tables["nodes"] = _placed(tables["nodes"], shown)
+    n_nodes = len(tables["nodes"])
+    with transaction(database, is_large=True):
+        numbers = {known: number for number, known in taxonomy_names(database).items()}
+        number = numbers.get(name, max(numbers.values(), default=0) + 1)
+        if name not in numbers:
+            database.run("INSERT INTO _store.taxonomy VALUES ($id, $name)", id=number, name=name)
+        for table in list(tables):
+            types = {
+                its.name: "INTEGER" if pa.types.is_integer(its.type) else "VARCHAR" for its in tables[table].schema
+            }
+            database.run(f"CREATE TEMP TABLE dump_{table} ({', '.join(map(' '.join, types.items()))})")
+            database.append(f"dump_{table}", tables.pop(table))
+        database.run(load("load_taxonomy").format(id=number))
+        link_taxa(database)
+    sql = """SELECT (SELECT count(*) FROM _store.taxon), count(DISTINCT taxon_id)
+        FROM _store.taxon_link WHERE taxonomy_id = $id"""
+    [(n_taxa, n_linked)] = database.rows(sql, id=number)
+    return {"n_nodes": n_nodes, "n_taxa": n_taxa, "n_linked": n_linked}
+
+
+def load_taxonomy(database: Database, options: TaxonomyOptions) -> dict[str, int]:
     from treerepo.formats.tables.taxdump import read_taxdump
 
-    tables = read_taxdump(path)
-    tables["nodes"] = _placed(tables["nodes"], str(path))
-    with database.transaction(is_large=True):
-        for name in list(tables):
-            columns = ", ".join(
-                f"{f.name} {'VARCHAR' if f.type == pa.string() else 'INTEGER'}" for f in tables[name].schema
-            )
-            database.run(f"CREATE TEMP TABLE dump_{name} ({columns})")
-            database.append(f"dump_{name}", tables.pop(name))
-        database.run(load("load_taxonomy"))
-        database.run("DROP TABLE dump_nodes; DROP TABLE dump_names; DROP TABLE dump_merged")
-        link_taxa(database)
-    counts: dict[str, int] = database.table(
-        """SELECT (SELECT count(*) FROM _store.taxonomy_node) AS n_nodes, (SELECT count(*) FROM _store.taxon) AS n_taxa,
-        count(DISTINCT taxon_id) AS n_linked FROM _store.taxon_link"""
-    ).to_pylist()[0]
-    return counts
+    return store_taxonomy(
+        database, options.name.strip().lower(), read_taxdump(Path(options.taxdump)), str(options.taxdump)
+    )
 
 
 def link_taxa(database: Database, after: int = 0) -> None:
-    """Those whose ids are above `after`."""
+    """Place in every taxonomy the taxa whose ids are above `after`."""
     if is_loaded(database):
         database.run(load("link_taxa"), after=after)

@@ -3,9 +3,13 @@
 import json
 from typing import Any
 
+import numpy as np
+
+from treerepo.arrays import Int32s, to_numpy
 from treerepo.store.database import Database
 from treerepo.store.schema import load
-from treerepo.taxa.keys import Kind
+from treerepo.store.views import ensure_views
+from treerepo.taxa.keys import KeyKind
 
 
 def cluster_page(database: Database, text: str, offset: int, limit: int) -> tuple[int, list[dict[str, Any]]]:
@@ -14,6 +18,11 @@ def cluster_page(database: Database, text: str, offset: int, limit: int) -> tupl
     [(total,)] = database.rows(f"SELECT count(*) {found}", text=text)
     sql = f"{found} ORDER BY cluster_id LIMIT $limit OFFSET $offset"
     return total, database.table(sql, text=text, limit=limit, offset=offset).to_pylist()
+
+
+def ids_named(database: Database, name: str) -> Int32s:
+    """That of the cluster with this very name, if there is one."""
+    return to_numpy(database.table("SELECT cluster_id FROM _store.cluster WHERE name = $name", name=name)[0], np.int32)
 
 
 def provenance(database: Database, name: str) -> dict[str, Any] | None:
@@ -39,7 +48,7 @@ def provenance(database: Database, name: str) -> dict[str, Any] | None:
 
 def commonest_species(database: Database) -> list[tuple[str, list[int]]]:
     """With the clusters of a sample that have each."""
-    database.ensure_views()
+    ensure_views(database)
     return database.rows(load("commonest"))
 
 
@@ -56,11 +65,11 @@ def names_starting(database: Database, key: str, limit: int) -> list[tuple[bool,
     sql = f"""
         SELECT is_latin, n_taxa, CASE WHEN is_latin THEN upper(match_key[1]) || match_key[2:] ELSE name END
         FROM (
-            SELECT match_key, bool_or(kinds & {int(Kind.SPECIES | Kind.GENUS)} > 0) AS is_latin, count(*) AS n_taxa,
-                min(taxon_id) FILTER (kinds & {int(Kind.NAME)} > 0) AS taxon_id
+            SELECT match_key, bool_or(kinds & {int(KeyKind.SPECIES | KeyKind.GENUS)} > 0) AS is_latin,
+                count(*) AS n_taxa, min(taxon_id) FILTER (kinds & {int(KeyKind.NAME)} > 0) AS taxon_id
             FROM _store.taxon_key
             WHERE match_key >= $key AND match_key < $key || chr(1114111)
-                AND kinds & {int(Kind.NAME | Kind.SPECIES | Kind.GENUS)} > 0
+                AND kinds & {int(KeyKind.NAME | KeyKind.SPECIES | KeyKind.GENUS)} > 0
             GROUP BY match_key ORDER BY is_latin DESC, n_taxa DESC, match_key LIMIT $limit
         )
         LEFT JOIN _store.taxon USING (taxon_id)

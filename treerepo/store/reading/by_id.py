@@ -1,13 +1,9 @@
 """Rows by their ids. DuckDB takes milliseconds to find any, so a table in steady use is kept in memory."""
 
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from treerepo.arrays import Int32s, equal_runs, numpy_type, run_offsets, to_arrow, to_numpy
+from treerepo.arrays import Int32s, numpy_type, to_numpy
+from treerepo.store.cache import KeptRows
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.instance import BYTES_ALLOWED
 
@@ -17,22 +13,6 @@ _ONLY_NUMBERS = ("posting", "leaf", "taxon_key")
 _MOST_ROWS_OF_NUMBERS = f"{BYTES_ALLOWED} // (16 * 12)"
 # How many can be read whole in the time of one lookup. Keys are hashed as they are read.
 _ROWS_PER_LOOKUP, _KEYS_PER_LOOKUP = 300_000, 50_000
-
-
-@dataclass(frozen=True)
-class KeptRows:
-    keys: NDArray[Any]
-    rows: pa.Table  # in order of their first column, which is the keys
-
-    def having(self, keys: NDArray[Any]) -> pa.Table:
-        keys = np.sort(keys)
-        return self.rows.take(to_arrow(equal_runs(self.keys, keys[run_offsets(keys)[:-1]])[1]))
-
-
-@dataclass
-class _Use:
-    n_lookups: int = 0
-    kept: KeptRows | None = None
 
 
 def _is_worth_keeping(database: Database, table: str, n_lookups: int) -> bool:
@@ -47,13 +27,13 @@ def _is_worth_keeping(database: Database, table: str, n_lookups: int) -> bool:
 
 
 def kept_rows(database: Database, table: str, columns: str) -> KeptRows | None:
-    use: _Use = database.memory().setdefault(sql := f"SELECT {columns} FROM _store.{table} ORDER BY 1", _Use())
-    use.n_lookups += 1
-    if use.kept is None and _is_worth_keeping(database, table, use.n_lookups):
-        use.n_lookups = 0  # other threads go on looking rows up meanwhile, and do not each read a copy
+    cache, sql = database.cache(), f"SELECT {columns} FROM _store.{table} ORDER BY 1"
+    cache.n_lookups[sql] = cache.n_lookups.get(sql, 0) + 1
+    if sql not in cache.tables and _is_worth_keeping(database, table, cache.n_lookups[sql]):
+        cache.n_lookups[sql] = 0  # other threads go on looking rows up meanwhile, and do not each read a copy
         rows = database.table(sql).combine_chunks()
-        use.kept = KeptRows(to_numpy(rows[0], numpy_type(rows[0].type)), rows)
-    return use.kept
+        cache.tables[sql] = KeptRows(to_numpy(rows[0], numpy_type(rows[0].type)), rows)
+    return cache.tables.get(sql)
 
 
 def rows_with(database: Database, table: str, key: str, columns: str, ids: Int32s) -> pa.Table:

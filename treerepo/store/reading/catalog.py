@@ -1,15 +1,17 @@
 """What a repository holds: counting and naming clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from itertools import compress, starmap
 
+import numpy as np
 import pyarrow as pa
 
-from treerepo.arrays import to_texts
+from treerepo.arrays import Int32s, to_texts
 from treerepo.errors import RepositoryError
 from treerepo.messages import a_few, counted, excerpt
 from treerepo.store.database import Database, among, as_list
-from treerepo.store.reading.shards import Shards, on_all
+from treerepo.store.reading.shards import OpenShards, Shards, on_all
 from treerepo.store.schema import load
 
 
@@ -68,7 +70,7 @@ def joint_listing(shards: Shards) -> pa.Table:
 
 
 def metadata(database: Database) -> dict[str, str]:
-    """Empty unless it is a snapshot."""
+    """A snapshot's title, licence and checksum. A repository has none."""
     return dict(database.rows("SELECT key, value FROM _store.metadata"))
 
 
@@ -77,7 +79,7 @@ def listing(database: Database) -> pa.Table:
 
 
 def next_ids(database: Database) -> tuple[int, int]:
-    """For a collection and for a cluster."""
+    """The first unused id of a collection, and of a cluster."""
     [ids] = database.rows("SELECT coalesce(max(collection_id), 0), coalesce(max(cluster_id), 0) FROM _store.cluster")
     return ids[0] + 1, ids[1] + 1
 
@@ -93,73 +95,84 @@ def _advice(database: Database, name: str) -> str:
     return f"Did you mean {meant}?" if meant else "`treerepo list` shows what it has."
 
 
+def _matching(database: Database, names: Sequence[str]) -> list[list[Cluster]]:
+    """The clusters that each name gives. Many names are mostly those of clusters, which one statement finds."""
+    sql = f"SELECT {CLUSTER_COLUMNS} FROM _store.cluster WHERE {among('name', 'names', 'VARCHAR')}"
+    exact = {row[1]: [row] for row in database.rows(sql, names=as_list(names))} if len(names) > 1 else {}
+    return [
+        list(starmap(Cluster, exact.get(name) or database.rows(load("select_clusters"), name=name))) for name in names
+    ]
+
+
+def _refuse(database: Database, name: str) -> None:
+    raise RepositoryError(f"{database.shown} has no cluster or collection {excerpt(name)}. {_advice(database, name)}")
+
+
+def select_in_each(shards: Shards, names: Sequence[str]) -> list[list[Cluster]]:
+    """In each file, the clusters that names, collection names or globs give, each once. Each must give some in one."""
+    by_file = on_all(shards, _matching, names)
+    for name, *in_each in zip(names, *by_file, strict=True):
+        if not any(in_each):
+            on_all(shards, _refuse, name)
+    return [list({one.cluster_id: one for clusters in by_name for one in clusters}.values()) for by_name in by_file]
+
+
 def select(database: Database, names: Sequence[str]) -> list[Cluster]:
-    """The clusters that names, collection names or globs give, each once; with no names, all of them."""
-    chosen: dict[int, Cluster] = {}
-    for name in names:
-        rows = database.rows(load("select_clusters"), name=name)
-        if not rows:
-            raise RepositoryError(
-                f"{database.shown} has no cluster or collection {excerpt(name)}. {_advice(database, name)}"
-            )
-        chosen |= {row[0]: Cluster(*row) for row in rows}
-    if not names:
-        return [
-            Cluster(*row) for row in database.rows(f"SELECT {CLUSTER_COLUMNS} FROM _store.cluster ORDER BY cluster_id")
-        ]
-    return list(chosen.values())
+    """The clusters of one file that names give; with no names, all of them."""
+    if names:
+        return select_in_each(OpenShards([database]), names)[0]
+    return list(starmap(Cluster, database.rows(f"SELECT {CLUSTER_COLUMNS} FROM _store.cluster ORDER BY cluster_id")))
+
+
+def select_among(databases: Sequence[Database], names: Sequence[str], *, may_repeat: bool) -> list[list[Cluster]]:
+    """Like `select` for each of several files. A cluster that `may_repeat` is left to the first that has it."""
+    chosen = select_in_each(OpenShards(databases), names) if names else [select(one, []) for one in databases]
+    if not may_repeat:
+        return chosen
+    ids = [[cluster.cluster_id for cluster in clusters] for clusters in chosen]
+    copies = map(set, copies_in_each(list(map(origins, databases, ids))))
+    return [
+        [one for one in clusters if one.cluster_id not in known] for clusters, known in zip(chosen, copies, strict=True)
+    ]
 
 
 def with_ids(database: Database, cluster_ids: Sequence[int]) -> list[Cluster]:
     sql = f"SELECT {CLUSTER_COLUMNS} FROM _store.cluster WHERE {among('cluster_id')} ORDER BY cluster_id"
-    return [Cluster(*row) for row in database.rows(sql, ids=as_list(cluster_ids))]
+    return list(starmap(Cluster, database.rows(sql, ids=as_list(cluster_ids))))
 
 
-def _ids_of_each(database: Database, names: Sequence[str]) -> list[list[int]]:
-    return [[row[0] for row in database.rows(load("select_clusters"), name=name)] for name in names]
-
-
-def select_in_each(shards: Shards, names: Sequence[str]) -> list[list[int]]:
-    """The ids in each file of the clusters that names or globs give. Each must give some in one of the files."""
-    found = on_all(shards, _ids_of_each, names)
-    if missing := [name for name, *ids in zip(names, *found, strict=True) if not any(ids)]:
-        on_all(shards, select, missing)
-    return [[number for ids in its for number in ids] for its in found]
-
-
-def select_one(database: Database, name: str | None) -> Cluster:
-    clusters = select(database, [] if name is None else [name])
+def not_one_cluster(shown: str, clusters: Sequence[Cluster]) -> RepositoryError:
     if not clusters:
-        raise RepositoryError(f"{database.shown} has no trees. Add some with `treerepo ingest`.")
-    if len(clusters) > 1:
-        raise RepositoryError(
-            f"{database.shown if name is None else excerpt(name)} has {counted(len(clusters), 'cluster')} "
-            f"(sets of trees on the same leaves): {a_few([cluster.name for cluster in clusters])}. Name one. "
-            "For one tree from them all, use `treerepo supertree`."
-        )
-    return clusters[0]
+        return RepositoryError(f"{shown} has no trees. Add some with `treerepo ingest`.")
+    return RepositoryError(
+        f"{shown} has {counted(len(clusters), 'cluster')} (sets of trees on the same leaves): "
+        f"{a_few([cluster.name for cluster in clusters])}. Name one. For one tree from them all, use `treerepo "
+        "supertree`."
+    )
 
 
 def checksums(database: Database, collection_ids: Sequence[int]) -> dict[int, list[str]]:
     """Of each one's files, in order. They are gathered here, since DuckDB cannot spill a list for each of a million."""
-    found: dict[int, list[str]] = {number: [] for number in collection_ids}
+    by_collection: dict[int, list[str]] = {number: [] for number in collection_ids}
     sql = f"SELECT collection_id, sha256 FROM _store.source WHERE {among('collection_id')} ORDER BY source"
-    for number, checksum in database.rows(sql, ids=as_list(list(found))) if found else ():
-        found[number].append(checksum)
-    return found
+    for number, checksum in database.rows(sql, ids=as_list(list(by_collection))) if by_collection else ():
+        by_collection[number].append(checksum)
+    return by_collection
 
 
-def origins(database: Database, cluster_ids: Sequence[int]) -> dict[int, tuple[str, ...]]:
+def origins(database: Database, cluster_ids: Sequence[int]) -> dict[int, str]:
     """What each cluster has in common with its copies in other files, whatever they were renamed to."""
-    sql = f"""
-        SELECT collection_id, cluster_id, regexp_replace(k.name, '@[^@/]*$', '') || c.name[length(k.name) + 1 :],
-            settings
-        FROM (FROM _store.cluster WHERE {among("cluster_id")}) AS c
-        JOIN _store.collection AS k USING (collection_id)
-    """
-    rows = database.rows(sql, ids=as_list(cluster_ids))
-    files = {number: ",".join(its) for number, its in checksums(database, [row[0] for row in rows]).items()}
-    return {number: (name, settings, files[collection]) for collection, number, name, settings in rows}
+    sql = f"""SELECT cluster_id, stable_id || c.name[length(k.name) + 1 :]
+        FROM (FROM _store.cluster WHERE {among("cluster_id")}) AS c JOIN _store.collection AS k USING (collection_id)"""
+    return dict(database.rows(sql, ids=as_list(cluster_ids)))
+
+
+def copies_in_each(origins_of_each: Sequence[dict[int, str]]) -> Iterator[list[int]]:
+    """For each file, the clusters that an earlier file has too, as a repository and its snapshot do."""
+    seen: set[str] = set()
+    for in_file in origins_of_each:
+        yield [number for number, origin in in_file.items() if origin in seen]
+        seen.update(in_file.values())
 
 
 def files_of(database: Database, cluster: Cluster) -> tuple[int, int]:
@@ -176,10 +189,29 @@ def first_tree(database: Database, cluster: Cluster) -> tuple[str | None, str | 
     return name, comment
 
 
-def in_sets(database: Database, collection_ids: Sequence[int]) -> list[int]:
-    """The collections that have several clusters, as a file of gene trees does."""
-    sql = f"SELECT collection_id FROM _store.collection WHERE n_clusters_ingested > 1 AND {among('collection_id')}"
-    return [number for (number,) in database.rows(sql, ids=as_list(collection_ids))]
+def guessed_kinds(
+    database: Database, collection_ids: Int32s, *, only_genes: bool = False
+) -> dict[int, tuple[str, str]]:
+    """The name and kind of each of these whose kind is a guess that decides how its trees count."""
+    sql = "SELECT collection_id, name, kind FROM _store.collection WHERE kind_is_doubtful AND "
+    if only_genes:  # they are few, so a query need not ask again
+        rows = database.remembered(sql + "kind != 'replicates'")
+        rows = rows and list(compress(rows, np.isin([row[0] for row in rows], collection_ids)))
+    else:
+        rows = database.rows(sql + among("collection_id"), ids=as_list(np.unique(collection_ids).tolist()))
+    return {number: (name, kind) for number, name, kind in sorted(rows)}
+
+
+def rooted_as_asked(database: Database) -> list[int]:
+    """The collections whose trees' own marks were overruled at ingest."""
+    sql = """SELECT collection_id FROM _store.collection WHERE settings LIKE '%"rooted": %'"""
+    return [number for (number,) in database.rows(sql)]
+
+
+def vote_slack(database: Database, cluster: Cluster) -> int:
+    return int(
+        database.rows("SELECT vote_slack FROM _store.cluster WHERE cluster_id = $id", id=cluster.cluster_id)[0][0]
+    )
 
 
 def labels_in(database: Database, clusters: Sequence[Cluster]) -> list[tuple[str, str, int]]:

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from treerepo.arrays import Bools, Int32s, Int64s, offsets_of, text_buffers
-from treerepo.errors import UsageError
 from treerepo.kernels.reduce import DamagedIndexError, reduced_consensus
+from treerepo.messages import log, option
 from treerepo.store import failures
 from treerepo.store.database import Database
 from treerepo.store.index_rows import whole_indexes
@@ -19,14 +19,15 @@ from treerepo.store.reading.stored_trees import leaves_of
 from treerepo.trees.forest import Forest
 
 MAJORITY = Fraction(1, 2)
-WEAK_SPLITS = "--threshold counts trees, so a lone tree keeps its weaker splits. --min-support {:g} collapses them."
+
+
+def note_weak_splits(threshold: float) -> None:
+    remedy = option("min_support", round(100 * threshold, 9))
+    log.info("%s counts trees, so a lone tree keeps its weaker splits. %s collapses them.", option("threshold"), remedy)
 
 
 def exact_threshold(threshold: float) -> Fraction:
     """The decimal that was typed, not the float nearest to it: 0.7 of 10 trees is 7."""
-    if not 0.5 <= threshold <= 1:
-        hint = f" For {threshold:g}%, give {threshold / 100:g}." if 50 <= threshold <= 100 else ""
-        raise UsageError(f"--threshold must be from 0.5 to 1, not {threshold}.{hint}")
     return Fraction(str(threshold)).limit_denominator(10**18)
 
 

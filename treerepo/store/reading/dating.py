@@ -15,57 +15,60 @@ from treerepo.store.reading.catalog import Cluster
 from treerepo.store.reading.overlap import Overlaps
 from treerepo.store.reading.stored_trees import SHAPE, by_cluster, stored_trees
 from treerepo.trees.ages import Dating, LeafHeights, has_all_lengths, lone_datings
+from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest
 from treerepo.trees.node_summary import Figures, NodeSummary, dated_by
-from treerepo.trees.samples import Shelf
+from treerepo.trees.samples import BlockSpool
 
 _COMMENTS = ("node_comments", "edge_comments")
 
 
 def derived_datings(database: Database, clusters: Sequence[Cluster]) -> dict[int, int]:
-    """From their trees, by id."""
+    """The dating of each cluster by its id, worked out from its trees."""
     datings = dict.fromkeys((cluster.cluster_id for cluster in clusters), int(Dating.NONE))
     lone, sets = ([its for its in clusters if its.rooted and (its.n_trees == 1) == one] for one in (True, False))
     for batch in stored_trees(database, lone, (*SHAPE, "lengths", *_COMMENTS), named=False):
-        ids = [batch.clusters[number].cluster_id for number in batch.cluster.tolist()]
+        ids = batch["cluster_id"].tolist()
         datings.update(zip(ids, lone_datings(batch.forest, np.ones(len(ids), np.bool_)).tolist(), strict=True))
-    for cluster, pieces in by_cluster(stored_trees(database, sets, (*SHAPE, "lengths"), named=False)):
+    for cluster, pieces in by_cluster(database, sets, (*SHAPE, "lengths")):
         heights = LeafHeights(rooted=True)
-        for batch, start, stop in pieces:
-            if heights.agree:
-                trees = batch.forest.slice(start, stop)
-                heights.add(replace(trees, leaves=trees.leaves - np.int32(batch.first_labels[batch.cluster[start]])))
+        for trees, _ in pieces:
+            heights.add(trees)
         datings[cluster.cluster_id] = Dating.BY_TREES * heights.agree
     return datings
 
 
 def dating_of(database: Database, cluster: Cluster, rooted: bool) -> int:
-    """As it would be with that rooting."""
+    """The dating that a cluster would have with that rooting."""
     if not rooted or (cluster.rooted and cluster.dating is not None):
         return rooted * (cluster.dating or 0)
     return derived_datings(database, [replace(cluster, rooted=True)])[cluster.cluster_id]
 
 
 def datings_of(database: Database, cluster_ids: Int32s, stored: NDArray[np.int8]) -> NDArray[np.int8]:
-    """With those found that are not known, as -1."""
+    """The stored datings, in which each that is -1 for unknown has been worked out."""
     if (stored >= 0).all():
         return stored
-    found = derived_datings(database, catalog.with_ids(database, cluster_ids[stored < 0].tolist()))
-    return np.array([found.get(*pair) for pair in zip(cluster_ids.tolist(), stored.tolist(), strict=True)], np.int8)
+    derived = derived_datings(database, catalog.with_ids(database, cluster_ids[stored < 0].tolist()))
+    return np.array([derived.get(*pair) for pair in zip(cluster_ids.tolist(), stored.tolist(), strict=True)], np.int8)
+
+
+def with_datings(database: Database, batch: TreeBatch) -> TreeBatch:
+    return batch.with_columns(dating=datings_of(database, batch["cluster_id"], batch["dating"]))
 
 
 def dated_summaries(
-    database: Database, found: Overlaps, summaries: Forest, lengths: str
+    database: Database, clusters: Overlaps, summaries: Forest, lengths: str
 ) -> Iterator[tuple[int, Forest, Figures, int]]:
     """Each row's summary with lengths from heights, its figures, and how many nodes were raised.
 
-    The summaries' leaves are the numbers that `found` gives. A cluster in which a length is missing is passed over.
+    The summaries' leaves are the numbers that `clusters` gives. A cluster in which a length is missing is passed over.
     """
-    n_trees = overlap.cluster_facts(database, found.cluster_ids)["n_trees"]
+    n_trees = overlap.cluster_facts(database, clusters.cluster_ids)["n_trees"]
     for rows, columns in ((np.flatnonzero(n_trees > 1), ()), (np.flatnonzero(n_trees == 1), _COMMENTS)):
         pieces = (
-            (int(rows[its[start]]), batch.forest.slice(start, stop), batch.votes[start:stop])
-            for batch, its in overlap.every_tree(database, found.take(rows), "lengths", *columns)
+            (int(rows[batch["row"][start]]), batch.forest.slice(start, stop), batch["votes"][start:stop])
+            for batch in overlap.every_tree(database, clusters.take(rows), "lengths", *columns)
             for start, stop in batch.runs()
         )
         for row, its_pieces in groupby(pieces, lambda piece: piece[0]):
@@ -83,8 +86,8 @@ def _figures(summary: Forest, pieces: Iterator[tuple[Forest, Int64s]]) -> Figure
         places = np.searchsorted(kept, trees.leaves).clip(max=n - 1)
         return replace(trees, labels=labels, leaves=np.where(kept[places] == trees.leaves, places, n).astype(np.int32))
 
-    with closing(Shelf()) as shelf:
-        nodes = NodeSummary(renumbered(summary), identities, True, shelf, heights=True)
+    with closing(BlockSpool()) as spool:
+        nodes = NodeSummary(renumbered(summary), identities, True, spool, heights=True)
         for trees, votes in pieces:
             if not has_all_lengths(trees).all():
                 return None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.reading import lookup
 from treerepo.store.reading.catalog import CLUSTER_COLUMNS, Cluster
+from treerepo.store.views import ensure_views
 from treerepo.taxa.labels import sequence_key
 
 
@@ -50,6 +51,6 @@ def clusters_with_taxa(database: Database, taxa: Sequence[str]) -> list[Cluster]
 
 def labelled_by_species(database: Database, clusters: Sequence[Cluster]) -> set[int]:
     """The ids of those whose every label carries a species, and some of them more than that."""
-    database.ensure_views()
+    ensure_views(database)
     sql = """SELECT DISTINCT cluster_id FROM _store.leaf_species(from_json($ids, '["INTEGER"]')) WHERE is_gene_tree"""
     return {number for (number,) in database.rows(sql, ids=as_list([cluster.cluster_id for cluster in clusters]))}

@@ -12,10 +12,10 @@ from treerepo.store import failures
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.reading.by_id import kept_rows, rows_with
 from treerepo.store.schema import load
-from treerepo.taxa.keys import Kind
+from treerepo.taxa.keys import KeyKind
 
 _BY_KEY = among("match_key", "keys", "VARCHAR")
-_SPELT = int(Kind.NAME | Kind.SPECIES)
+_SPELT = int(KeyKind.NAME | KeyKind.SPECIES)
 _AFTER_ALL_TEXT = "\U0010ffff"
 
 
@@ -42,13 +42,13 @@ def _rows_by_key(database: Database, keys: list[str]) -> Iterable[tuple[Any, ...
     )
 
 
-def taxa_by_key(database: Database, keys: Sequence[str]) -> dict[tuple[str, Kind], list[int]]:
+def taxa_by_key(database: Database, keys: Sequence[str]) -> dict[tuple[str, KeyKind], list[int]]:
     """The taxa that have each key, by what it is of them."""
     by_kinds: dict[tuple[str, int], list[int]] = defaultdict(list)
     for key, its_kinds, taxon_id in _rows_by_key(database, list(dict.fromkeys(keys))):
         by_kinds[key, its_kinds].append(taxon_id)
-    found: dict[tuple[str, Kind], list[int]] = defaultdict(list)
-    kinds = [(kind, int(kind)) for kind in Kind]
+    found: dict[tuple[str, KeyKind], list[int]] = defaultdict(list)
+    kinds = [(kind, int(kind)) for kind in KeyKind]
     for (key, its_kinds), taxon_ids in by_kinds.items():
         for kind, bit in kinds:
             if its_kinds & bit:
@@ -79,7 +79,7 @@ def sequences_of(database: Database, taxon_ids: Sequence[int]) -> tuple[Int64s, 
 
 def sequences_named_as_taxa(database: Database, keys: Sequence[str]) -> list[StoredSequence]:
     """Those with one of these keys whose label is their taxon's name, and so has no key of its own."""
-    named = [taxon for (_, kind), taxa in taxa_by_key(database, keys).items() if kind is Kind.NAME for taxon in taxa]
+    named = [taxon for (_, kind), taxa in taxa_by_key(database, keys).items() if kind is KeyKind.NAME for taxon in taxa]
     return _sequences(database, f"match_key IS NULL AND {among('taxon_id')}", ids=as_list(named)) if named else []
 
 
@@ -91,7 +91,7 @@ def keys_twice_in_a_cluster(database: Database, keys: Sequence[str]) -> set[str]
     """The keys under which two taxa are in one cluster, and so are not one taxon spelt two ways."""
     sql = f"""
         SELECT DISTINCT match_key FROM _store.posting
-        JOIN (FROM _store.taxon_key WHERE kinds & {int(Kind.NAME)} > 0 AND {_BY_KEY}) USING (taxon_id)
+        JOIN (FROM _store.taxon_key WHERE kinds & {int(KeyKind.NAME)} > 0 AND {_BY_KEY}) USING (taxon_id)
         GROUP BY cluster_id, match_key HAVING count(DISTINCT taxon_id) > 1
     """
     return {key for (key,) in database.rows(sql, keys=as_list(keys))}
@@ -105,8 +105,8 @@ def has_long_names(database: Database) -> bool:
 
 def _spelt_keys(database: Database, table: str, conditions: Sequence[str], **parameters: str) -> dict[str, int]:
     """The keys that a name may be a slip for, each with a taxon whose name spells it, or 0 if it is a species'."""
-    kinds = _SPELT if table == "taxon" else int(Kind.NAME)
-    taxon = f"if(kinds & {int(Kind.SPECIES)} > 0, 0, taxon_id) AS taxon_id"
+    kinds = _SPELT if table == "taxon" else int(KeyKind.NAME)
+    taxon = f"if(kinds & {int(KeyKind.SPECIES)} > 0, 0, taxon_id) AS taxon_id"
     keys = f"SELECT match_key, {taxon} FROM _store.taxon_key WHERE kinds & {kinds} > 0"
     keys += " UNION ALL SELECT match_key, taxon_id FROM _store.sequence WHERE match_key != ''" * (table == "sequence")
     wanted = " UNION ALL ".join(f"FROM ({keys}) WHERE {condition}" for condition in conditions)

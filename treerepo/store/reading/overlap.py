@@ -1,9 +1,8 @@
 """The clusters that have some wanted sequences, and their consensus trees on those."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +14,9 @@ from treerepo.store.database import Database, among, as_list
 from treerepo.store.index_rows import whole_indexes
 from treerepo.store.reading import catalog
 from treerepo.store.reading.by_id import rows_with
-from treerepo.store.reading.consensus import consensus_trees
-from treerepo.store.reading.stored_trees import SHAPE, StoredTrees, stored_trees
+from treerepo.store.reading.consensus import MAJORITY, consensus_trees
+from treerepo.store.reading.stored_trees import SHAPE, stored_trees
+from treerepo.trees.batch import Columns, TreeBatch
 from treerepo.trees.forest import Forest
 
 _CLUSTERS_PER_THREAD = 150  # the least that is worth starting one
@@ -24,12 +24,6 @@ _CLUSTERS_AT_ONCE = 2048
 _MOST_KEPT_BYTES = 64 << 20
 _FACTS = {"collection_id": "i4", "rooted": "?", "n_trees": "i4", "n_sequences": "i4", "n_taxa": "i4"}
 _DATING = "coalesce(dating, -1)::TINYINT AS dating"
-
-
-@dataclass
-class _KeptIndexes:
-    by_id: dict[int, bytes] = field(default_factory=dict)
-    n_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -50,19 +44,19 @@ class Overlaps:
         return Overlaps(self.cluster_ids[rows], self.n_taxa[rows], offsets, self.leaves[places], self.sequences[places])
 
     def only(self, chosen: Bools) -> "Overlaps":
-        """With some of the leaves."""
+        """The same clusters with some of these leaves."""
         offsets = offsets_of(chosen)[self.offsets]
         return replace(self, offsets=offsets, leaves=self.leaves[chosen], sequences=self.sequences[chosen])
 
 
-def overlaps(database: Database, sequence_ids: dict[int, int], slots: Int32s) -> Overlaps:
-    """`sequence_ids` has this file's id for each sequence of the query that it has, and `slots` each one's taxon."""
+def overlaps(database: Database, sequence_ids: dict[int, int], taxa: Int32s) -> Overlaps:
+    """`sequence_ids` has this file's id for each sequence of the query that it has, and `taxa` each one's taxon."""
     ids, numbers = np.array(list(sequence_ids.values()), np.int32), np.array(list(sequence_ids), np.int32)
     postings = rows_with(database, "posting", "sequence_id", "cluster_id, leaf", ids)
     found, clusters, leaves = (to_numpy(column, np.int32) for column in postings)
     by_id = np.argsort(ids)
     sequences = numbers[by_id[np.searchsorted(ids, found, sorter=by_id)]]
-    pairs = clusters.astype(np.int64) << 32 | slots[sequences]
+    pairs = clusters.astype(np.int64) << 32 | taxa[sequences]
     order = np.argsort(pairs)
     offsets = run_offsets(clusters[order])
     n_taxa = sizes_of(np.searchsorted(run_offsets(pairs[order]), offsets))
@@ -77,7 +71,7 @@ def _row_of_each(database: Database, cluster_ids: Int32s, found: Int32s, what: s
     return order
 
 
-def cluster_facts(database: Database, cluster_ids: Int32s) -> dict[str, NDArray[Any]]:
+def cluster_facts(database: Database, cluster_ids: Int32s) -> Columns:
     rows = rows_with(database, "cluster", "cluster_id", ", ".join(["name", *_FACTS, _DATING]), cluster_ids)
     order = _row_of_each(database, cluster_ids, to_numpy(rows[0], np.int32), "cluster")
     facts = {name: to_numpy(rows[name], kind)[order] for name, kind in (_FACTS | {"dating": "i1"}).items()}
@@ -85,39 +79,42 @@ def cluster_facts(database: Database, cluster_ids: Int32s) -> dict[str, NDArray[
 
 
 def whole_clusters(cluster_ids: Int32s, n_sequences: Int32s) -> Overlaps:
-    """With all their leaves, numbered through them all."""
+    """Clusters with all their leaves, which are numbered from 0 through all the clusters."""
     offsets = offsets_of(n_sequences)
     numbers = np.arange(offsets[-1], dtype=np.int32)
     leaves = numbers - np.repeat(offsets[:-1], n_sequences).astype(np.int32)
     return Overlaps(cluster_ids, sizes_of(offsets), offsets, leaves, numbers)
 
 
-def every_tree(database: Database, found: Overlaps, *columns: str) -> Iterator[tuple[StoredTrees, Int64s]]:
-    """The clusters' stored trees, and the row of `found` that each is from. A leaf is its query's number, or -1."""
+def every_tree(database: Database, found: Overlaps, *columns: str, as_written: bool = False) -> Iterator[TreeBatch]:
+    """The clusters' stored trees, each with its `row` of `found`. A leaf is its query's number, or -1."""
     clusters = catalog.with_ids(database, found.cluster_ids.tolist()) if len(found) else []
-    for batch in stored_trees(database, clusters, (*SHAPE, *columns), named=False):
-        rows = np.searchsorted(found.cluster_ids, [cluster.cluster_id for cluster in batch.clusters])
-        part, numbers = found.take(rows), np.full(len(batch.forest.labels), -1, np.int32)
-        counts = np.repeat([cluster.n_sequences for cluster in batch.clusters], sizes_of(part.offsets))
-        if ((part.leaves < 0) | (part.leaves >= counts)).any():
-            raise failures.damaged(database.shown, "some postings have no leaf")
-        numbers[np.repeat(batch.first_labels, sizes_of(part.offsets)) + part.leaves] = part.sequences
-        forest = replace(batch.forest, labels=(), leaves=numbers[batch.forest.leaves])
-        yield replace(batch, forest=forest), rows[batch.cluster]
+    sizes = np.array([cluster.n_sequences for cluster in clusters], np.int32)
+    if (
+        len(sizes) != len(found)
+        or ((found.leaves < 0) | (found.leaves >= np.repeat(sizes, sizes_of(found.offsets)))).any()
+    ):
+        raise failures.damaged(database.shown, "some postings have no leaf")
+    for batch in stored_trees(database, clusters, (*SHAPE, *columns), as_written=as_written, named=False):
+        rows = np.searchsorted(found.cluster_ids, batch["cluster_id"])
+        present, first_trees = np.unique(rows, return_index=True)
+        part, numbers = found.take(present), np.full(len(batch.forest.labels), -1, np.int32)
+        numbers[np.repeat(batch["first_label"][first_trees], sizes_of(part.offsets)) + part.leaves] = part.sequences
+        yield batch.with_forest(labels=(), leaves=numbers[batch.forest.leaves]).with_columns(row=rows)
 
 
 def _indexes(database: Database, cluster_ids: Int32s) -> pa.Array:
     """The latest are kept: a list is often asked for again with other options, or with a name more or less."""
-    kept: _KeptIndexes = database.memory().setdefault("indexes", _KeptIndexes())
-    known = kept.by_id
+    cache = database.cache()
+    known = cache.indexes
     if len(lacking := cluster_ids[[number not in known for number in cluster_ids.tolist()]]):
         sql = f"FROM _store.query_index WHERE {among('cluster_id')}"
         ids, indexes = whole_indexes(database.table(sql, ids=as_list(lacking.tolist())))
         _row_of_each(database, lacking, ids, "query index")
         known.update(zip(ids.tolist(), indexes.to_pylist(), strict=True))
-        kept.n_bytes += indexes.nbytes
-        if kept.n_bytes > _MOST_KEPT_BYTES or database.resources.most_bytes:
-            kept.by_id, kept.n_bytes = {}, 0
+        cache.n_index_bytes += indexes.nbytes
+        if cache.n_index_bytes > _MOST_KEPT_BYTES or database.resources.most_bytes:
+            cache.indexes, cache.n_index_bytes = {}, 0
     return to_blobs([known[number] for number in cluster_ids.tolist()])
 
 
@@ -129,6 +126,12 @@ def reduced_trees(database: Database, found: Overlaps, rooted: NDArray[np.bool_]
         rows = start + np.arange(len(wanted))
         parts.append(_reduced(database, _indexes(database, wanted), found.take(rows), rooted[rows], threshold))
     return Forest.concatenate(parts)
+
+
+def consensus_batch(database: Database, found: Overlaps, facts: Columns, threshold: Fraction = MAJORITY) -> TreeBatch:
+    """Each cluster's consensus on those leaves, rooted or not as its `facts` say, which become the batch's columns."""
+    own: Columns = {"tree": np.zeros(len(found), np.int32), "votes": np.ones(len(found), np.int64)}
+    return TreeBatch(reduced_trees(database, found, facts["rooted"], threshold), facts | own)
 
 
 def _reduced(

@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 from treerepo.errors import RepositoryError
 from treerepo.formats.streams import in_use
 from treerepo.formats.streams.output import text_file
+from treerepo.options.storing import IngestOptions
 from treerepo.store.database import Database
 from treerepo.store.resources import Resources
 
@@ -58,6 +59,11 @@ class Remote(Protocol):
     """Other machines that can reach the files."""
 
     def shards(self, files: Sequence[Shard], resources: Resources, may_repeat: bool) -> Shards: ...
+
+    def ingest(self, folder: Path, options: IngestOptions, resources: Resources) -> Any:
+        """Build shards in the folder, and return the report of that."""
+
+    def close(self) -> None: ...
 
 
 def missing_shard(path: Path) -> RepositoryError:

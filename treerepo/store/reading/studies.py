@@ -9,16 +9,18 @@ from numpy.typing import NDArray
 
 from treerepo.arrays import Int32s, to_numpy
 from treerepo.errors import UsageError
+from treerepo.messages import option
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.reading.by_id import rows_with
+from treerepo.store.views import ensure_views
 from treerepo.studies import STANDARD_FIELDS, Study, citation_of
+from treerepo.trees.batch import Columns
 
-UNKNOWN = "\0"  # starts the key of a collection that has no study
 _BY_COLLECTION = among("collection_id")
 
 
 def studies_of(database: Database, collection_ids: list[int]) -> dict[int, Study]:
-    """Of those that have one."""
+    """The study of each of these collections that has one."""
     sql = f"""SELECT collection_id, field_names, field_values, {", ".join(STANDARD_FIELDS)}
         FROM _store.study WHERE {_BY_COLLECTION}"""
     return {
@@ -42,9 +44,9 @@ def _study(facts: tuple[Any, ...] | None) -> Study:
 
 
 @lru_cache(maxsize=1 << 14)
-def _cited(facts: tuple[Any, ...] | None) -> tuple[str | None, str | None, str | None]:
+def _cited(facts: tuple[Any, ...] | None) -> tuple[str | None, ...]:
     study = _study(facts)
-    return study.get("study"), citation_of(study), study.get("doi")
+    return study.get("study"), citation_of(study), study.get("doi"), _key(facts)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -55,41 +57,38 @@ def _key(facts: tuple[Any, ...] | None) -> str | None:
     return study.get("study") or study.get("doi", "").lower() or described
 
 
-def _keys(database: Database, collection_ids: Int32s, facts: list[tuple[Any, ...] | None]) -> NDArray[Any]:
-    pairs = zip(collection_ids.tolist(), facts, strict=True)
-    return np.array([_key(its) or f"{UNKNOWN}{number} {database.shown}" for number, its in pairs], object)
-
-
 def study_keys(database: Database, collection_ids: Int32s) -> NDArray[Any]:
     """What the collections of one study share, in any file. A collection of no known study is one itself."""
-    return _keys(database, collection_ids, _facts(database, collection_ids))
+    pairs = zip(collection_ids.tolist(), _facts(database, collection_ids), strict=True)
+    return np.array([_key(facts) or f"\0{number} {database.shown}" for number, facts in pairs], object)
 
 
-def citations(database: Database, collection_ids: Int32s, *, with_keys: bool = True) -> dict[str, NDArray[Any]]:
-    """The `study`, `citation` and `doi` of each, and if asked its `study_key`."""
+def citations(database: Database, collection_ids: Int32s) -> Columns:
+    """The `study`, `citation` and `doi` of each, and the `known_study` that it shares with others; or None."""
     facts = _facts(database, collection_ids)
-    cited = np.array(list(map(_cited, facts)), object).reshape(-1, 3) if any(facts) else np.full((len(facts), 3), None)
-    columns = dict(zip(("study", "citation", "doi"), cited.T, strict=True))
-    return columns | {"study_key": _keys(database, collection_ids, facts)} if with_keys else columns
+    cited = np.array(list(map(_cited, facts)), object).reshape(-1, 4) if any(facts) else np.full((len(facts), 4), None)
+    return dict(zip(("study", "citation", "doi", "known_study"), cited.T, strict=True))
 
 
-def collections_where(database: Database, collection_ids: Int32s, condition: str) -> Int32s:
+def clusters_where(database: Database, condition: str) -> Int32s:
     """Those whose row of the view `study` meets a user's condition. One with no study has NULL in every field."""
     from treerepo.store.reading.user_sql.session import read_only
 
-    database.ensure_views()
+    ensure_views(database)
     try:
         with read_only(database) as cursor:
             rows = cursor.sql(
                 "SELECT collection_id, study.* REPLACE (name AS collection) FROM _store.collection "
                 "LEFT JOIN study ON collection = name"
             )
-            allowed = rows.filter(duckdb.SQLExpression(condition)).select("collection_id").to_arrow_table()
+            allowed = rows.filter(duckdb.SQLExpression(condition)).select("collection_id")
+            clusters = cursor.sql("SELECT cluster_id, collection_id FROM _store.cluster")
+            chosen = clusters.join(allowed, "collection_id").select("cluster_id").to_arrow_table()
     except (duckdb.ProgrammingError, duckdb.DataError, duckdb.PermissionException) as error:
         cause = str(error).splitlines()[0].split("Error: ", 1)[-1].rstrip(".!")
         fields = ", ".join(database.table("FROM study LIMIT 0").schema.names)
         raise UsageError(
-            f"--where {condition!r} cannot be used on {database.shown}: {cause}. Give one SQL condition, with text "
-            f"in single quotes, on the fields {fields}. `treerepo annotate` adds others."
+            f"{option('where', condition)} cannot be used on {database.shown}: {cause}. Give one SQL condition, with "
+            f"text in single quotes, on the fields {fields}. `treerepo annotate` adds others."
         ) from None
-    return np.intersect1d(collection_ids, to_numpy(allowed[0], np.int32))
+    return np.sort(to_numpy(chosen[0], np.int32))

@@ -1,4 +1,4 @@
-"""Looks names up in the taxonomy, and finds the taxa that are linked to its nodes."""
+"""Looks names up in the taxonomies, and finds the taxa that are linked to their nodes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,12 +16,27 @@ _LISTED_NODES = 5000
 
 
 class TaxonomyNode(NamedTuple):
+    taxonomy_id: int
     tax_id: int
-    standing: int  # of the name that found it: 0 scientific, 1 a synonym, 2 common
+    public_id: str  # as its publisher gives it
+    name_class: int  # of the name that found it: 0 scientific, 1 a synonym, 2 common
     name: str
     rank: str
-    lo: int
+    lo: int  # which no other node of the file has
     hi: int
+
+    @property
+    def identity(self) -> str:
+        return identity_of(self.name, self.public_id)
+
+
+def identity_of(name: str, public_id: object) -> str:
+    """What one taxon has in every taxonomy and file. Ids alone collide among taxonomies, and genera among kingdoms."""
+    return f"#{name.lower()}" if " " in name else f"#{name.lower()}#{public_id}"
+
+
+def taxonomy_names(database: Database) -> dict[int, str]:
+    return dict(database.remembered("SELECT taxonomy_id, name FROM _store.taxonomy"))
 
 
 def is_loaded(database: Database) -> bool:
@@ -36,7 +51,7 @@ def nodes_by_key(database: Database, keys: Sequence[str]) -> dict[str, list[Taxo
 
 
 def linked_taxa(database: Database, nodes: Sequence[TaxonomyNode], *, exact: bool) -> dict[int, list[tuple[int, str]]]:
-    """The (taxon_id, relation) at or under each node. One that is under it is a 'member'."""
+    """The (taxon_id, relation) at or under each node, by its `lo`. One that is under it is a 'member'."""
     if not nodes:
         return {}
     sql = f"""SELECT lo, taxon_id, relation FROM _store.taxon_link
@@ -52,7 +67,7 @@ def linked_taxa(database: Database, nodes: Sequence[TaxonomyNode], *, exact: boo
     bounds = np.searchsorted(to_numpy(links["lo"], np.int32), [(node.lo, node.lo + 1, node.hi) for node in nodes])
     taxa, relations = to_numpy(links["taxon_id"], np.int32).tolist(), links["relation"].to_pylist()
     return {
-        node.tax_id: [
+        node.lo: [
             (taxa[row], relations[row] if row < under else "member")
             for row in range(first, last)
             if row < under or relations[row] != "homonym"
@@ -61,19 +76,25 @@ def linked_taxa(database: Database, nodes: Sequence[TaxonomyNode], *, exact: boo
     }
 
 
-def nodes_of_taxa(database: Database, taxon_ids: Sequence[int]) -> dict[tuple[int, bool], int]:
-    """The node that each taxon is, under (taxon_id, False), and that of its species, under (taxon_id, True)."""
-    sql = f"""SELECT taxon_id, relation = 'species', tax_id FROM _store.taxon_link
-        WHERE relation IN ('same', 'synonym', 'species') AND {among("taxon_id")}"""
-    return {(taxon, of_species): node for taxon, of_species, node in database.rows(sql, ids=as_list(taxon_ids))}
+def identities_of_taxa(database: Database, taxon_ids: Sequence[int]) -> dict[tuple[int, bool], str]:
+    """That of the node that each taxon is, under (taxon_id, False), and of its species, under (taxon_id, True)."""
+    sql = f"""SELECT taxon_id, relation = 'species', name, coalesce(text_id, tax_id::VARCHAR)
+        FROM (FROM _store.taxon_link WHERE relation IN ('same', 'synonym', 'species') AND {among("taxon_id")})
+        JOIN _store.taxonomy_node USING (taxonomy_id, tax_id) ORDER BY taxonomy_id DESC"""
+    rows = database.rows(sql, ids=as_list(taxon_ids)) if is_loaded(database) else ()
+    return {(taxon, of_species): identity_of(name, number) for taxon, of_species, name, number in rows}
 
 
-def lineages(database: Database, tax_ids: Sequence[int]) -> dict[int, list[str]]:
-    """The names from the root down to each node."""
-    return dict(database.rows(load("lineages"), ids=as_list(tax_ids))) if tax_ids else {}
+def lineages(database: Database, nodes: Sequence[TaxonomyNode]) -> dict[int, list[str]]:
+    """The names from the root down to each node, by its `lo`."""
+    sql = """SELECT place, name FROM (SELECT unnest(from_json($places, '["INTEGER"]')) AS place)
+        JOIN (FROM _store.taxonomy_node WHERE hi > lo + 1) ON lo < place AND place < hi ORDER BY lo"""
+    above: dict[int, list[str]] = {node.lo: [] for node in nodes}
+    for place, name in database.rows(sql, places=as_list(list(above))) if nodes else ():
+        above[place].append(name)
+    return {node.lo: [*above[node.lo], node.name] for node in nodes}
 
 
-def names_starting(database: Database, prefix: str) -> dict[str, int]:
-    sql = "SELECT match_key, tax_id FROM _store.taxonomy_name WHERE match_key >= $prefix AND match_key < $beyond"
-    found = database.table(sql, prefix=prefix, beyond=prefix + "\U0010ffff")
-    return dict(zip(found[0].to_pylist(), found[1].to_pylist(), strict=True))
+def keys_starting(database: Database, prefix: str) -> list[str]:
+    sql = "SELECT match_key FROM _store.taxonomy_name WHERE match_key >= $prefix AND match_key < $beyond"
+    return list(dict.fromkeys(database.table(sql, prefix=prefix, beyond=prefix + "\U0010ffff")[0].to_pylist()))

@@ -10,6 +10,7 @@ import pyarrow as pa
 from treerepo.arrays import from_lists, is_valid, numpy_type, sizes_of, text_buffers, to_numpy
 from treerepo.store.database import HEADER_BYTES, Database
 from treerepo.store.sharing.copying import IN_PIECES, LARGE_TABLES, rows_of
+from treerepo.store.views import quoted_name
 
 
 def _absorb(digests: dict[str, Any], name: str, column: pa.Array) -> None:
@@ -36,9 +37,8 @@ def content_checksum(database: Database) -> str:
     """SHA-256 over every value of every table in stored order, whatever blocks and compression hold them."""
     digests: dict[str, Any] = defaultdict(hashlib.sha256)
     for table in stored_tables(database):
-        quoted = '"' + table.replace('"', '""') + '"'
         condition = "key != 'checksum'" if table == "metadata" else IN_PIECES if table in LARGE_TABLES else "true"
-        for batch in rows_of(database, f"FROM repo._store.{quoted} WHERE {condition}"):
+        for batch in rows_of(database, f"FROM repo._store.{quoted_name(table)} WHERE {condition}"):
             for name, column in zip(batch.schema.names, batch.columns, strict=True):
                 _absorb(digests, f"{table}.{name}", column)
     listing = "".join(f"{name} {digest.hexdigest()}\n" for name, digest in sorted(digests.items()))

@@ -1,7 +1,7 @@
 """Copies rows between repositories in bounded memory, and makes the drafts that they are copied into."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -16,11 +16,12 @@ from treerepo.formats.streams.sources import shown_path
 from treerepo.messages import log
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.ingest.posting import index_all_taxa
-from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.reading import catalog
 from treerepo.store.reading.dating import derived_datings
 from treerepo.store.resources import Resources
 from treerepo.store.schema import load
+from treerepo.store.transactions import transaction
+from treerepo.store.views import create_schema, refresh_study_view
 
 # Sorting large rows takes their size in memory. SQL with this condition is run on a few clusters at a time.
 IN_PIECES = "{in_pieces}"
@@ -49,8 +50,9 @@ _TABLES = {
     "tree": (_CHOSEN, "cluster_id, tree"),
     "bipartition": (_CHOSEN, "cluster_id, bipartition"),
     "query_index": (_CHOSEN, "cluster_id, part"),
-    "taxonomy_node": ("true", "tax_id"),
-    "taxonomy_name": ("true", "match_key, tax_id, standing"),
+    "taxonomy": ("true", "taxonomy_id"),
+    "taxonomy_node": ("true", "taxonomy_id, tax_id"),
+    "taxonomy_name": ("true", "match_key, taxonomy_id, tax_id, standing"),
     "taxon_link": (_used("taxon_id", "leaf"), "lo, taxon_id, relation"),
 }
 
@@ -93,12 +95,13 @@ def copy_rows(source: Database, sql: str, target: Database, table: str, **parame
         target.append(table, pa.Table.from_batches(batches))
 
 
-def store_datings(source: Database, target: Database, first_id: int | None = None, ids: Sequence[int] = ()) -> None:
-    """Of clusters that came from a file of format 1. With `first_id`, those `ids` were renumbered from it on."""
-    clusters = catalog.select(source, []) if first_id is None else catalog.with_ids(source, ids)
+def store_datings(source: Database, target: Database, new_ids: Mapping[int, int] | None = None) -> None:
+    """Derive those that the source lacks, for all its clusters or for those that got `new_ids` in the target."""
+    lacking = [number for (number,) in source.rows("SELECT cluster_id FROM _store.cluster WHERE dating IS NULL")]
+    clusters = catalog.with_ids(source, [number for number in lacking if new_ids is None or number in new_ids])
     by_dating: dict[int, list[int]] = {}
-    for place, (number, dating) in enumerate(derived_datings(source, clusters).items()):
-        by_dating.setdefault(dating, []).append(number if first_id is None else first_id + place)
+    for number, dating in derived_datings(source, clusters).items():
+        by_dating.setdefault(dating, []).append(number if new_ids is None else new_ids[number])
     for dating, numbers in by_dating.items():
         target.run(
             f"UPDATE _store.cluster SET dating = {int(dating)} WHERE {among('cluster_id')}", ids=as_list(numbers)
@@ -109,8 +112,8 @@ def copy_clusters(
     source: Database, target: Database, ids: Sequence[int] | None, progress: Callable[[int, int], None] | None = None
 ) -> None:
     """Some clusters or all, with what they use, sorted, into an empty draft."""
-    target.create_schema()
-    with source.reading_all(), target.transaction():
+    create_schema(target)
+    with source.reading_all(), transaction(target):
         for done, (table, (chosen, order)) in enumerate(_TABLES.items(), start=1):
             conditions = ["true" if ids is None else chosen, IN_PIECES if table in LARGE_TABLES else "true"]
             sql = f"FROM _store.{table} WHERE {' AND '.join(conditions)}"
@@ -119,10 +122,10 @@ def copy_clusters(
             copy_rows(source, sql, target, f"_store.{table}", **({"ids": as_list(ids or [])} if "$ids" in sql else {}))
             if progress:
                 progress(done, len(_TABLES))
-        if source.is_old:
+        if source.lacks_species:
             index_all_taxa(target)
-            store_datings(source, target)
-        refresh_view(target)
+        store_datings(source, target)
+        refresh_study_view(target)
 
 
 def copy_owners_objects(source: Database, target: Database) -> None:

@@ -1,13 +1,21 @@
-"""Checks that a file's tables, views and macros are those of its format."""
+"""Checks that a file's tables, views and macros are those of the release that wrote it.
 
-import re
+sql/released has an empty repository from each earlier release. DuckDB's versions print the same SQL differently, and
+may not parse an old one's, so only a file can show what that release's definitions look like now.
+"""
+
+import lzma
+import tempfile
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 
+from treerepo.errors import no_temporary_file
 from treerepo.messages import log
 from treerepo.store import schema
 from treerepo.store.database import Database
-from treerepo.store.ingest.studies import OTHER_FIELD
+from treerepo.store.duckdb_versions import plainly_printed
+from treerepo.store.views import OTHER_FIELD, create_schema
 
 # `annotate` rewrites the view `study` for a table's other fields, so its standard columns must do.
 _DEFINITIONS = f"""
@@ -21,47 +29,44 @@ _DEFINITIONS = f"""
     UNION ALL SELECT 'the view ' || schema_name || '.' || view_name, CASE WHEN view_name = 'study' THEN '' ELSE sql END
     FROM duckdb_views() WHERE database_name = 'repo' AND NOT internal
 """
-# How DuckDB prints one piece of SQL depends on its version, on the one that wrote it, and on whether it was stored.
-_SPELLINGS = (
-    (r'"|\bmain\.', ""),
-    (r"CAST\('t' AS BOOLEAN\)", "true"),
-    (r"CAST\('f' AS BOOLEAN\)", "false"),
-    (r"CAST\(([\d.]+) AS DOUBLE\)", r"\1"),
-)
-
-
-def _plain(sql: str) -> str:
-    for pattern, replacement in _SPELLINGS:
-        sql = re.sub(pattern, replacement, sql)
-    sql = re.sub(r"\b\d+(?:\.\d+|e\d+)\b", lambda number: repr(float(number[0])), sql)
-    return re.sub(r"(?<=EXCLUDE \()[^()]*", lambda columns: ", ".join(sorted(columns[0].split(", "))), sql)
 
 
 def _definitions(database: Database) -> dict[str, str]:
-    return {name: _plain(sql) for name, sql in database.rows(_DEFINITIONS)}
+    return {name: plainly_printed(sql) for name, sql in database.rows(_DEFINITIONS)}
 
 
 @cache
-def _expected(version: int) -> dict[str, str]:
-    with Database(None, write=True) as fresh:
-        current = "".join(map(schema.load, schema.TABLES + schema.VIEWS))
-        fresh.run(
-            schema.load("schema/stamp") + (schema.released(version) if version in schema.OLD_FORMATS else current)
-        )
-        return _definitions(fresh)
+def _expected(version: int) -> dict[str, str] | None:
+    """None for a release that this one does not know."""
+    if version == schema.VIEWS_VERSION:
+        with Database(None, write=True) as fresh:
+            create_schema(fresh)
+            return _definitions(fresh)
+    if not (packed := schema.folder() / f"released/version_{version}.duckdb.xz").exists():
+        return None
+    try:
+        with tempfile.TemporaryDirectory(prefix="treerepo-") as folder:
+            (path := Path(folder, "released.duckdb")).write_bytes(lzma.decompress(packed.read_bytes()))
+            with Database(path, write=False) as released:
+                return _definitions(released)
+    except OSError as error:
+        raise no_temporary_file(error) from error
 
 
 def check_definitions(database: Database) -> Iterator[str]:
     """A user may add views of their own to a repository, but not to a snapshot."""
-    database.ensure_views()
-    expected, found = _expected(database.format_version()), _definitions(database)
-    is_closed = database.is_snapshot()
-    for name in sorted(expected.keys() | {name for name in found if is_closed or "_store." in name}):
-        if found.get(name) != expected.get(name):
-            yield f"{name} is {'missing' if name not in found else 'not as treerepo defines it'}."
-    if database.is_old:
+    if database.path is None:
+        return
+    if (expected := _expected(version := database.views_version())) is None:
+        log.warning("%s has the views of a newer treerepo, which this one does not use or check.", database.shown)
+        return
+    actual, is_closed = _definitions(database), database.is_snapshot()
+    for name in sorted(expected.keys() | {name for name in actual if is_closed or "_store." in name}):
+        if actual.get(name) != expected.get(name):
+            yield f"{name} is {'missing' if name not in actual else 'not as treerepo defines it'}."
+    if version != schema.VIEWS_VERSION:
         log.info(
-            "In plain DuckDB, the macros of format 1 can give wrong rows when they are given columns. "
-            "Through treerepo they do not. To mend them: treerepo upgrade %s",
+            "In plain DuckDB, its macros are those of an earlier release, whose faults treerepo has since mended. "
+            "To renew them: treerepo upgrade %s",
             database.shown,
         )

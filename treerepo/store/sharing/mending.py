@@ -9,10 +9,11 @@ from treerepo.store.database import Database, as_list
 from treerepo.store.ingest.indexing import bipartition_columns
 from treerepo.store.ingest.loader import Loader
 from treerepo.store.ingest.posting import index_all_taxa
-from treerepo.store.ingest.studies import refresh_view
 from treerepo.store.reading import catalog
 from treerepo.store.schema import load
 from treerepo.store.sharing.reindexing import index_again, runs_of
+from treerepo.store.transactions import transaction
+from treerepo.store.views import refresh_study_view
 
 
 def _suspects(database: Database) -> list[int]:
@@ -35,7 +36,7 @@ def drop_leftovers(database: Database) -> list[int]:
         )
         log.warning("%s had part of a taxonomy, which was removed. Load it again.", database.shown)
     if suspects := _suspects(database):
-        with database.transaction():
+        with transaction(database):
             sql = """CREATE TEMP TABLE suspect AS SELECT unnest(from_json($ids, '["INTEGER"]')) AS cluster_id"""
             database.run(sql, ids=as_list(suspects))
             database.run(load("drop_half_written"))
@@ -52,7 +53,7 @@ def restore(database: Database, suspects: Sequence[int]) -> None:
         return
     wanted, loader = set(suspects), Loader(database, in_background=False)
     clusters = [cluster for cluster in catalog.select(database, []) if cluster.cluster_id in wanted]
-    with database.transaction():
+    with transaction(database):
         for start, stop in runs_of(clusters):
             for cluster, rebuilt in index_again(database, clusters[start:stop]):
                 if rebuilt:
@@ -67,4 +68,4 @@ def restore(database: Database, suspects: Sequence[int]) -> None:
         database.run(load("post_leaves").format(first=0, with_genes=True))
         database.run("DELETE FROM _store.study WHERE collection_id NOT IN (SELECT collection_id FROM _store.cluster)")
         index_all_taxa(database)
-        refresh_view(database)
+        refresh_study_view(database)

@@ -12,14 +12,16 @@ import numpy as np
 from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.streams.sources import is_duckdb_file
 from treerepo.messages import a_few, counted
-from treerepo.store.database import Database, as_list
+from treerepo.store.database import Database, among, as_list
 from treerepo.store.ingest.posting import post_staged
-from treerepo.store.ingest.studies import refresh_view, store_studies
+from treerepo.store.ingest.studies import store_studies
 from treerepo.store.reading import catalog
 from treerepo.store.reading.studies import studies_of
 from treerepo.store.schema import load
 from treerepo.store.sharing.copying import copy_rows, store_datings
 from treerepo.store.sharing.verify import verify
+from treerepo.store.transactions import transaction
+from treerepo.store.views import refresh_study_view
 
 
 @dataclass
@@ -41,16 +43,16 @@ class MergeReport:
 
 
 @dataclass(frozen=True)
-class _Held:
+class _CollectionContent:
     collection_id: int
     content: tuple[Any, ...]  # the same for the same files ingested the same way
     suffixes: list[str]  # what its clusters' names add to its own
 
 
-def _collections(database: Database) -> dict[str, _Held]:
+def _collections(database: Database) -> dict[str, _CollectionContent]:
     rows = database.rows("SELECT collection_id, name, settings FROM _store.collection ORDER BY collection_id")
     checksums = catalog.checksums(database, [number for number, _, _ in rows])
-    held = {name: _Held(number, (settings, checksums[number]), []) for number, name, settings in rows}
+    held = {name: _CollectionContent(number, (settings, checksums[number]), []) for number, name, settings in rows}
     sql = "SELECT k.name, c.name FROM _store.cluster AS c JOIN _store.collection AS k USING (collection_id)"
     for name, cluster in database.rows(sql):
         held[name].suffixes.append(cluster[len(name) :])
@@ -101,15 +103,15 @@ def _copy(target: Database, other: Database, names: dict[int, str]) -> None:
         copy_rows(other, prelude + sql, target, table, collection_id=collection_id, cluster_id=cluster_id, **parameters)
     [(n_leaves,)] = target.rows("SELECT sum(n_sequences) FROM _store.cluster WHERE cluster_id >= $id", id=cluster_id)
     post_staged(target, cluster_id, np.arange(n_leaves, dtype=np.int32), in_background=False)
-    if other.is_old:
-        ids = [cluster.cluster_id for cluster in catalog.select(other, []) if cluster.collection_id in names]
-        store_datings(other, target, cluster_id, ids)
-    refresh_view(target)
+    copied = f"SELECT cluster_id FROM _store.cluster WHERE {among('collection_id')} ORDER BY 1"
+    old_ids = [number for (number,) in other.rows(copied, ids=as_list(list(names)))]
+    store_datings(other, target, dict(zip(old_ids, count(cluster_id))))
+    refresh_study_view(target)
 
 
 def merge(target: Database, others: Sequence[Path]) -> MergeReport:
     report = MergeReport()
-    with target.transaction(is_large=True):
+    with transaction(target, is_large=True):
         for path in others:
             if not is_duckdb_file(path):
                 raise RepositoryError(

@@ -10,7 +10,7 @@ from treerepo.arrays import Int32s
 from treerepo.kernels.clade_index import CladeIndexer
 from treerepo.store.database import Database
 from treerepo.store.reading.catalog import Cluster
-from treerepo.store.reading.stored_trees import SHAPE, by_cluster, stored_trees
+from treerepo.store.reading.stored_trees import SHAPE, by_cluster
 from treerepo.store.sharing.copying import piece_starts
 from treerepo.store.tree_weights import votes_of
 
@@ -41,16 +41,15 @@ def index_again(
         FROM trees SEMI JOIN (FROM trees WHERE weight IS NOT NULL) USING (cluster_id) GROUP BY 1 HAVING count(*) > 1
     """
     weights = dict(database.rows(sql, first=clusters[0].cluster_id, last=clusters[-1].cluster_id))
-    for cluster, pieces in by_cluster(stored_trees(database, clusters, (*SHAPE, "lengths", "supports"), named=False)):
+    for cluster, pieces in by_cluster(database, clusters, (*SHAPE, "lengths", "supports")):
         try:
             votes, slack = votes_of(weights[cluster.cluster_id]) if cluster.cluster_id in weights else (None, 0)
         except (ValueError, ZeroDivisionError):
             yield cluster, None
             continue
         indexer, stored_votes = CladeIndexer(cluster.n_sequences, cluster.n_trees, votes, slack), []
-        for batch, start, stop in pieces:
-            leaves = batch.forest.leaves[batch.forest.leaf_offsets[start] : batch.forest.leaf_offsets[stop]]
-            indexer.add(batch.forest, start, stop, leaves - np.int32(batch.first_labels[batch.cluster[start]]))
-            stored_votes.append(batch.votes[start:stop])
+        for trees, their_votes in pieces:
+            indexer.add(trees, 0, len(trees), trees.leaves)
+            stored_votes.append(their_votes)
         votes_match = bool((np.concatenate(stored_votes) == (1 if votes is None else votes)).all())
         yield cluster, Rebuilt(*indexer.finish(cluster.cluster_id in packed), slack, votes_match)

@@ -1,12 +1,14 @@
 """Writes a compact, sorted, checksummed copy that cannot be changed."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from treerepo.errors import RepositoryError, UsageError
 from treerepo.formats.streams.output import take_place
 from treerepo.formats.streams.sources import is_duckdb_file
+from treerepo.messages import Progress
+from treerepo.options.choosing import SnapshotOptions
 from treerepo.store.database import Database
 from treerepo.store.locks import naming_files_in
 from treerepo.store.reading import catalog
@@ -41,18 +43,11 @@ def _publish(draft: Path, out: Path) -> None:
         out.chmod(out.stat().st_mode & ~0o222)
 
 
-def write_snapshot(
-    source: Database,
-    out: Path,
-    names: Sequence[str],
-    facts: Mapping[str, str | None],
-    progress: Callable[[int, int], None] | None = None,
-) -> str:
+def write_snapshot(source: Database, ids: Sequence[int], options: SnapshotOptions, progress: Progress | None) -> str:
     """Returns its checksum. A snapshot of a snapshot keeps the facts that are not given anew."""
-    _check_target(source, out)
-    ids = [cluster.cluster_id for cluster in catalog.select(source, names)]
+    _check_target(source, out := Path(options.out))
     inherited = catalog.metadata(source)
-    metadata = {key: value or inherited.get(key) for key, value in facts.items()}
+    metadata = {key: getattr(options, key) or inherited.get(key) for key in ("title", "licence", "citation")}
     metadata |= {"made_from": Path(source.shown).name, "made_by": f"treerepo {version('treerepo')}"}
     with drafting(out, source.resources.divided(2), _publish) as target:
         copy_clusters(source, target, ids, progress)

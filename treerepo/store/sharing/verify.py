@@ -53,12 +53,11 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
     ids, blobs = whole_indexes(database.table(sql))
     indexes = dict(zip(ids.tolist(), blobs.to_pylist(), strict=True))
     slacks = dict(database.rows(f"SELECT cluster_id, vote_slack FROM _store.cluster {where}"))
-    splits = database.table(f"FROM repo._store.bipartition {where} ORDER BY cluster_id, bipartition").combine_chunks()
+    splits = database.table(f"FROM _store.bipartition {where} ORDER BY cluster_id, bipartition").combine_chunks()
     split_clusters = to_numpy(splits["cluster_id"], np.int32)
     with_splits = set(np.unique(split_clusters).tolist())
     packed = {number for number, index in indexes.items() if is_packed(index)}
-    is_old = database.is_old
-    datings = {} if is_old else derived_datings(database, clusters)
+    datings = derived_datings(database, [cluster for cluster in clusters if cluster.dating is not None])
     for cluster, rebuilt in index_again(database, clusters, packed):
         if datings.get(cluster.cluster_id, cluster.dating) != cluster.dating:
             yield f"Cluster {cluster.name!r}: its trees are not dated as it says."
@@ -70,7 +69,7 @@ def _check_indexes(database: Database, clusters: Sequence[Cluster]) -> Iterator[
             yield f"Cluster {cluster.name!r}: its votes do not match its weights."
         if index != indexes.get(cluster.cluster_id):
             yield f"Cluster {cluster.name!r}: its query index does not match its trees."
-        if cluster.n_trees > 1 or is_old:
+        if cluster.n_trees > 1:
             first, last = np.searchsorted(split_clusters, [cluster.cluster_id, cluster.cluster_id + 1])
             splits_match = _same(splits[first:last], bipartition_columns(index, first_seen, cluster.rooted))
         else:

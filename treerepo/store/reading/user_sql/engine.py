@@ -7,13 +7,13 @@ import sqlalchemy
 from duckdb_sqlalchemy import ConnectionWrapper
 
 from treerepo.store.database import Database
-from treerepo.store.reading.user_sql.session import check_reads_only
+from treerepo.store.reading.user_sql.session import check_reads_only, session
 
 
-def engine_of(database: Database, session: Callable[[Database], Any]) -> sqlalchemy.Engine:
+def engine_of(database: Database, with_functions: Callable[[Database], Database]) -> sqlalchemy.Engine:
     """It shares the open file, since DuckDB would not let a second instance open it beside a writer."""
     engine = sqlalchemy.create_engine(
-        "duckdb://", creator=lambda: ConnectionWrapper(session(database)), poolclass=sqlalchemy.NullPool
+        "duckdb://", creator=lambda: ConnectionWrapper(session(with_functions(database))), poolclass=sqlalchemy.NullPool
     )
 
     @sqlalchemy.event.listens_for(engine, "before_cursor_execute")

@@ -11,13 +11,13 @@ from duckdb.func import ARROW
 
 from treerepo.arrays import Int32s, from_lists, offsets_of, run_offsets, sizes_of, to_numpy, to_texts, whole
 from treerepo.formats.newick.newick import to_newick
+from treerepo.options.analysing import ConsensusOptions
 from treerepo.store.database import Database
 from treerepo.store.index_rows import joined
 from treerepo.store.reading import dating, overlap
 from treerepo.store.reading.consensus import consensus_trees, exact_threshold
 from treerepo.store.reading.overlap import Overlaps
 from treerepo.store.tree_rows import from_columns
-from treerepo.trees.ages import check_lengths
 from treerepo.trees.forest import Forest
 
 _TREE = """STRUCT(
@@ -59,7 +59,7 @@ def _consensus_newick(
     """`timed` has the id of each cluster whose lengths may have to come from heights, and else 0."""
     texts, cutoffs, ids, kinds = [], to_numpy(thresholds, np.float64), to_numpy(timed, np.int32), lengths.to_pylist()
     for kind in set(kinds):
-        check_lengths(kind or None)
+        ConsensusOptions(lengths=kind or None)
     for start, stop in pairwise(run_offsets(cutoffs).tolist()):
         if not 0.5 <= cutoffs[start] <= 1:
             raise ValueError("the threshold must be from 0.5 to 1")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import duckdb
@@ -11,9 +11,11 @@ from duckdb.func import ARROW
 
 from treerepo.errors import DamagedError, TreeRepoError
 from treerepo.store import failures
-from treerepo.store.database import Database, arrow_result
+from treerepo.store.database import Database
+from treerepo.store.duckdb_versions import arrow_result, only_reads
 from treerepo.store.reading.user_sql.functions import register
 from treerepo.store.schema import load
+from treerepo.store.views import ensure_views
 
 Parameters: TypeAlias = Sequence[Any] | Mapping[str, Any] | None
 
@@ -29,18 +31,10 @@ _OUR_ERROR = re.compile(r"Python exception occurred while executing the UDF: (\w
 _EXPLAIN = re.compile(r"(?i)\s*explain\s+(?:analy[sz]e\b|\([\w\s,]*\))?")
 
 
-def _only_reads(cursor: duckdb.DuckDBPyConnection, statement: duckdb.Statement) -> bool:
-    """A PIVOT makes a temporary type first: in DuckDB 1 by a statement with no text, in 2 inside a MULTI."""
-    if statement.type == duckdb.StatementType.MULTI:
-        with suppress(duckdb.ParserException):  # only a query can be a subquery
-            return bool(cursor.extract_statements(f"FROM ({statement.query.rstrip().rstrip(';')}\n)"))
-    return statement.type == duckdb.StatementType.SELECT or not statement.query
-
-
 def check_reads_only(cursor: duckdb.DuckDBPyConnection, query: str) -> None:
     explained = _EXPLAIN.match(query)
     statements = cursor.extract_statements(query[explained.end() :] if explained else query)
-    if not statements or not all(_only_reads(cursor, statement) for statement in statements):
+    if not statements or not all(only_reads(cursor, statement) for statement in statements):
         raise TreeRepoError("SQL here is read-only: give a SELECT statement.")
     code = query if _RUNS_TEXT.search(query) else _TEXTS.sub(lambda found: found[1] or " ", query)
     if found := _CHANGING.search(code):
@@ -63,7 +57,7 @@ def add_table_function(
         return pa.array([results[place] for place in range(len(names))], pa.list_(pa.struct(rows)))
 
     with database.connected():
-        root, functions = database.instance.root, database.instance.functions
+        root, functions = database.instance.root, database.instance.catalog.functions
         if root and name not in functions:
             columns = ", ".join(f'"{column.name}" {_SQL_TYPES[column.type]}' for column in rows)
             types: list[Any] = [root.sqltype(kind) for kind in ("VARCHAR[]", "VARCHAR", f"STRUCT({columns})[]")]
@@ -75,10 +69,10 @@ def session(database: Database) -> duckdb.DuckDBPyConnection:
     """A connection with the macros that need Python."""
     instance = database.instance
     with instance.writing, database.connected():
-        database.ensure_views()
-        if instance.root and "_newick" not in instance.functions:
+        ensure_views(database)
+        if instance.root and "_newick" not in instance.catalog.functions:
             register(instance.root, database.companion())
-            instance.functions.add("_newick")
+            instance.catalog.functions.add("_newick")
         return database.cursor().execute(load("session"))
 
 

@@ -1,0 +1,106 @@
+"""Opens a command's repository, and reads its list of names."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import treerepo
+from treerepo.errors import UsageError
+from treerepo.formats.streams.sources import is_duckdb_file
+
+from .progress import progress_bar
+
+# What the flags that every command has were given as, for the line that is being run.
+limits: dict[str, Any] = {}
+for_tree_files: dict[str, Any] = {}
+
+
+def gather_names(
+    repo: str, names: list[str] | None, file: Path | None, column: str | None, *, of_sequences: bool = False
+) -> list[str]:
+    typed = [name for name in names or [] if name != "-"]
+    files = [str(file)] if file else []
+    if "-" in (names or []) or not (names or file or sys.stdin.isatty()):
+        files.append("-")
+    if "-" in files and repo == "-":
+        raise UsageError("Standard input cannot hold both the trees and the names. Give the names with -f FILE.")
+    for path in dict.fromkeys(files):
+        typed += treerepo.read_names(path, column, of_sequences=of_sequences)
+    if not any(name.strip() for name in typed):
+        if file:
+            raise treerepo.InputError(f"{file} has no names in it.")
+        raise UsageError("No names were given. List them after the repository, or in a file with -f FILE.")
+    return typed
+
+
+def chosen_taxa(repo: str, taxa: list[str] | None, file: Path | None, column: str | None) -> list[str] | None:
+    if column and not (taxa or file):
+        raise UsageError("--column has no effect without -f. Give that, or leave it out.")
+    return gather_names(repo, taxa, file, column) if taxa or file else None
+
+
+def _files_among(repo: str, others: list[str] | None) -> tuple[list[str], list[str]]:
+    """After a tree file, the arguments that are more of them; and the rest."""
+    takes_files = Path(repo).is_file() and not is_duckdb_file(Path(repo))
+    files = [other for other in others or () if takes_files and Path(other).is_file()]
+    return files, [other for other in others or () if other not in files]
+
+
+def pooled(repo: str, others: list[str] | None) -> tuple[list[str], str | None]:
+    """For a command of one cluster: the files to pool, and that cluster."""
+    files, clusters = _files_among(repo, others)
+    if len(clusters) > 1:
+        raise UsageError(f"Give one cluster, or tree files to pool. {clusters[-1]!r} is neither.")
+    return [repo, *files], next(iter(clusters), None)
+
+
+def named_clusters(repo: str, others: list[str] | None, options: dict[str, Any]) -> list[str] | None:
+    """For a command of many clusters. More tree files are each a collection, and go to the option `also`."""
+    files, clusters = _files_among(repo, others)
+    options["also"] = [*files, *options.get("also", ())]
+    return clusters or None
+
+
+@contextmanager
+def reading(repo: str | list[str], options: dict[str, Any] | None = None) -> Iterator["treerepo.Repository"]:
+    """Open for a command that only reads. The paths in its option `also` become open repositories."""
+    from treerepo.store.files.opening import holds_repository
+
+    options = {} if options is None else options
+    scheduler, paths = options.pop("scheduler", None), [repo, *options.get("also", ())]
+    are_stored = [isinstance(path, str) and holds_repository(Path(path)) for path in paths]
+    with ExitStack() as cleanup:
+        progress, repositories = cleanup.enter_context(progress_bar("Working")), list[Any]()
+        for path, is_stored in zip(paths, are_stored, strict=True):
+            # The flags for tree files go to those that are. If none is, they are refused.
+            given = limits | ({} if is_stored and not all(are_stored) else for_tree_files)
+            opened = treerepo.open(path, scheduler=None if repositories else scheduler, progress=progress, **given)
+            repositories.append(cleanup.enter_context(opened))
+        options |= {"also": repositories[1:]} if "also" in options else {}
+        yield repositories[0]
+
+
+@contextmanager
+def creating(repo: Path, scheduler: str | None = None) -> Iterator["treerepo.Repository"]:
+    """Open for a command that adds. A file made for it is removed again if it fails."""
+    from treerepo.store.files.writing import discard_if_empty
+
+    is_new = not repo.exists()
+    with treerepo.open(repo, write=True, scheduler=scheduler, **limits) as repository:
+        try:
+            yield repository
+        except BaseException:
+            if is_new:
+                discard_if_empty(repo)
+            raise
+
+
+@contextmanager
+def changing(repo: Path) -> Iterator["treerepo.Repository"]:
+    """Open a repository that must already exist."""
+    if not repo.exists():
+        raise treerepo.RepositoryError(f"{repo} does not exist. Check the path.")
+    with treerepo.open(repo, write=True, **limits) as repository:
+        yield repository

@@ -1,0 +1,176 @@
+-- Which taxa a name reaches: the one matcher of every macro. It follows treerepo/names/matching.py, step for step.
+
+CREATE MACRO _store.words_of(spelling) AS regexp_extract_all(replace(spelling, '_', ' '), '[^\s\p{Z}]+');
+
+-- The words of a name but its authors and years. In `Quercus Robur L.` the second word is an epithet.
+CREATE MACRO _store.uncited(words) AS list_filter(
+    [if(regexp_matches(words[2] || ' ' || words[3], '^[\pL-]+ \(?\p{Lu}'), lower(words[2]), words[2])] || words[3:],
+    lambda word: NOT regexp_full_match(word,
+        '\(?(d[''’])?\p{Lu}[\pL''’&-]*[\p{Ll}.][\pL.''’&-]*[),]*(\d{4}\)?)?|[(\[]?(1[789]|20)\d\d[a-z]?[)\],]*|'
+        || '\(?(&|ex|et|al\.,?|and|in|emend\.|fil\.|nom\.|nov\.|de|del|della|den|der|des|di|du|da|la|le|ten|ter|van|von)\)?')
+);
+
+-- A name's keys: as typed; without an id's prefix or a citation; and of its species, with the epithets below that.
+CREATE MACRO _store.parsed_names(taxon_names, only_exact) AS TABLE
+SELECT
+    asked, typed, plain, is_sure, is_exact, parts[3:] AS ranks,
+    CASE WHEN NOT is_exact AND regexp_full_match(array_to_string(parts, ' '), '[\pL-]+( [\pL-]{2,})+')
+        AND NOT list_has_any(parts[2:], ['sp', 'spp', 'cf', 'aff', 'nr']) THEN parts[1] || ' ' || parts[2] END AS species_key,
+    if(species_key IS NULL, [], list_distinct([
+        species_key, replace(species_key, '-', ''), if(plain LIKE '% x %', replace(species_key, ' ', ' x'), replace(species_key, ' x', ' '))
+    ])) AS species_keys
+FROM (
+    SELECT *, _store.words_of(regexp_replace(
+        regexp_replace(replace(replace(plain, '×', ' x '), '.', ' '), '^ ?(?:x +)?(\S+) +(?:x +)?', '\1 '),
+        ' (f +sp|subsp|subspecies|ssp|var|variety|f|fo|forma|subvar|nothosubsp|nothovar|fsp|pv|bv) ', ' ', 'g'
+    )) AS parts
+    FROM (
+        SELECT asked, typed, is_sure, is_exact, CASE
+            WHEN regexp_full_match(typed, '(ti|txid|taxid:? ?|ncbi(taxon)?:? ?)\d+') THEN regexp_extract(typed, '\d+')
+            WHEN NOT regexp_matches(typed, '^\S*\d|^\S+ \(\pL+\)$') AND (len(kept) > 0 OR is_sure)
+                AND regexp_full_match(coalesce(array_to_string(kept, ' '), ''), '[\p{Ll}×X. -]*')
+            THEN _store.match_key(array_to_string([words[1]] || kept, ' '))
+            ELSE typed
+        END AS plain
+        FROM (
+            SELECT *, _store.uncited(words) AS kept
+            FROM (
+                SELECT asked, only_exact AS is_exact, _store.match_key(asked) AS typed, _store.words_of(asked) AS words,
+                    regexp_matches(asked, '[.(&]|(1[789]|20)\d\d') AS is_sure
+                FROM (SELECT DISTINCT unnest(taxon_names)::VARCHAR AS asked)
+            )
+        )
+    )
+);
+
+-- A row for each name and taxon that it reaches. Taxa with one `identity` are one taxon of the list, called `counted_as`.
+-- `way` is 1 by the taxon's name, 2 by the species in it, 3 by a taxonomy, 4 as a group's member, 5 by its genus alone.
+-- `breadth` is 0 for a label, 1 for what is below a species, 2 for a species and 3 for a group.
+CREATE MACRO _store.named_taxa(taxon_names, only_exact) AS TABLE
+WITH parsed AS (FROM _store.parsed_names(taxon_names, only_exact)),
+direct AS (
+    SELECT asked, taxon_id, is_label, CASE
+        WHEN is_as_typed THEN 1
+        WHEN is_label THEN NULL
+        WHEN role = 'plain' AND (kinds & 1 > 0 OR (kinds & 2 > 0 AND (typed = plain OR NOT has_typed))) THEN 1
+        WHEN role = 'plain' AND kinds & if(is_exact, 4, 16) > 0 THEN 5
+        WHEN role IN ('species', 'first part') AND kinds & 8 > 0 AND NOT list_contains([
+            regexp_matches(name, '((?i)' || regexp_extract(match_key, '\S+$')
+                || '|\b(subsp|subspecies|ssp|var|variety|f|fo|forma|subvar|nothosubsp|sp|pv|bv))[ .-]+' || epithet || '\b')
+            FOR epithet IN ranks || if(role = 'species', [], [regexp_extract(species_key, '[^-]*$')])
+        ], false) THEN 2
+    END AS way
+    FROM (
+        SELECT *, role = 'typed' AND kinds & 1 > 0 AS is_as_typed, bool_or(is_as_typed) OVER (PARTITION BY asked) AS has_typed,
+            has_typed AND NOT is_sure AND typed != plain AND NOT regexp_full_match(plain, '\d+') AS is_label
+        FROM (
+            SELECT *, coalesce(unnest(['typed', 'plain', 'first part']), 'species') AS role,
+                unnest([typed, plain, regexp_extract(species_key, '^(.*)-', 1)] || species_keys) AS match_key
+            FROM parsed
+        )
+        JOIN _store.taxon_key USING (match_key)
+    )
+    JOIN _store.taxon USING (taxon_id)
+),
+tried AS (
+    SELECT asked, is_direct, is_exact, plain, taxonomy_id, unnest(node_keys) AS match_key, generate_subscripts(node_keys, 1) AS turn
+    FROM (
+        SELECT asked, is_exact, plain, coalesce(best_way < 5, false) AS is_direct, CASE
+            WHEN is_label THEN [typed]
+            WHEN species_key IS NULL OR len(ranks) > 1 THEN [typed, plain]
+            WHEN len(ranks) = 0 THEN [typed, plain, species_key, replace(species_key, ' ', ' x ')] || species_keys
+            ELSE [typed, plain] || [species_key || marker || ranks[1] FOR marker IN [' subsp. ', ' ', ' var. ', ' f. ']]
+        END AS node_keys
+        FROM parsed LEFT JOIN (SELECT asked, min(way) AS best_way, bool_or(is_label) AS is_label FROM direct GROUP BY asked) USING (asked)
+    ), _store.taxonomy
+),
+meant AS (
+    SELECT *, count(DISTINCT lo) OVER (PARTITION BY asked, taxonomy_id) = 1 AS is_certain, CASE
+        WHEN is_exact THEN 0
+        WHEN rank = 'species' THEN 2
+        ELSE (rank IN ('subspecies', 'varietas', 'subvariety', 'forma', 'forma specialis', 'strain'))::INTEGER
+    END AS node_breadth
+    FROM (
+        FROM (
+            SELECT tried.*, tax_id, standing FROM tried JOIN _store.taxonomy_name USING (taxonomy_id, match_key)
+            UNION ALL SELECT *, try_cast(match_key AS INTEGER), -1 FROM tried WHERE regexp_full_match(match_key, '[1-9]\d{0,8}')
+        )
+        JOIN _store.taxonomy_node USING (taxonomy_id, tax_id)
+        WHERE standing >= 0 OR text_id IS NULL
+        QUALIFY rank() OVER (PARTITION BY asked, taxonomy_id ORDER BY turn, standing) = 1
+    )
+    QUALIFY is_certain OR NOT (is_direct AND standing > 0)
+),
+linked AS (
+    SELECT asked, taxon_id, if(node_breadth > 0 OR is_same, 3, 4) AS way
+    FROM (
+        SELECT *, meant.lo AS node, link.lo = meant.lo AND relation IN ('same', 'synonym', 'homonym') AS is_same
+        FROM meant JOIN _store.taxon_link AS link ON link.lo >= meant.lo AND link.lo < meant.hi
+        WHERE is_certain AND (relation != 'homonym' OR link.lo = meant.lo)
+            AND if(is_exact, relation NOT IN ('species', 'genus'), relation != 'member')
+    )
+    QUALIFY way = 3 OR NOT (is_direct OR bool_or(is_same) OVER (PARTITION BY asked, node))
+        OR NOT (rank = 'species' OR regexp_matches(name, '^\pL{3,} (x )?[a-z]{2,}\b') OR (is_direct AND regexp_full_match(plain, '\d+')))
+),
+reached AS (
+    SELECT *, _store.match_key(name) AS own_key, CASE
+        WHEN max(way) OVER per_name > 3 THEN 3
+        WHEN node_breadth > 0 THEN node_breadth
+        WHEN bool_or(carries) OVER per_name THEN if(len(ranks) > 0, 1, 2)
+        ELSE 0
+    END AS breadth,
+    NOT is_exact AND breadth > 0 AND species IS NOT NULL AS by_species
+    FROM (
+        SELECT asked, taxon_id, node, node_breadth, min(way) AS way, bool_or(way = 2) AS carries
+        FROM (SELECT asked, taxon_id, way FROM direct UNION ALL FROM linked)
+        LEFT JOIN (
+            SELECT asked, count(*) AS n_meanings, arg_min(lo, taxonomy_id) FILTER (is_certain) AS node,
+                max(node_breadth) FILTER (is_certain) AS node_breadth
+            FROM meant GROUP BY asked
+        ) USING (asked)
+        WHERE way < if(n_meanings IS NULL, 6, if(node IS NULL, 0, 5))
+        GROUP BY asked, taxon_id, node, node_breadth
+    )
+    JOIN parsed USING (asked) JOIN _store.taxon USING (taxon_id) LEFT JOIN _store.taxon_species USING (taxon_id)
+    WINDOW per_name AS (PARTITION BY asked)
+),
+-- Where a cluster has both `ab` and `AB`, they are two taxa, and a name means only its own spelling.
+rivals AS (
+    SELECT DISTINCT own_key, true AS case_matters
+    FROM (FROM reached WHERE NOT by_species QUALIFY count(DISTINCT taxon_id) OVER (PARTITION BY own_key) > 1)
+    JOIN _store.posting USING (taxon_id)
+    GROUP BY cluster_id, own_key HAVING count(DISTINCT taxon_id) > 1
+),
+counted AS (
+    SELECT asked, taxon_id, name, species, way, breadth, CASE
+        WHEN case_matters AND NOT by_species THEN '=' || name
+        WHEN breadth < 3 THEN coalesce('#' || node, if(breadth = 0, if(is_sure OR way > 1, plain, own_key), concat_ws(' ', species_key, ranks::VARCHAR)))
+        ELSE coalesce('#' || own_node, if(by_species, lower(species) || ' []', own_key))
+    END AS identity,
+    CASE
+        WHEN breadth = 2 THEN coalesce(arg_min(species, (NOT carries, taxon_id)) OVER (PARTITION BY asked), name)
+        WHEN breadth = 1 THEN upper(plain[1]) || plain[2:]
+        ELSE if(by_species, species, name)
+    END AS counted_as
+    FROM reached
+    LEFT JOIN rivals USING (own_key)
+    LEFT JOIN (
+        SELECT taxon_id, relation = 'species' AS by_species, arg_min(lo, taxonomy_id) AS own_node
+        FROM _store.taxon_link JOIN (SELECT taxon_id FROM reached WHERE breadth = 3) USING (taxon_id)
+        WHERE relation IN ('same', 'synonym', 'species') GROUP BY ALL
+    ) USING (taxon_id, by_species)
+    WHERE case_matters IS NULL OR by_species OR breadth = 3 OR name = replace(asked, '_', ' ')
+)
+-- Of two names that reach a taxon, the narrower says what it counts as.
+SELECT asked, taxon_id, name, species, way, breadth, identity, arg_min(counted_as, (breadth, taxon_id)) OVER (PARTITION BY identity) AS counted_as
+FROM (
+    SELECT * REPLACE (arg_min(identity, breadth) OVER per_taxon AS identity, arg_min(counted_as, breadth) OVER per_taxon AS counted_as)
+    FROM counted WINDOW per_taxon AS (PARTITION BY taxon_id)
+);
+
+CREATE MACRO resolve_names(names, exact_names := false) AS TABLE
+WITH _given(listed, exact) AS (SELECT names::VARCHAR[], exact_names)
+SELECT asked AS name, name AS taxon, species, ['name', 'species', 'synonym', 'member', 'member'][way] AS how
+FROM (SELECT asked, min(place) AS place FROM (SELECT unnest(listed) AS asked, generate_subscripts(listed, 1) AS place FROM _given) GROUP BY asked)
+LEFT JOIN _store.named_taxa((SELECT listed FROM _given), (SELECT exact FROM _given)) USING (asked)
+ORDER BY place, taxon;

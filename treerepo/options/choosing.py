@@ -1,0 +1,125 @@
+"""The options that choose trees, which mean the same in every command; and those of a search."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY
+from functools import cached_property
+from typing import IO, Any, Literal, Protocol, TypeAlias
+
+from treerepo.errors import UsageError
+from treerepo.messages import log, option
+from treerepo.options.base import Options, StrPath, Texts, listed, options_class, ranging
+
+
+class HasTree(Protocol):
+    """A result that stands for one tree, or that tree itself."""
+
+    @property
+    def tree(self) -> Any: ...
+
+
+Names: TypeAlias = Iterable[str | int]
+Reference: TypeAlias = StrPath | IO[Any] | HasTree  # a text is a path, or Newick
+Lengths: TypeAlias = Literal["mean", "heights", "median-heights"]
+LeafKind: TypeAlias = Literal["taxon", "sequence"]
+
+
+@options_class
+class Reading(Options):
+    """`also` are paths or open repositories, to be read with this one as if they were one."""
+
+    _: KW_ONLY
+    exact_names: bool = False
+    also: Any = ()
+
+
+@options_class
+class NamedClusters(Options):
+    """Chooses the `clusters` that a command's class declares, or all; of those, the ones whose study meets `where`."""
+
+    _: KW_ONLY
+    where: str | None = None
+
+    def _named_clusters(self) -> Any:
+        return vars(self).get("clusters")
+
+    @cached_property
+    def cluster_names(self) -> Any:
+        """A list, or a data frame; None for all."""
+        names = listed(given := self._named_clusters())
+        if given is not None and not len(names):
+            log.warning("An empty selection of clusters was given, which stands for all of them. So does None.")
+        return names if len(names) else None
+
+
+@options_class
+class ClusterChoice(NamedClusters, Reading):
+    """Chooses clusters in this repository and in the others."""
+
+
+@options_class
+class Selection(ClusterChoice):
+    """With a list of `taxa`, only the trees that have `min_overlap` of them are chosen, and are pruned to them."""
+
+    _: KW_ONLY
+    taxa: Names | None = None
+    min_overlap: int = ranging(3, 1)
+    names_as_asked: bool = False
+
+    def check(self) -> None:
+        self.check_needs("min_overlap", "taxa")
+        self.check_needs("names_as_asked", "taxa")
+
+
+def check_threshold(threshold: float) -> None:
+    if not 0.5 <= threshold <= 1:
+        hint = f" For {threshold:g}%, give {threshold / 100:g}." if 50 <= threshold <= 100 else ""
+        raise UsageError(f"{option('threshold')} must be from 0.5 to 1, not {threshold}.{hint}")
+
+
+@options_class
+class NamesOptions(Reading):
+    names: Names
+    _: KW_ONLY
+    by: LeafKind = "taxon"
+
+
+@options_class
+class QueryOptions(NamesOptions, ClusterChoice):
+    """`by` says what the names are of, `overlap` what `min_overlap` counts, and `labels` what the leaves show."""
+
+    _: KW_ONLY
+    clusters: Texts | None = None
+    min_overlap: int = ranging(3, 1)
+    overlap: LeafKind = "taxon"
+    limit: int | None = ranging(None, 0)
+    alpha: float = ranging(1.0, 0)
+    score: Literal["normalized", "additive"] = "normalized"
+    assume_support: float = ranging(50, 0, 100)
+    min_splits: int = ranging(0, 0)
+    per_study: bool = False
+    threshold: float = 0.5
+    min_support: float = ranging(0, 0, 100)
+    lengths: Lengths | None = None
+    one_per_taxon: bool = False
+    labels: Literal["taxon", "sequence", "both"] | None = None
+    names_as_asked: bool = False
+
+    def check(self) -> None:
+        check_threshold(self.threshold)
+        if self.names_as_asked and (self.by == "sequence" or self.labels == "sequence"):
+            raise UsageError(f"{option('names_as_asked', True)} names taxa, so it has no effect on sequences.")
+
+
+@options_class
+class TreesOptions(NamedClusters):
+    clusters: Texts | None = None
+
+
+@options_class
+class SnapshotOptions(NamedClusters):
+    out: StrPath
+    clusters: Texts | None = None
+    _: KW_ONLY
+    title: str | None = None
+    licence: str | None = None
+    citation: str | None = None
