@@ -1,6 +1,5 @@
 """`consensus`."""
 
-from pathlib import Path
 from typing import Any
 
 from treerepo.formats.suffixes import RESULT_FORMATS, chosen_format
@@ -9,13 +8,13 @@ from treerepo.options.analysing import ConsensusOptions
 
 from .declaring import Flag
 from .opening import pooled, reading
-from .options import ClusterOrFiles, Out, ReadRepo, ResultFormat, flags
+from .options import ClusterOrFiles, Out, ReadRepo, ResultFormat, flags, reference
 from .output import write_result
 
 
 @flags(
     ConsensusOptions,
-    onto=Flag("Put the support on the tree in this file, which keeps its lengths.", "TREE", type=Path | None),
+    onto=reference("Put the support on this tree, which keeps its lengths"),
     root=Flag("Root in the middle of the longest path."),
 )
 def consensus(

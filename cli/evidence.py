@@ -123,7 +123,7 @@ def _write_branches(result: "treerepo.Concordance", file: TextIO) -> None:
 )
 def concordance(
     repo: ReadRepo,
-    tree: Annotated[Path, typer.Option(metavar="FILE", help="The reference, such as a species tree.")],
+    tree: Annotated[str, typer.Option("--tree", metavar="TREE", help="The reference: a file, or Newick text.")],
     clusters: Clusters = None,
     per_tree: Annotated[Path | None, written("Write each tree's slice of each branch.")] = None,
     annotated: Annotated[Path | None, written("Write the reference with the figures: .nwk or .nex.")] = None,

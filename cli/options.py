@@ -72,6 +72,10 @@ def written_flag(help: str) -> Flag:
     return Flag(help, "FILE", type=Path | None, callback=output_file)
 
 
+def reference(help: str) -> Flag:
+    return Flag(f"{help}: a file, or Newick text.", "TREE", type=str | None)
+
+
 def repeated(help: str, metavar: str, names: str = "") -> Flag:
     return Flag(f"{help}; repeat it for more.", metavar, names, list[str] | None)
 
@@ -143,7 +147,7 @@ _FLAGS = {
     "root": Flag("Root in the middle of the longest path, or of a gene tree for the fewest duplications."),
     "midpoint": Flag("The same as --root midpoint.", hidden=True),
     "events": Flag("Where duplications come from. Default: a tree's marks if it has any, else species overlap."),
-    "species_tree": Flag("A rooted species tree to reconcile with.", "FILE", type=Path | None),
+    "species_tree": reference("A rooted species tree to reconcile with"),
     "rule": Flag("What counts as an ortholog, and as many."),
     "max_time": Flag("Stop then, with the best so far.", "SECONDS"),
     "seed": Flag("The same seed gives the same result."),

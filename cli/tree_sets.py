@@ -1,6 +1,5 @@
 """`mrp` and `distance`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,7 +9,7 @@ from treerepo.options.analysing import DistanceOptions, MatrixOptions
 
 from .declaring import Flag
 from .opening import chosen_taxa, named_clusters, reading
-from .options import Clusters, Column, Format, NameFile, Out, ReadRepo, Taxa, flags, written_flag
+from .options import Clusters, Column, Format, NameFile, Out, ReadRepo, Taxa, flags, reference, written_flag
 from .output import chosen_format, destination, is_stdout, write_arrow, write_matrix
 
 
@@ -50,7 +49,7 @@ def mrp(
 
 @flags(
     DistanceOptions,
-    against=Flag("Compare each tree with the one in this file.", "TREE", type=Path | None),
+    against=reference("Compare each tree with this one"),
     normalize=Flag("Divide by the most possible.", names="--normalize --normalise"),
     names_as_asked=None,
 )

@@ -26,7 +26,7 @@ AWKWARD = (
 
 
 def exported(repo, *clusters, **options):
-    repo.export(text := io.StringIO(), clusters, **options)
+    repo.export(text := io.StringIO(), clusters or None, **options)
     return text.getvalue()
 
 

@@ -1,44 +1,16 @@
 import shutil
 
 import pytest
+from taxdumps import write_taxdump
 
 from treerepo import InputError
 from treerepo.formats.streams import limits
 from treerepo.taxa.nomenclature import without_citation
 
-# Our own small taxonomy: id, parent, rank, scientific name, other names.
-TAXONOMY = [
-    (1, 1, "no rank", "root", {}),
-    (2, 1, "kingdom", "Plantae", {}),
-    (3, 1, "kingdom", "Animalia", {}),
-    (10, 2, "family", "Poaceae", {"Gramineae": "synonym"}),
-    (11, 10, "genus", "Zea", {}),
-    (12, 11, "species", "Zea mays", {"maize": "genbank common name"}),
-    (13, 12, "subspecies", "Zea mays subsp. mexicana", {}),
-    (14, 10, "genus", "Cenchrus", {}),
-    (15, 14, "species", "Cenchrus americanus", {"Pennisetum glaucum": "synonym"}),
-    (16, 10, "genus", "Poa", {}),
-    (17, 16, "species", "Poa annua", {}),
-    (18, 16, "species", "Poa pratensis", {}),
-    (20, 2, "genus", "Morus", {"Morus L., 1753": "authority"}),
-    (21, 20, "species", "Morus alba", {}),
-    (30, 3, "genus", "Morus", {}),
-    (31, 30, "species", "Morus bassanus", {}),
-]
-
 
 @pytest.fixture
 def taxdump(write):
-    def dump(name, rows):
-        write(f"taxdump/{name}.dmp", "".join("\t|\t".join(map(str, row)) + "\t|\n" for row in rows))
-
-    dump("nodes", [(*row[:3], "") for row in TAXONOMY])
-    dump(
-        "names",
-        [(row[0], name, "", kind) for row in TAXONOMY for name, kind in {row[3]: "scientific name", **row[4]}.items()],
-    )
-    dump("merged", [(99, 17)])
-    return "taxdump"
+    return write_taxdump(write)
 
 
 def resolved(repo, name):

@@ -71,9 +71,10 @@ def test_every_public_name_stays(write):
     treerepo.open("new.duckdb", write=True).close()
     then = "".join((folder / "public.txt").read_text() for folder in RELEASES.values())
     then = re.sub(r"\(((?:clusters|sources)(?: at \d)?) = \(\)\)", r"(\1 = None)", then)
-    # The keywords that `**options` took are now listed, and `marker` is a column of that repository's own studies.
+    # The keywords that `**options` took are now listed. The columns are those of each repository's own studies.
     gone = set(then.splitlines()) - set(record.public_names("new.duckdb"))
-    assert {name for name in gone if "logs(options at 2)" not in name} == {"view study.marker VARCHAR at 8"}
+    own_columns = {"view study.marker VARCHAR at 8", "view study.doi_as_written VARCHAR at 9"}
+    assert {name for name in gone if "logs(options at 2)" not in name} == own_columns
 
 
 def test_a_released_file_is_read_as_it_is(cli, old, release):

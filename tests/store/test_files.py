@@ -154,7 +154,7 @@ def test_large_clusters_are_copied_and_checked_a_few_at_a_time(cli, write, monke
     with treerepo.open("lab.duckdb") as repo:
         checksum = repo.snapshot("whole.duckdb")
         monkeypatch.setattr(copying, "_PIECE_LEAVES", 20)
-        batches = copying.rows_of(repo._source.for_queries(), f"FROM _store.query_index WHERE {copying.IN_PIECES}")
+        batches = copying.rows_of(repo._source.one_file(), f"FROM _store.query_index WHERE {copying.IN_PIECES}")
         assert [len(batch) for batch in batches] == [2, 2, 1, 2]
         assert repo.snapshot("pieces.duckdb") == checksum
     assert cli("compact", "lab.duckdb").status == cli("merge", "new.duckdb", "pieces.duckdb").status == 0

@@ -178,7 +178,7 @@ def test_other_content_or_options_need_replace(repo, write):
     repo.remove("t/2")
     with pytest.raises(RepositoryError, match="clusters removed"):
         repo.ingest("t.nwk")
-    with pytest.raises(RepositoryError, match=r"other content.*--replace"):
+    with pytest.raises(RepositoryError, match=r"other content.*replace=True"):
         repo.ingest(write("t.nwk", FOUR * 3))
     repo.ingest("t.nwk", replace=True)
     assert listing(repo, "cluster", "n_trees") == [("t", 3)]

@@ -1,6 +1,7 @@
 """A macro must not take a caller's column for one of its own."""
 
 import re
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -161,3 +162,16 @@ def test_verify_reads_the_bodies_and_compact_mends_them(cli, write, change):
     outcome = cli("verify", "lab.duckdb")
     assert outcome.status == 1 and "not as treerepo defines it" in outcome.out + outcome.err
     assert [cli(command, "lab.duckdb").status for command in ("compact", "verify")] == [0, 0]
+
+
+def test_a_snapshot_with_other_views_is_read_through_todays(cli, write):
+    """As it would be after a release that only mends a macro."""
+    cli("ingest", "lab.duckdb", write("x.nwk", "((A,B),C,D);")), cli("snapshot", "lab.duckdb", "copy.duckdb")
+    Path("copy.duckdb").chmod(0o644)
+    for name in ("lab.duckdb", "copy.duckdb"):
+        with duckdb.connect(name) as connection:
+            connection.execute("CREATE OR REPLACE MACRO _store.views_version() AS 4")
+            connection.execute("CREATE OR REPLACE MACRO resolve_names(names) AS TABLE SELECT 'other' AS taxon")
+        assert cli("sql", name, "SELECT taxon FROM resolve_names(['a'])", "--format", "json").json == [{"taxon": "A"}]
+    assert "checksum" not in cli("verify", "copy.duckdb").err
+    assert not treerepo.upgrade("copy.duckdb")

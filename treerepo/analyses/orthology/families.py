@@ -29,7 +29,8 @@ _HOW = {"marked": "the marks in", "overlap": "species overlap in", "reconcile": 
 class Family:
     name: str
     tree: Forest
-    leaves: Sequence[LeafName]
+    leaves: Sequence[LeafName]  # each with its species as its taxon
+    stored_taxa: list[str]
     parent: Int32s
     species: list[str]
     species_of: Int32s
@@ -99,9 +100,10 @@ class Families:
                     raise InputError(f"{name!r} has no event marks. Use {option('events', 'overlap')} or reconcile.")
                 used[how] += 1
                 leaves = [names[leaf] for leaf in tree.leaves.tolist()]
+                stored_taxa = [leaf.taxon for leaf in leaves]
                 if not batch["has_species"][number]:
                     leaves = [leaf._replace(taxon=read_label(leaf.taxon).species) for leaf in leaves]
-                yield self._family(name, tree, leaves, how)
+                yield self._family(name, tree, leaves, stored_taxa, how)
             if self.progress:
                 self.progress(used.total(), total)
         if used:
@@ -109,7 +111,7 @@ class Families:
                 "Events are from %s.", " and ".join(f"{_HOW[how]} {counted(n, 'tree')}" for how, n in used.items())
             )
 
-    def _family(self, name: str, tree: Forest, leaves: list[LeafName], how: str) -> Family:
+    def _family(self, name: str, tree: Forest, leaves: list[LeafName], stored_taxa: list[str], how: str) -> Family:
         numbers: dict[str, int] = {}
         species_of = np.array([numbers.setdefault(leaf.taxon, len(numbers)) for leaf in leaves], np.int32)
         parent = parents(tree)
@@ -121,4 +123,4 @@ class Families:
             if self.species_tree:
                 is_duplication = self.species_tree.duplications(tree, parent, [leaf.taxon for leaf in leaves], name)
             events = np.where(is_duplication, Event.DUPLICATION, Event.SPECIATION).astype(np.int8)
-        return Family(name, tree, leaves, parent, list(numbers), species_of, kernel, events)
+        return Family(name, tree, leaves, stored_taxa, parent, list(numbers), species_of, kernel, events)

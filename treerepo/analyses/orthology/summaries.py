@@ -51,20 +51,21 @@ def single_copy_groups(families: Iterable[Family], species_of: Mapping[str, int]
     """
     species = set(species_of.values())
     for family in families:
-        if not species <= {species_of.get(taxon) for taxon in family.species}:
+        numbers = [species_of.get(taxon, -1) for taxon in family.stored_taxa]
+        if not species <= set(numbers):
             continue
         tree, n_genes, parent = family.tree, len(family.leaves), family.parent[:-1]
-        is_wanted = np.isin(family.species, list(species_of))[family.species_of]
+        is_wanted = np.array(numbers) >= 0
         before = offsets_of(is_wanted)
         counts = np.concatenate([is_wanted.astype(np.int64), before[tree.hi] - before[tree.lo]])
         joins = np.bincount(parent[counts[:-1] > 0], minlength=len(counts))[n_genes:] > 1
         is_spoilt = joins & ~np.isin(family.events, (Event.SPECIATION, Event.DUBIOUS))
         for inner in np.flatnonzero(joins & (counts[n_genes:] == len(species))).tolist():
             lo, hi = tree.lo[inner], tree.hi[inner]
-            members = [family.leaves[leaf] for leaf in (lo + np.flatnonzero(is_wanted[lo:hi])).tolist()]
+            members = sorted((lo + np.flatnonzero(is_wanted[lo:hi])).tolist(), key=numbers.__getitem__)
             inside = (tree.lo >= lo) & (tree.hi <= hi)
-            if {species_of[leaf.taxon] for leaf in members} == species and not (is_spoilt & inside).any():
-                for leaf in sorted(members, key=lambda leaf: species_of[leaf.taxon]):
+            if {numbers[leaf] for leaf in members} == species and not (is_spoilt & inside).any():
+                for leaf in (family.leaves[member] for member in members):
                     yield f"{family.name}#{n_genes + inner + 1}", family.name, leaf.taxon, leaf.gene or leaf.label
 
 

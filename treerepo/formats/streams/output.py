@@ -1,6 +1,7 @@
 """Output files are replaced whole or not at all."""
 
 import fcntl
+import io
 import os
 import re
 import secrets
@@ -8,7 +9,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, TextIO
+from typing import IO, Any, TextIO
 
 from treerepo.errors import TreeRepoError, UsageError
 from treerepo.formats.streams.sources import is_duckdb_file, shown_path
@@ -110,10 +111,13 @@ def text_file(target: StrPath) -> Iterator[TextIO]:
 
 
 @contextmanager
-def binary_file(target: StrPath | IO[bytes]) -> Iterator[IO[bytes]]:
+def binary_file(target: StrPath | IO[Any]) -> Iterator[IO[bytes]]:
     """A path, or a file that is already open."""
     if isinstance(target, str | os.PathLike):
         with _replacing(target) as draft, draft.open("ab") as file:
             yield file
+    elif isinstance(target, io.TextIOBase):
+        yield (content := io.BytesIO())
+        target.write(content.getvalue().decode())
     else:
         yield target
