@@ -8,7 +8,6 @@ from typing import Any
 
 import treerepo
 from treerepo.errors import UsageError
-from treerepo.formats.streams.sources import is_duckdb_file
 
 from .progress import progress_bar
 
@@ -43,7 +42,9 @@ def chosen_taxa(repo: str, taxa: list[str] | None, file: Path | None, column: st
 
 def _files_among(repo: str, others: list[str] | None) -> tuple[list[str], list[str]]:
     """After a tree file, the arguments that are more of them; and the rest."""
-    takes_files = Path(repo).is_file() and not is_duckdb_file(Path(repo))
+    from treerepo.store.files.opening import holds_repository
+
+    takes_files = not holds_repository(Path(repo))
     files = [other for other in others or () if takes_files and Path(other).is_file()]
     return files, [other for other in others or () if other not in files]
 

@@ -1,17 +1,18 @@
 -- The tables of format 2 that differ in format 3, each as a query that gives it that format's columns.
--- A collection's kind is what that release took it for: genes if it has several clusters. It took the only cluster of a
--- file for genes too, which stands if the lengths of its trees vary as those of genes do.
+-- A collection's kind is what that release took it for: genes if it has several clusters. It took a cluster that was asked
+-- for alone for genes too, which stands if its lengths vary as those of genes do. In a large file that is too slow to measure.
 -- table collection
 SELECT
     k.*,
     CASE
         WHEN n_trees = 1 OR (n_clusters_ingested > 1 AND collection_id IN (SELECT collection_id FROM {study})) THEN 'published'
-        WHEN n_clusters_ingested > 1 OR (
-            SELECT count(*) >= 20 AND quantile_cont(total, 0.75) > 1.3 * quantile_cont(total, 0.25)
-            FROM (
-                SELECT coalesce(list_sum(lengths), list_sum(length_digits) / length_divisor) AS total FROM {tree}
-                WHERE tree <= 1000 AND cluster_id = (SELECT min(cluster_id) FROM {cluster} HAVING count(*) = 1)
-            )
+        WHEN n_clusters_ingested > 1 OR collection_id IN (
+            SELECT collection_id
+            FROM (SELECT cluster_id, coalesce(list_sum(lengths), list_sum(length_digits) / length_divisor) AS total, tree FROM {tree})
+            JOIN (
+                SELECT cluster_id, collection_id FROM {cluster} WHERE n_trees >= 20 AND coalesce(dating, 0) = 0 QUALIFY count(*) OVER () <= 50
+            ) USING (cluster_id)
+            WHERE tree <= 1000 GROUP BY collection_id HAVING quantile_cont(total, 0.75) > 1.3 * quantile_cont(total, 0.25)
         ) THEN 'genes'
         ELSE 'replicates'
     END AS kind,

@@ -138,3 +138,15 @@ def test_the_help_has_the_options_for_tree_files(cli):
 def test_a_query_without_hits_says_that_it_emptied_its_file(cli, lab_file, write):
     outcome = cli("query", lab_file, "Zea mays", "Poa annua", "Nemo nusquam", "--out", write("a.nwk", "(A,B);"))
     assert "a.nwk" in outcome.err and Path("a.nwk").read_text() == ""
+
+
+def test_a_querys_result_chooses_its_clusters(lab):
+    result = lab.query(CROPS, limit=2)
+    assert {tree.cluster for tree in lab.trees(result)} == {hit.cluster for hit in result.hits}
+    assert lab.concordance(result, tree=result.hits[0]).n_trees == 200
+    with pytest.raises(treerepo.UsageError, match="no hits"):
+        lab.export(io.StringIO(), lab.query(["Zea mays"]))
+
+
+def test_a_condition_that_nothing_meets_is_named(cli, lab_file):
+    assert "No study meets --where" in cli("clade", lab_file, "Zea", "Sorghum", "--where", "year > 2050").err

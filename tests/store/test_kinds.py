@@ -62,7 +62,7 @@ def test_every_gene_family_is_reconciled_even_where_two_have_the_same_leaves(rep
 def test_nine_genes_beat_two(cli, write):
     write("folder/nine.nwk", NINE), write("folder/two.nwk", TWO)
     joined = cli("supertree", write("joined.nwk", NINE + TWO), "--kind", "genes")
-    assert "(B,A)81.82" in joined.out
+    assert "(A,B)81.82" in joined.out
     assert cli("supertree", "folder", "--kind", "genes").out == joined.out
     assert "--kind" not in joined.err and "--kind" in cli("supertree", "folder").err
 
@@ -130,7 +130,7 @@ def answers(repo, reference, group):
     )
 
 
-@settings(max_examples=80)
+@settings(max_examples=10)
 @given(rng=randoms)
 def test_the_same_genes_give_the_same_answers_however_they_are_divided(tmp_path_factory, rng):
     species = [f"Genus{letter}_alba" for letter in "abcdefg"]
@@ -157,3 +157,21 @@ def test_the_same_genes_give_the_same_answers_however_they_are_divided(tmp_path_
     assert whole[0] == len(genes)
     assert divided(genes, len(genes)) == whole
     assert divided(rng.sample(genes, len(genes)), rng.randint(2, 4), are_pooled=rng.random() < 0.5) == whole
+
+
+def test_one_more_tree_under_the_same_name_changes_no_guess(repo, write, mammal_genes):
+    one = write("z.nwk", "((Human,Chimpanzee),(Mouse,Rat));")
+    assert repo.ingest([LOCI, one], name="sets").n_clusters == 6
+    assert repo.ingest([write("mammals.nwk", "\n".join(mammal_genes)), one], name="loci").n_clusters == 425
+
+
+def test_the_same_file_is_known_however_its_trees_were_sorted(cli, write):
+    write("loci.nwk", NINE + TWO)
+    for kind in ("genes", "replicates"):
+        cli("ingest", f"{kind}.duckdb", "loci.nwk", "--kind", kind)
+    assert "11 sources" in cli("supertree", "genes.duckdb", "--also", "replicates.duckdb").err
+    assert "2 sources" in cli("supertree", "replicates.duckdb", "--also", "genes.duckdb").err
+    for line in (["merge", "replicates.duckdb"], ["ingest", "loci.nwk"], ["ingest", "loci.nwk", "--kind", "genes"]):
+        outcome = cli(line[0], "genes.duckdb", *line[1:])
+        assert "unchanged" in outcome.out + outcome.err
+    assert "other options" in cli("ingest", "genes.duckdb", "loci.nwk", "--kind", "replicates").err

@@ -1,5 +1,6 @@
 """A macro must not take a caller's column for one of its own."""
 
+import os
 import re
 from pathlib import Path
 
@@ -172,6 +173,7 @@ def test_a_snapshot_with_other_views_is_read_through_todays(cli, write):
         with duckdb.connect(name) as connection:
             connection.execute("CREATE OR REPLACE MACRO _store.views_version() AS 4")
             connection.execute("CREATE OR REPLACE MACRO resolve_names(names) AS TABLE SELECT 'other' AS taxon")
+        os.truncate(name, Path(name).stat().st_size + (1 << 20))  # a snapshot must have every block that it lists
         assert cli("sql", name, "SELECT taxon FROM resolve_names(['a'])", "--format", "json").json == [{"taxon": "A"}]
-    assert "checksum" not in cli("verify", "copy.duckdb").err
+    assert "is sound" in cli("verify", "copy.duckdb").out
     assert not treerepo.upgrade("copy.duckdb")

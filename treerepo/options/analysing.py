@@ -9,6 +9,7 @@ from treerepo.messages import Progress, option
 from treerepo.options.base import Options, Output, StrPath, Texts, options_class, ranging
 from treerepo.options.choosing import (
     ClusterChoice,
+    Clusters,
     HasTree,
     Lengths,
     Names,
@@ -28,7 +29,7 @@ class CladeOptions(ClusterChoice):
     names: str | Names
     _: KW_ONLY
     among: Names | None = None
-    clusters: Texts | None = None
+    clusters: Clusters = None
     min_support: float = ranging(0, 0, 100)
     require_all: bool = False
     rooted: bool | None = None
@@ -36,7 +37,7 @@ class CladeOptions(ClusterChoice):
 
 @options_class
 class ConcordanceOptions(Selection):
-    clusters: Texts | None = None
+    clusters: Clusters = None
     _: KW_ONLY
     tree: Reference
     min_support: float = ranging(0, 0, 100)
@@ -65,7 +66,7 @@ class _SourceSelection(Selection):
 
 @options_class
 class SupertreeOptions(_SourceSelection):
-    sources: Texts | HasTree | None = None
+    sources: Clusters = None
     _: KW_ONLY
     solver: Literal["quartets", "raxml", "iqtree", "scs"] | None = None
     replicates: bool = False
@@ -77,7 +78,7 @@ class SupertreeOptions(_SourceSelection):
 @options_class
 class MatrixOptions(_SourceSelection):
     out: Output
-    sources: Texts | HasTree | None = None
+    sources: Clusters = None
     _: KW_ONLY
     format: Literal["nexus", "phylip", "fasta"] | None = None
     consensus: bool = False
@@ -95,7 +96,7 @@ class MatrixOptions(_SourceSelection):
 
 @options_class
 class DistanceOptions(Selection):
-    clusters: Texts | None = None
+    clusters: Clusters = None
     _: KW_ONLY
     against: Reference | None = None
     normalize: bool = False
@@ -107,7 +108,7 @@ class DistanceOptions(Selection):
 @options_class
 class ExportOptions(Selection):
     out: Output
-    clusters: Texts | None = None
+    clusters: Clusters = None
     _: KW_ONLY
     format: TreeFormat | None = None
     min_overlap: int = ranging(2, 2)

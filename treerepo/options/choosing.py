@@ -17,6 +17,14 @@ class HasTree(Protocol):
     def tree(self) -> Any: ...
 
 
+class HasHits(Protocol):
+    """A query's result."""
+
+    @property
+    def hits(self) -> Any: ...
+
+
+Clusters: TypeAlias = Texts | HasHits | None
 Names: TypeAlias = Iterable[str | int]
 Reference: TypeAlias = StrPath | IO[Any] | HasTree  # a text is a path, or Newick
 Lengths: TypeAlias = Literal["mean", "heights", "median-heights"]
@@ -40,7 +48,10 @@ class NamedClusters(Options):
     where: str | None = None
 
     def _named_clusters(self) -> Any:
-        return vars(self).get("clusters")
+        given: Any = vars(self).get("clusters")
+        if not getattr(given, "hits", True):
+            raise UsageError("The query has no hits, so it chooses no clusters.")
+        return [hit.cluster for hit in given.hits] if hasattr(given, "hits") else given
 
     @cached_property
     def cluster_names(self) -> Any:
@@ -88,7 +99,7 @@ class QueryOptions(NamesOptions, ClusterChoice):
     """`by` says what the names are of, `overlap` what `min_overlap` counts, and `labels` what the leaves show."""
 
     _: KW_ONLY
-    clusters: Texts | None = None
+    clusters: Clusters = None
     min_overlap: int = ranging(3, 1)
     overlap: LeafKind = "taxon"
     limit: int | None = ranging(None, 0)
@@ -112,13 +123,13 @@ class QueryOptions(NamesOptions, ClusterChoice):
 
 @options_class
 class TreesOptions(NamedClusters):
-    clusters: Texts | None = None
+    clusters: Clusters = None
 
 
 @options_class
 class SnapshotOptions(NamedClusters):
     out: StrPath
-    clusters: Texts | None = None
+    clusters: Clusters = None
     _: KW_ONLY
     title: str | None = None
     licence: str | None = None

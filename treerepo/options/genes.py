@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 from treerepo.errors import UsageError
 from treerepo.messages import option
 from treerepo.options.base import Texts, listed, options_class
-from treerepo.options.choosing import ClusterChoice, Names, Reference
+from treerepo.options.choosing import ClusterChoice, Clusters, Names, Reference
 
 Rule: TypeAlias = Literal["strict", "ensembl", "path"]
 
@@ -30,7 +30,7 @@ class PairOptions(EventOptions):
     genes: Texts | None = None
     _: KW_ONLY
     species: Texts = ()
-    clusters: Texts | None = None
+    clusters: Clusters = None
     rule: Rule = "strict"
     stream: bool = False
 
@@ -45,17 +45,17 @@ class RelationOptions(EventOptions):
     gene_a: str
     gene_b: str
     _: KW_ONLY
-    clusters: Texts | None = None
+    clusters: Clusters = None
     rule: Rule = "strict"
 
 
 @options_class
 class DuplicationOptions(EventOptions):
-    clusters: Texts | None = None
+    clusters: Clusters = None
 
 
 @options_class
 class SingleCopyOptions(EventOptions):
     species: Names
     _: KW_ONLY
-    clusters: Texts | None = None
+    clusters: Clusters = None

@@ -17,6 +17,15 @@ from treerepo.store.reading.catalog import Cluster
 from treerepo.store.reading.overlap import Overlaps
 from treerepo.store.reading.shards import OpenShards, Shards, on_all
 
+_REMEDY = "give {} with the files, or to `treerepo set`."
+_GUESSES = {
+    "replicates": "The trees of %s were counted as replicates of one analysis, which is a guess. "
+    f"If they are genes, {_REMEDY}",
+    "genes": f"The trees of %s were counted as genes, which is a guess. If they are replicates, {_REMEDY}",
+    "pooled": "The trees of %s look like genes, but an earlier release pooled those that have the same leaves. To have "
+    "every command count each by itself, give {} to `treerepo set`.",
+}
+
 
 class TooMuchError(Exception):
     """Its arguments are the clusters that have enough of a list, and the taxa in them all."""
@@ -64,7 +73,7 @@ class FileChoice:
         return [by_id[number] for number in ids.tolist()]
 
 
-def _origins(database: Database, choice: FileChoice) -> dict[int, str]:
+def _origins(database: Database, choice: FileChoice) -> dict[int, tuple[str, int, str]]:
     return catalog.origins(database, [cluster.cluster_id for cluster in choice.clusters(database)])
 
 
@@ -87,7 +96,10 @@ def choose(
         named = ([cluster.cluster_id for cluster in clusters] for clusters in catalog.select_in_each(shards, names))
         choices = list(map(FileChoice.narrowed, choices, (np.array(ids, np.int32) for ids in named)))
     if options.where is not None:
-        choices = list(map(FileChoice.narrowed, choices, on_all(shards, studies.clusters_where, options.where)))
+        meeting = on_all(shards, studies.clusters_where, options.where)
+        if not any(map(len, meeting)):
+            log.warning("No study meets %s.", option("where", options.where))
+        choices = list(map(FileChoice.narrowed, choices, meeting))
     if shards.may_repeat:
         origins = shards.map(_origins, [(choice,) for choice in choices])
         for number, copies in enumerate(catalog.copies_in_each(origins)):
@@ -98,19 +110,12 @@ def choose(
 
 def note_guessed_kinds(guesses: Iterable[tuple[str, str]]) -> None:
     """Say which collections, each a name and a kind, were counted on a guess."""
-    names: dict[bool, list[str]] = {}
+    names: dict[str, list[str]] = {}
     for name, kind in dict.fromkeys(guesses):
-        names.setdefault(kind == "replicates", []).append(name)
-    for are_replicates, collections in names.items():
-        taken, other = ("replicates of one analysis", "genes") if are_replicates else ("genes", "replicates")
-        log.info(
-            "The trees of %s were counted as %s, which is a guess. If they are %s, give %s with the files, or to "
-            "`treerepo set`.",
-            a_few(collections, 3),
-            taken,
-            other,
-            option("kind", other),
-        )
+        names.setdefault(kind if kind in _GUESSES else "genes", []).append(name)
+    for kind, collections in names.items():
+        other = option("kind", "replicates" if kind == "genes" else "genes")
+        log.info(_GUESSES[kind].format(other), a_few(collections, 3))
 
 
 def chosen_ids(database: Database, options: NamedClusters) -> list[int]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from treerepo.analyses.consensus.topologies import tree_of_children
 from treerepo.analyses.supertree import by_quartets, solvers
 from treerepo.analyses.supertree.edges import edge_table, tally
-from treerepo.analyses.supertree.sources import of_selection, voters, weights
+from treerepo.analyses.supertree.sources import in_own_order, of_selection, voters, weights
 from treerepo.arrays import Bools, sizes_of
 from treerepo.formats.newick.newick import to_newick
 from treerepo.formats.trees.results import Tree, Writable, write_newicks
@@ -137,9 +137,13 @@ def joined_tree(
         tree = _star(sources.forest)
     elif solver == solvers.BUILT_IN:
         sources = sources.take(np.flatnonzero(has_a_say))
-        solution = by_quartets.solve(sources.forest, weights(sources), rooted, seed, progress)
-        tree = prune(solution.tree, np.ones(len(solution.tree.leaves), np.bool_), np.array([not rooted]))
-        loose = solution.loose
+        ordered = in_own_order(sources)
+        solution = by_quartets.solve(ordered.forest, weights(ordered), rooted, seed, progress)
+        number_of = {label: number for number, label in enumerate(labels)}
+        numbers = np.array([number_of[label] for label in ordered.forest.labels], np.int32)
+        tree = replace(solution.tree, labels=labels, leaves=numbers[solution.tree.leaves])
+        tree = prune(tree, np.ones(len(tree.leaves), np.bool_), np.array([not rooted]))
+        loose = sorted(numbers[solution.loose].tolist())
     else:
         tree = _by_program(solver, sources, rooted, seed)
     tallies, names = tally(tree, sources, rooted, by_study=solver == solvers.BUILT_IN), voters(sources)[1]

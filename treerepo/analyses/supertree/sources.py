@@ -43,6 +43,20 @@ def _by_name(sources: TreeBatch) -> TreeBatch:
     return sources.take(np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64))
 
 
+def in_own_order(sources: TreeBatch) -> TreeBatch:
+    """Genes have no order, but a search starts from its first tree. So they get one from what they say, as do taxa."""
+    if sources["known_study"].any() or (sources["n_trees"] > 1).any():
+        return sources
+    forest = sources.forest
+    labels = sorted(forest.labels)
+    leaves = np.argsort(np.argsort(np.array(forest.labels, object), kind="stable")).astype(np.int32)[forest.leaves]
+    places = np.arange(len(leaves)) - forest.leaf_offsets[forest.tree_of("leaf")]
+    keys = np.random.default_rng(0).integers(0, 1 << 64, (4, max(len(labels), places.max() + 1) + 1), np.uint64)
+    digests = np.add.reduceat(keys[0, leaves] * keys[1, places], forest.leaf_offsets[:-1])
+    digests += np.add.reduceat(keys[2, forest.lo] * keys[3, forest.hi], forest.inner_offsets[:-1])
+    return sources.with_forest(labels=labels, leaves=leaves, identities=None).take(np.argsort(digests))
+
+
 def gathering(*, replicates: bool = False, min_support: float = 0) -> Gathering:
     return Gathering(consensus=False if replicates else None, min_support=min_support, with_studies=True)
 

@@ -113,7 +113,7 @@ def parse_tree(newick: str) -> Forest:
 
 def _is_newick(given: object) -> bool:
     """A text that could be either is a path if there is such a file."""
-    if not (isinstance(given, str) and "(" in given and given.rstrip()[-1] in ";)"):
+    if not (isinstance(given, str) and "(" in given and (given.lstrip()[0] == "(" or given.rstrip()[-1] in ";)")):
         return False
     return not os.path.exists(given)  # noqa: PTH110, since Path raises an error for a long name
 
@@ -136,7 +136,6 @@ def read_reference(given: Reference, purpose: str) -> Tree:
         source = single_source(cast(IO[Any], given), cleanup)
         forests = list(islice((forest for file in unpacked(source, cleanup) for forest in read_trees(file)), 2))
     if sum(map(len, forests)) != 1:
-        raise InputError(
-            f"{source.shown} must hold exactly one tree for {option(purpose)}. Save the one that is meant."
-        )
+        shown = "The text" if isinstance(given, io.StringIO) else source.shown
+        raise InputError(f"{shown} must hold exactly one tree for {option(purpose)}. Give only the one that is meant.")
     return Tree(forests[0], is_rooted(forests[0]), Path(source.name).name or "reference")

@@ -171,9 +171,11 @@ class Collection:
 
     def _last_trees(self) -> Forest:
         """From the end, where a chain has left its burn-in."""
-        forests, n_wanted = [], min(self.files[-1].n_trees, _TREES_TO_MEASURE)
-        for batch in reversed(self._batches):
-            rows = np.flatnonzero(batch.leaf_set == self._batches[-1].leaf_set[-1])[-n_wanted:]
+        batches = [batch for batch in self._batches if len(batch.leaf_set) > 1] or self._batches
+        sizes = [file.n_trees for file in self.files if file.n_trees > 1] or [1]
+        forests, n_wanted = [], min(sizes[-1], _TREES_TO_MEASURE)
+        for batch in reversed(batches):
+            rows = np.flatnonzero(batch.leaf_set == batches[-1].leaf_set[-1])[-n_wanted:]
             forest = self._spool.get(batch.ticket)
             if len(rows):
                 trees = replace(forest.shape(), lengths=forest.lengths, events=forest.events)
@@ -191,7 +193,8 @@ class Collection:
             batch.is_sample or batch.weights is not None for batch in self._batches
         )
         sources, leaf_sets = [file.source for file in self.files], np.asarray(self._per_tree("leaf_set"), np.int32)
-        guess = guess_kind(sources, leaf_sets, is_sample=is_sample, last_trees=self._last_trees)
+        n_lone = sum(file.n_trees == 1 for file in self.files)
+        guess = guess_kind(sources, leaf_sets, n_lone=n_lone, is_sample=is_sample, last_trees=self._last_trees)
         return guess._replace(kind="published") if guess.kind == "genes" and self._is_of_a_study else guess
 
     def _per_tree(self, column: str) -> NDArray[np.generic]:

@@ -48,9 +48,12 @@ def _vary_as_genes(trees: Forest) -> bool:
 
 
 def guess_kind(
-    sources: Sequence[Source], leaf_sets: Int32s, *, is_sample: bool, last_trees: Callable[[], Forest]
+    sources: Sequence[Source], leaf_sets: Int32s, *, n_lone: int, is_sample: bool, last_trees: Callable[[], Forest]
 ) -> KindOfTrees:
-    """`leaf_sets` numbers each tree's set of leaves. `last_trees` gives some that share a file and their leaves."""
+    """`leaf_sets` numbers each tree's set of leaves, and `n_lone` counts the files of one tree.
+
+    `last_trees` gives some trees that share a file and their leaves.
+    """
     if len(leaf_sets) == 1:
         return KindOfTrees(kind_of_lone_trees(last_trees())[0])
     if is_sample or all(map(is_sample_file, sources)):
@@ -59,7 +62,8 @@ def guess_kind(
     n_sets = 1 if len(runs) == 1 else len(np.unique(leaf_sets))
     if n_sets == len(leaf_sets):
         return KindOfTrees("genes")
-    is_in_blocks = len(runs) == 1 or (len(runs) <= max(n_sets, len(sources)) and runs.min() >= _FEWEST_REPLICATES)
+    n_short = int((runs < _FEWEST_REPLICATES).sum())
+    is_in_blocks = len(runs) == 1 or (n_short < len(runs) <= max(n_sets, len(sources)) and n_short <= n_lone)
     if is_in_blocks and all(_NAMED_AS_REPLICATES.search(source.name) for source in sources):
         return KindOfTrees("replicates")
     are_genes = (

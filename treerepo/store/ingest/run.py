@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,24 +37,26 @@ Group = tuple[str, list[Source]]  # a collection's name and its files
 _LOGGED_BYTES = 1 << 20  # for more input than this, a checkpoint costs less than the log
 
 
-@dataclass(frozen=True)
-class _StoredCollection:
+class _StoredCollection(NamedTuple):
     collection_id: int
     settings: str
-    checksums: list[str]
+    kind: str
+    time_unit: str | None
     is_whole: bool
+    checksums: list[str]
+
+    def has_options(self, asked: Settings) -> bool:
+        is_described = asked.kind in (None, self.kind) and asked.time_unit in (None, self.time_unit)
+        return is_described and self.settings == asked.record
 
     def matches(self, checksums: list[str], settings: Settings) -> bool:
-        return self.is_whole and (self.checksums, self.settings) == (checksums, settings.record)
+        return self.is_whole and self.checksums == checksums and self.has_options(settings)
 
 
 def known_collections(database: Database, names: list[str]) -> dict[str, _StoredCollection]:
     rows = database.rows(load("known_collections"), names=as_list(names))
-    checksums = catalog.checksums(database, [number for _, number, _, _ in rows])
-    return {
-        name: _StoredCollection(number, settings, checksums[number], is_whole)
-        for name, number, settings, is_whole in rows
-    }
+    checksums = catalog.checksums(database, [row[1] for row in rows])
+    return {row[0]: _StoredCollection._make([*row[1:], checksums[row[1]]]) for row in rows}
 
 
 def collections_of(sources: Sequence[Source], name: str | None) -> tuple[list[Group], IngestReport]:
@@ -212,7 +215,7 @@ class Ingest:
         if known := self._known.get(name):
             if not self.options.replace:
                 difference = "other content" if known.checksums != checksums else "other options"
-                if (known.checksums, known.settings) == (checksums, self.settings.record):
+                if known.checksums == checksums and known.has_options(self.settings):
                     difference = "some of its clusters removed"
                 raise RepositoryError(
                     f"{shown}: the repository already has a collection {name!r}, with {difference}. "

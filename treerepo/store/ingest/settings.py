@@ -62,7 +62,7 @@ class Settings:
 
     @cached_property
     def record(self) -> str:
-        """The options that are not defaults, as JSON that is the same whenever they are."""
+        """The options that are not defaults, but for those that `set` changes: the same JSON for the same."""
         mapping = json.dumps(sorted(self.taxa.mapping.items())).encode()
         chosen = {
             "per_tree": self.per_tree or None,
@@ -72,8 +72,6 @@ class Settings:
             "taxon_pattern": self.taxa.pattern and self.taxa.pattern.pattern,
             "support_field": self.support_field,
             "root": self.root,
-            "kind": self.kind,
-            "time_unit": self.time_unit,
         }
         return json.dumps({name: value for name, value in chosen.items() if value is not None})
 

@@ -145,7 +145,7 @@ def not_one_cluster(shown: str, clusters: Sequence[Cluster]) -> RepositoryError:
     if not clusters:
         return RepositoryError(f"{shown} has no trees. Add some with `treerepo ingest`.")
     return RepositoryError(
-        f"{shown} has {counted(len(clusters), 'cluster')} (sets of trees on the same leaves): "
+        f"{shown} has {counted(len(clusters), 'cluster')} (single trees, or replicates on the same leaves): "
         f"{a_few([cluster.name for cluster in clusters])}. Name one. For one tree from them all, use `treerepo "
         "supertree`."
     )
@@ -160,18 +160,20 @@ def checksums(database: Database, collection_ids: Sequence[int]) -> dict[int, li
     return by_collection
 
 
-def origins(database: Database, cluster_ids: Sequence[int]) -> dict[int, str]:
-    """What each cluster has in common with its copies in other files, whatever they were renamed to."""
-    sql = f"""SELECT cluster_id, stable_id || c.name[length(k.name) + 1 :]
+def origins(database: Database, cluster_ids: Sequence[int]) -> dict[int, tuple[str, int, str]]:
+    """What each shares with its copies in other files: its collection's id and number of clusters, and its suffix."""
+    sql = f"""SELECT cluster_id, (stable_id, n_clusters_ingested, c.name[length(k.name) + 1 :])
         FROM (FROM _store.cluster WHERE {among("cluster_id")}) AS c JOIN _store.collection AS k USING (collection_id)"""
     return dict(database.rows(sql, ids=as_list(cluster_ids)))
 
 
-def copies_in_each(origins_of_each: Sequence[dict[int, str]]) -> Iterator[list[int]]:
-    """For each file, the clusters that an earlier file has too, as a repository and its snapshot do."""
-    seen: set[str] = set()
+def copies_in_each(origins_of_each: Sequence[dict[int, tuple[str, int, str]]]) -> Iterator[list[int]]:
+    """For each file, the clusters whose trees an earlier file has too, even if it sorts them into other clusters."""
+    seen, n_clusters = set[tuple[str, int, str]](), dict[str, int]()
     for in_file in origins_of_each:
-        yield [number for number, origin in in_file.items() if origin in seen]
+        yield [
+            number for number, one in in_file.items() if one in seen or n_clusters.setdefault(one[0], one[1]) != one[1]
+        ]
         seen.update(in_file.values())
 
 
@@ -192,14 +194,20 @@ def first_tree(database: Database, cluster: Cluster) -> tuple[str | None, str | 
 def guessed_kinds(
     database: Database, collection_ids: Int32s, *, only_genes: bool = False
 ) -> dict[int, tuple[str, str]]:
-    """The name and kind of each of these whose kind is a guess that decides how its trees count."""
+    """The name and kind of each of these whose kind is a guess that decides how its trees count.
+
+    The kind is "pooled" for genes that an earlier release stored in one cluster.
+    """
     sql = "SELECT collection_id, name, kind FROM _store.collection WHERE kind_is_doubtful AND "
     if only_genes:  # they are few, so a query need not ask again
         rows = database.remembered(sql + "kind != 'replicates'")
         rows = rows and list(compress(rows, np.isin([row[0] for row in rows], collection_ids)))
     else:
         rows = database.rows(sql + among("collection_id"), ids=as_list(np.unique(collection_ids).tolist()))
-    return {number: (name, kind) for number, name, kind in sorted(rows)}
+    sql = f"SELECT DISTINCT collection_id FROM _store.cluster WHERE n_trees > 1 AND {among('collection_id')}"
+    genes = [number for number, _, kind in rows if kind != "replicates"]
+    pooled = {number for (number,) in database.rows(sql, ids=as_list(genes))} if genes else ()
+    return {number: (name, "pooled" if number in pooled else kind) for number, name, kind in sorted(rows)}
 
 
 def rooted_as_asked(database: Database) -> list[int]:

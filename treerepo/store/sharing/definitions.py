@@ -66,7 +66,7 @@ def check_definitions(database: Database) -> Iterator[str]:
             yield f"{name} is {'missing' if name not in actual else 'not as treerepo defines it'}."
     if version != schema.VIEWS_VERSION:
         log.info(
-            "In plain DuckDB, its macros are those of an earlier release, whose faults treerepo has since mended. "
-            "To renew them: treerepo upgrade %s",
+            "%s has the SQL macros of an earlier release. That matters only in another DuckDB client, for which "
+            "`treerepo upgrade` renews them.",
             database.shown,
         )

@@ -46,13 +46,22 @@ class MergeReport:
 class _CollectionContent:
     collection_id: int
     content: tuple[Any, ...]  # the same for the same files ingested the same way
+    n_clusters_ingested: int
     suffixes: list[str]  # what its clusters' names add to its own
+
+    def has_all_of(self, other: "_CollectionContent") -> bool:
+        """Another kind, or another release, may have sorted the same trees into other clusters."""
+        is_alike = self.n_clusters_ingested == other.n_clusters_ingested
+        has_all = (
+            set(other.suffixes) <= set(self.suffixes) if is_alike else len(self.suffixes) == self.n_clusters_ingested
+        )
+        return self.content == other.content and has_all
 
 
 def _collections(database: Database) -> dict[str, _CollectionContent]:
-    rows = database.rows("SELECT collection_id, name, settings FROM _store.collection ORDER BY collection_id")
-    checksums = catalog.checksums(database, [number for number, _, _ in rows])
-    held = {name: _CollectionContent(number, (settings, checksums[number]), []) for number, name, settings in rows}
+    rows = database.rows("SELECT collection_id, name, settings, n_clusters_ingested FROM _store.collection ORDER BY 1")
+    checksums = catalog.checksums(database, [row[0] for row in rows])
+    held = {name: _CollectionContent(key, (settings, checksums[key]), n, []) for key, name, settings, n in rows}
     sql = "SELECT k.name, c.name FROM _store.cluster AS c JOIN _store.collection AS k USING (collection_id)"
     for name, cluster in database.rows(sql):
         held[name].suffixes.append(cluster[len(name) :])
@@ -68,7 +77,7 @@ def _settle_names(target: Database, other: Database, report: MergeReport) -> tup
         for attempt in count():
             candidate = name if attempt == 0 else f"{name}@{tag}" if attempt == 1 else f"{name}@{tag}-{attempt}"
             held = ours.get(candidate)
-            if held and held.content == incoming.content and set(incoming.suffixes) <= set(held.suffixes):
+            if held and held.has_all_of(incoming):
                 report.unchanged.append(candidate)
                 same[incoming.collection_id] = held.collection_id
                 break
