@@ -7,8 +7,8 @@ from treerepo.messages import counted
 from treerepo.options.analysing import AgreementOptions
 
 from .declaring import Flag
-from .opening import chosen_taxa, pooled, reading
-from .options import ClusterOrFiles, Column, Format, NameFile, Out, ReadRepo, TableFormat, Taxa, flags
+from .opening import pooled, reading
+from .options import ClusterOrFiles, Format, Out, ReadRepo, TableFormat, flags
 from .output import chosen_format, destination, tree_format, write_result, write_table
 from .terminal import printable
 
@@ -37,23 +37,16 @@ def _write_summary(result: "treerepo.AgreementResult", file: TextIO) -> None:
     exact=Flag("Try to prove the result best, on up to 64 taxa.", names="--exact/--no-exact"),
 )
 def agreement(
-    repo: ReadRepo,
-    others: ClusterOrFiles = None,
-    taxa: Taxa = None,
-    file: NameFile = None,
-    column: Column = None,
-    table_format: Format = None,
-    out: Out = None,
-    **options: Any,
+    repo: ReadRepo, others: ClusterOrFiles = None, table_format: Format = None, out: Out = None, **options: Any
 ) -> None:
     """Find the largest subtree that most of a cluster's trees share, and the taxa that wander.
 
     Ctrl-C stops the search and gives the best so far.
     """
-    (files, cluster), kept = pooled(repo, others), chosen_taxa(repo, taxa, file, column)
+    files, cluster = pooled(repo, others)
     style = None if not table_format and tree_format(out) else chosen_format(table_format, out)
     with reading(files, options) as repository:
-        result = repository.agreement(cluster, taxa=kept, **options)
+        result = repository.agreement(cluster, **options)
     if style is None or style is TableFormat.json:
         write_result(result, style, out)
         return

@@ -67,7 +67,9 @@ def commands(only: str = "") -> dict[str, Callable[..., None]]:
     """Just that one, if there is such a command."""
     places = {name: place.split(".") for group in GROUPS.values() for name, place in group.items()}
     chosen = {only: places[only]} if only in places else places
-    return {name: getattr(import_module(f".{module}", __package__), its) for name, (module, its) in chosen.items()}
+    return {
+        name: getattr(import_module(f".{module}", __package__), function) for name, (module, function) in chosen.items()
+    }
 
 
 class GroupedHelp(TyperGroup):

@@ -27,17 +27,15 @@ class Flag:
     def parsed(self, value: Any) -> Any:
         return self.parse(value) if self.parse else value
 
+    def info(self, name: str) -> Any:
+        names = self.names.split() or ["--" + name.replace("_", "-")]
+        return typer.Option(*names, help=self.help, metavar=self.metavar, callback=self.callback, hidden=self.hidden)
+
     def parameter(self, name: str, own_type: Any = None, own_default: Any = None) -> inspect.Parameter:
         default = own_default if self.default is None else self.default
-        names = self.names.split() or ["--" + name.replace("_", "-")]
-        info = typer.Option(*names, help=self.help, metavar=self.metavar, callback=self.callback, hidden=self.hidden)
-        annotation = cast(Any, Annotated)[self.type or own_type, info]
-        return inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None if isinstance(default, tuple) else default,
-            annotation=annotation,
-        )
+        default = None if isinstance(default, tuple) else default
+        annotation = cast(Any, Annotated)[self.type or own_type, self.info(name)]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def with_parameters(

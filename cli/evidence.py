@@ -12,7 +12,7 @@ from treerepo.options.analysing import CladeOptions, ConcordanceOptions, Supertr
 from treerepo.studies import short_citation
 
 from .declaring import Flag
-from .opening import chosen_taxa, gather_names, named_clusters, reading
+from .opening import gather_names, named_clusters, reading
 from .options import (
     SCHEDULER,
     Clusters,
@@ -24,7 +24,6 @@ from .options import (
     ReadRepo,
     ResultFormat,
     TableFormat,
-    Taxa,
     flags,
     written,
 )
@@ -128,9 +127,6 @@ def concordance(
     per_tree: Annotated[Path | None, written("Write each tree's slice of each branch.")] = None,
     annotated: Annotated[Path | None, written("Write the reference with the figures: .nwk or .nex.")] = None,
     figure: Annotated[Path | None, written("Draw a pie on each branch: .svg, .pdf or .png.")] = None,
-    taxa: Taxa = None,
-    file: NameFile = None,
-    column: Column = None,
     table_format: Format = None,
     out: Out = None,
     **options: Any,
@@ -143,13 +139,9 @@ def concordance(
         from treerepo.display.figure import figure_kind
 
         figure_kind(figure)
-    style, chosen, kept = (
-        chosen_format(table_format, out),
-        named_clusters(repo, clusters, options),
-        chosen_taxa(repo, taxa, file, column),
-    )
+    style, chosen = chosen_format(table_format, out), named_clusters(repo, clusters, options)
     with reading(repo, options) as repository:
-        result = repository.concordance(chosen, tree=tree, taxa=kept, per_tree=bool(per_tree), **options)
+        result = repository.concordance(chosen, tree=tree, per_tree=bool(per_tree), **options)
         if figure:
             repository.draw(result, figure, lengths=False)
     if per_tree:
@@ -173,9 +165,6 @@ def concordance(
 def supertree(
     repo: ReadRepo,
     clusters: Clusters = None,
-    taxa: Taxa = None,
-    file: NameFile = None,
-    column: Column = None,
     report: Annotated[Path | None, written("Write who is for and against each edge here: .tsv, .csv or .json.")] = None,
     asked: ResultFormat = None,
     out: Out = None,
@@ -185,13 +174,11 @@ def supertree(
 
     Each study has one vote. An internal label is the percentage for the edge, of the votes for and against it.
     """
-    form, report_style = (
-        suffixes.chosen_format(asked, out, suffixes.RESULT_FORMATS, "newick"),
-        chosen_format(None, report),
-    )
-    chosen, kept = named_clusters(repo, clusters, options), chosen_taxa(repo, taxa, file, column)
+    form = suffixes.chosen_format(asked, out, suffixes.RESULT_FORMATS, "newick")
+    report_style = chosen_format(None, report)
+    chosen = named_clusters(repo, clusters, options)
     with reading(repo, options) as repository:
-        tree = repository.supertree(chosen, taxa=kept, **options)
+        tree = repository.supertree(chosen, **options)
     if report:
         write_arrow(tree.edges, report_style, report)
     write_result(tree, form, out)

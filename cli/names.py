@@ -28,10 +28,8 @@ def names(
     **options: Any,
 ) -> None:
     """Show how a query would read a list of names, without searching."""
-    wanted, style = (
-        gather_names(repo, listed, file, column, of_sequences="by" in options),
-        chosen_format(table_format, out),
-    )
+    wanted = gather_names(repo, listed, file, column, of_sequences="by" in options)
+    style = chosen_format(table_format, out)
     with reading(repo, options) as repository:
         matches = repository.names(wanted, **options)
     header = ["name", "status", "taxa", "suggestions", "note", "n_labels", "examples", "lineage"]

@@ -34,7 +34,9 @@ def gather_names(
     return typed
 
 
-def chosen_taxa(repo: str, taxa: list[str] | None, file: Path | None, column: str | None) -> list[str] | None:
+def chosen_taxa(repo: str, options: dict[str, Any]) -> list[str] | None:
+    """Takes the three flags that give a list out of a command's options."""
+    taxa, file, column = (options.pop(name, None) for name in ("taxon", "file", "column"))
     if column and not (taxa or file):
         raise UsageError("--column has no effect without -f. Give that, or leave it out.")
     return gather_names(repo, taxa, file, column) if taxa or file else None
@@ -66,10 +68,12 @@ def named_clusters(repo: str, others: list[str] | None, options: dict[str, Any])
 
 @contextmanager
 def reading(repo: str | list[str], options: dict[str, Any] | None = None) -> Iterator["treerepo.Repository"]:
-    """Open for a command that only reads. The paths in its option `also` become open repositories."""
+    """Open to read. In its options, the flags of a list become `taxa`, and `also` is opened."""
     from treerepo.store.files.opening import holds_repository
 
     options = {} if options is None else options
+    if taxa := chosen_taxa(repo if isinstance(repo, str) else repo[0], options):
+        options["taxa"] = taxa
     scheduler, paths = options.pop("scheduler", None), [repo, *options.get("also", ())]
     are_stored = [isinstance(path, str) and holds_repository(Path(path)) for path in paths]
     with ExitStack() as cleanup:

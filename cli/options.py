@@ -102,16 +102,13 @@ ClusterOrFiles = Annotated[
     typer.Argument(metavar="[CLUSTER | FILE...]", help="Needed if there are several; or more tree files, to pool."),
 ]
 Names = Annotated[list[str] | None, typer.Argument(metavar="NAME", help="Default: read from standard input.")]
-Taxa = Annotated[
-    list[str] | None, typer.Option("--taxon", metavar="NAME", help="Keep only this taxon; repeat it for more.")
-]
-NameFile = Annotated[
-    Path | None,
-    typer.Option("-f", "--file", "--taxa", metavar="FILE", help="A list of names, as text, CSV, TSV or xlsx."),
-]
-Column = Annotated[
-    str | None, typer.Option("--column", metavar="COLUMN", help="Its column of taxa, by heading or number from 1.")
-]
+LIST_FLAGS = {
+    "taxon": repeated("Keep only this taxon", "NAME"),
+    "file": Flag("A list of names, as text, CSV, TSV or xlsx.", "FILE", "-f --file --taxa", Path | None),
+    "column": Flag("Its column of taxa, by heading or number from 1.", "COLUMN", type=str | None),
+}
+NameFile = Annotated[Path | None, LIST_FLAGS["file"].info("file")]
+Column = Annotated[str | None, LIST_FLAGS["column"].info("column")]
 
 LEAF_KINDS = {"T": "taxon", "S": "sequence", "TS": "both"}
 SCHEDULER = Flag("Work on this Dask scheduler's workers, with REPO a folder of shards.", "ADDRESS", type=str | None)
@@ -156,5 +153,5 @@ _FLAGS = {
 
 
 def flags(options_class: Any, /, **own: Flag | None) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """A command's own flags come first, and None leaves a shared one out."""
-    return with_flags(options_class, _FLAGS, **own)
+    """A command's own flags come first, and None leaves a shared one out. The option `taxa` comes from three."""
+    return with_flags(options_class, _FLAGS, **(LIST_FLAGS if hasattr(options_class, "taxa") else {}), **own)

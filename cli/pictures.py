@@ -11,7 +11,7 @@ from treerepo.options.analysing import DrawOptions
 
 from .declaring import Flag
 from .opening import chosen_taxa, pooled, reading
-from .options import ClusterOrFiles, Column, NameFile, ReadRepo, Taxa, flags, repeated, written
+from .options import LIST_FLAGS, ClusterOrFiles, ReadRepo, flags, repeated, written
 
 if TYPE_CHECKING:
     from treerepo import Hit, Repository
@@ -33,6 +33,7 @@ def _hit(repository: "Repository", names: list[str], cluster: str | None, rank: 
 
 @flags(
     DrawOptions,
+    **LIST_FLAGS,
     tree=Flag("The cluster's Nth tree, not its consensus.", "N"),
     highlight=repeated("A taxon or genus to pick out", "NAME"),
     root=Flag("Root in the middle of the longest path."),
@@ -49,9 +50,6 @@ def draw(
     repo: ReadRepo,
     out: Annotated[Path, written("The figure: .svg, .pdf or .png.", "--out")],
     others: ClusterOrFiles = None,
-    taxa: Taxa = None,
-    file: NameFile = None,
-    column: Column = None,
     hit: Annotated[
         int | None,
         typer.Option(metavar="RANK", min=1, help="The list's hit of this rank. Default: the best, or CLUSTER's."),
@@ -65,7 +63,7 @@ def draw(
     from treerepo.display.figure import figure_kind
 
     figure_kind(out)
-    names = chosen_taxa(repo, taxa, file, column)
+    names = chosen_taxa(repo, options)
     if hit and (names is None or agreement is not None):
         raise UsageError("--hit picks among the hits of a list. Give -f or --taxon, and no --agreement.")
     (files, cluster), lengths = pooled(repo, others), "mean" if options.pop("mean_lengths", False) else None

@@ -8,8 +8,8 @@ from treerepo.messages import counted, log
 from treerepo.options.analysing import DistanceOptions, MatrixOptions
 
 from .declaring import Flag
-from .opening import chosen_taxa, named_clusters, reading
-from .options import Clusters, Column, Format, NameFile, Out, ReadRepo, Taxa, flags, reference, written_flag
+from .opening import named_clusters, reading
+from .options import Clusters, Format, Out, ReadRepo, flags, reference, written_flag
 from .output import chosen_format, destination, is_stdout, write_arrow, write_matrix
 
 
@@ -26,24 +26,14 @@ from .output import chosen_format, destination, is_stdout, write_arrow, write_ma
     columns=written_flag("Write each column's tree and clade here."),
     strict_names=written_flag("Cut names to PHYLIP's ten letters, and list the changes here."),
 )
-def mrp(
-    repo: ReadRepo,
-    clusters: Clusters = None,
-    taxa: Taxa = None,
-    file: NameFile = None,
-    column: Column = None,
-    out: Out = None,
-    **options: Any,
-) -> None:
+def mrp(repo: ReadRepo, clusters: Clusters = None, out: Out = None, **options: Any) -> None:
     """Write the MRP matrix: a column per clade, with 1 inside it, 0 outside and ? for a leaf not in that tree.
 
     With a list, the trees are its hits.
     """
-    chosen, kept = named_clusters(repo, clusters, options), chosen_taxa(repo, taxa, file, column)
+    chosen = named_clusters(repo, clusters, options)
     with reading(repo, options) as repository, destination(None) as text:
-        n_rows, n_columns = repository.mrp(
-            out if out and not is_stdout(out) else text.buffer, chosen, taxa=kept, **options
-        )
+        n_rows, n_columns = repository.mrp(out if out and not is_stdout(out) else text.buffer, chosen, **options)
     log.info("Wrote %s and %s.", counted(n_rows, "row"), counted(n_columns, "column"))
 
 
@@ -57,21 +47,14 @@ def distance(
     repo: ReadRepo,
     clusters: Clusters = None,
     matrix: Annotated[bool, typer.Option("--matrix", help="A row per tree, not per pair.")] = False,
-    taxa: Taxa = None,
-    file: NameFile = None,
-    column: Column = None,
     table_format: Format = None,
     out: Out = None,
     **options: Any,
 ) -> None:
     """Give Robinson-Foulds distances: the splits that only one of two trees has, on the taxa that they share."""
-    style, chosen, kept = (
-        chosen_format(table_format, out),
-        named_clusters(repo, clusters, options),
-        chosen_taxa(repo, taxa, file, column),
-    )
+    style, chosen = chosen_format(table_format, out), named_clusters(repo, clusters, options)
     with reading(repo, options) as repository:
-        result = repository.distance(chosen, taxa=kept, **options)
+        result = repository.distance(chosen, **options)
     log.info("The trees were compared as %s.", "rooted" if result.rooted else "unrooted")
     if not matrix:
         write_arrow(result.pairs(), style, out)

@@ -24,14 +24,13 @@ def configuration() -> Config:
 
 
 def migrate(connection: Connection) -> None:
-    """Bring a database, which may be empty, to the current format."""
+    """Bring a repository to the current format."""
     config = configuration()
     config.attributes["connection"] = connection
     command.upgrade(config, "head")
 
 
-def run_frozen(revision: str, *names: str) -> None:
-    """Run a format's own copies of SQL files, which later formats must not change."""
-    for name in names:
-        path = Path(__file__).with_name(f"format_{revision}") / f"{name}.sql"
-        op.get_bind().exec_driver_sql(path.read_text(encoding="utf-8"))
+def run_frozen(revision: str, name: str) -> None:
+    """Run a format's own SQL, which later formats must not change."""
+    path = Path(__file__).with_name(f"format_{revision}") / f"{name}.sql"
+    op.get_bind().exec_driver_sql(path.read_text(encoding="utf-8"))

@@ -1,10 +1,4 @@
-"""The initial format."""
-
-from treerepo.migrations import run_frozen
+"""The initial format. No file is older, and a new one is made from sql/schema, so there is nothing to run."""
 
 revision = "1"
 down_revision = None
-
-
-def upgrade() -> None:
-    run_frozen(revision, "tables")

@@ -1,12 +1,12 @@
+import lzma
+
 import duckdb
-import sqlalchemy
+import pytest
 from alembic.script import ScriptDirectory
-from treerepo.migrations import configuration, migrate
+from treerepo.migrations import configuration
 
 import treerepo
-from treerepo.store.database import Database
-from treerepo.store.schema import FORMAT_VERSION
-from treerepo.store.views import install_views
+from treerepo.store.schema import FORMAT_VERSION, folder
 
 CATALOG = (
     "SELECT schema_name, table_name, column_name, data_type, is_nullable, comment FROM duckdb_columns() "
@@ -27,17 +27,12 @@ def test_the_format_version_is_the_last_migration():
     assert ScriptDirectory.from_config(configuration()).get_current_head() == str(FORMAT_VERSION)
 
 
-def test_migrating_gives_the_schema_of_a_new_repository(tmp_path):
-    treerepo.open(tmp_path / "new.duckdb", write=True).close()
-    # The storage version decides how a macro's lambdas are spelt, and an upgrade works on a file that has ours.
-    Database(tmp_path / "migrated.duckdb", write=True).close()
-    engine = sqlalchemy.create_engine(f"duckdb:///{tmp_path / 'migrated.duckdb'}")
-    with engine.begin() as connection:
-        migrate(connection)
-    engine.dispose()
-    with Database(tmp_path / "migrated.duckdb", write=True) as database:
-        install_views(database)
-    assert schema_of(tmp_path / "migrated.duckdb") == schema_of(tmp_path / "new.duckdb")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
+def test_migrating_gives_the_schema_of_a_new_repository(write, version):
+    treerepo.open("new.duckdb", write=True).close()
+    empty = (folder() / f"released/version_{version}.duckdb.xz").read_bytes()
+    assert treerepo.upgrade(write("migrated.duckdb", lzma.decompress(empty)))
+    assert schema_of("migrated.duckdb") == schema_of("new.duckdb")
 
 
 def test_the_storage_format_is_pinned(tmp_path):

@@ -90,14 +90,10 @@ def _on_one_leaf_set(forest: Forest, rooted: bool, threads: int) -> NDArray[np.f
     common = np.packbits(flags, axis=1).view(np.uint64)
     is_rare = ((counts > 1) & ~is_common)[split]
     rare, rare_offsets = split[is_rare], offsets_of(np.bincount(tree[is_rare], minlength=len(forest)))
-    holders, holder_offsets = (
-        tree[is_rare][np.argsort(rare, kind="stable")].astype(np.int32),
-        offsets_of(np.bincount(rare)),
-    )
-    n_splits, matrix = (
-        np.bincount(tree, minlength=len(forest)).astype(np.int32),
-        np.empty((len(forest), len(forest)), np.float32),
-    )
+    holders = tree[is_rare][np.argsort(rare, kind="stable")].astype(np.int32)
+    holder_offsets = offsets_of(np.bincount(rare))
+    n_splits = np.bincount(tree, minlength=len(forest)).astype(np.int32)
+    matrix = np.empty((len(forest), len(forest)), np.float32)
 
     def fill(first: int) -> None:
         fill_distances(common, rare_offsets, rare, holder_offsets, holders, n_splits, matrix, first, threads)

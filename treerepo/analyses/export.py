@@ -22,7 +22,7 @@ from treerepo.names.resolution import resolve_some, taxa_named
 from treerepo.options.analysing import ExportOptions
 from treerepo.options.base import listed
 from treerepo.options.choosing import TreesOptions
-from treerepo.search.selection import choose
+from treerepo.search.selection import choose, clusters_in_each
 from treerepo.store.reading import catalog
 from treerepo.store.reading.dating import with_datings
 from treerepo.store.reading.source import WHOLE_TREES, TreeSource
@@ -53,30 +53,19 @@ class _Export:
             None if options.outgroup is None else taxa_named(files, listed(options.outgroup), options.exact_names)
         )
         self._label_of: dict[str, str] | None = None  # for each stored taxon that is kept, that of the list's taxon
-        choices = choose(files, options)
-        self._chosen = [
-            (database, choice.clusters(database)) for database, choice in zip(files.databases, choices, strict=True)
-        ]
+        self._chosen = clusters_in_each(files, choose(files, options))
         if options.taxa is not None:
             resolution = resolve_some(files, options.taxa, options.exact_names).as_asked()
             labels, pairs = resolution.taxon_labels(), zip(resolution.sequences, resolution.taxon_numbers, strict=True)
             self._label_of = {sequence.taxon: labels[number] for sequence, number in pairs}
             # Two leaves make a tree, if they need not be of two taxa.
             counts_leaves = options.min_overlap == 2 and (options.exact_names or len(labels) == 1)
-            choices = choose(
-                files, options, resolution, 1 if counts_leaves else options.min_overlap, options.min_overlap
-            )
-            n_trees = self._n_trees()
-            self._chosen = [
-                (database, choice.clusters(database)) for database, choice in zip(files.databases, choices, strict=True)
-            ]
+            least, n_trees = (1 if counts_leaves else options.min_overlap, options.min_overlap), self._n_trees()
+            self._chosen = clusters_in_each(files, choose(files, options, resolution, *least))
             self._troubles["left out"] = n_trees - self._n_trees()
             if not self._n_trees():
-                raise InputError(
-                    f"No tree has {self._least} of the taxa, so there "
-                    "is "
-                    "nothing to export. Check the list with `treerepo names`."
-                )
+                remedy = "Check the list with `treerepo names`."
+                raise InputError(f"No tree has {self._least} of the taxa, so there is nothing to export. {remedy}")
 
     def _n_trees(self) -> int:
         return sum(cluster.n_trees for _, clusters in self._chosen for cluster in clusters)

@@ -10,7 +10,6 @@ from treerepo.display.plan import MARGIN, Plan, Style
 from treerepo.display.scene import ACCENT, FAINT, Scene, Text, box, pie
 from treerepo.trees.forest import Forest
 
-LAYOUTS = ("rectangular", "circular")
 _LEAST_SPAN = 90.0
 
 

@@ -74,7 +74,7 @@ def _classes(values: list[str]) -> tuple[dict[str, str], dict[str, str]]:
     if len(numbers) > len(_PALETTE) and not any(map(math.isnan, numbers.values())) and len(set(numbers.values())) > 1:
         least, step = min(numbers.values()), (max(numbers.values()) - min(numbers.values())) / len(_RAMP)
         names = [f"{least + n * step:.4g} to {least + (n + 1) * step:.4g}" for n in range(len(_RAMP))]
-        classes = {value: names[min(int((its - least) / step), len(names) - 1)] for value, its in numbers.items()}
+        classes = {value: names[min(int((number - least) / step), len(names) - 1)] for value, number in numbers.items()}
         return classes, dict(zip(names, _RAMP, strict=True))
     key = dict(zip(sorted(value for value, _ in Counter(values).most_common(len(_PALETTE))), _PALETTE, strict=False))
     classes = {value: value if value in key else "others" for value in values}
@@ -84,7 +84,7 @@ def _classes(values: list[str]) -> tuple[dict[str, str], dict[str, str]]:
 def colours_from(path: StrPath, column: str | int | None, leaves: list[LeafName]) -> Colours:
     """The table's column of names is the one that has most of the leaves, by label, taxon, species or genus."""
     table, keys = read_table(path), [_keys(leaf) for leaf in leaves]
-    width, known = max((len(row.cells) for row in table.rows), default=0), {key for its in keys for key in its}
+    width, known = max((len(row.cells) for row in table.rows), default=0), {key for of_leaf in keys for key in of_leaf}
     rows = [row.cells + [""] * (width - len(row.cells)) for row in table.rows]
     counts = [len(known & {match_key(row[place]) for row in rows}) for place in range(width)]
     if width < 2 or not any(counts):
@@ -97,7 +97,8 @@ def colours_from(path: StrPath, column: str | int | None, leaves: list[LeafName]
     place = int(names == 0) if column is None else choices[match_key(str(column))]
     value_of = {match_key(row[names]): row[place] for row in rows if row[place] not in ("", "NA")}
     values = {
-        leaf.label: next(filter(None, map(value_of.get, its)), "") for leaf, its in zip(leaves, keys, strict=True)
+        leaf.label: next(filter(None, map(value_of.get, of_leaf)), "")
+        for leaf, of_leaf in zip(leaves, keys, strict=True)
     }
     if lacking := [label for label, value in values.items() if not value]:
         log.info("%s has no value for %s: %s.", table.shown, counted(len(lacking), "leaf"), a_few(lacking, 3))

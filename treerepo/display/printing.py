@@ -52,7 +52,7 @@ def _write(axes: Axes, text: Text, scale: float) -> None:
 
 def _advance(run: str, font: FontProperties) -> float:
     """A blank at its end has no ink to measure, so it is measured between two bars."""
-    with_run, without = (text_to_path.get_text_width_height_descent(f"|{its}|", font, False)[0] for its in (run, ""))
+    with_run, without = (text_to_path.get_text_width_height_descent(f"|{text}|", font, False)[0] for text in (run, ""))
     return with_run - without
 
 

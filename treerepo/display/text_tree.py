@@ -42,12 +42,12 @@ def draw_text(given: Tree, *, width: int, ascii_only: bool = False) -> list[str]
     for leaf, inner in (("─", [f"{text:─^3}" for text in texts]), ("─", texts), ("", [""] * len(texts))):
         branches = _lines(tree, [leaf] * len(labels) + inner)
         lines = [
-            f"{its.translate(_ASCII) if ascii_only else its} {label}"
-            for its, label in zip(branches, labels, strict=True)
+            f"{branch.translate(_ASCII) if ascii_only else branch} {label}"
+            for branch, label in zip(branches, labels, strict=True)
         ]
         if all(
-            cell_len(line) <= width or (not leaf and len(its) < width // 4)
-            for line, its in zip(lines, branches, strict=True)
+            cell_len(line) <= width or (not leaf and len(branch) < width // 4)
+            for line, branch in zip(lines, branches, strict=True)
         ):
             return lines
     return []

@@ -151,7 +151,9 @@ def ingest_shards(workers: Workers, folder: Path, options: IngestOptions, resour
         held = on_all(RemoteShards(workers, shards, job.resources), _collection_names, [name for name, _ in groups])
         home = {name: shard for shard, names in zip(shards, held, strict=True) for name in names}
         tasks: list[tuple[Shard | None, list[Group]]] = [
-            (shard, its) for shard in shards if (its := [group for group in groups if home.get(group[0]) == shard])
+            (shard, of_shard)
+            for shard in shards
+            if (of_shard := [group for group in groups if home.get(group[0]) == shard])
         ]
         new = [group for group in groups if group[0] not in home]
         tasks += [(None, run) for run in _runs(new, options.shards or workers.n_threads())]

@@ -66,12 +66,12 @@ class Workers:
         futures = [
             # Dask would look inside plain arguments for futures, a slow walk over long lists.
             self._client.submit(
-                _Call(task, its, option_spelling.get()),
+                _Call(task, of_task, option_spelling.get()),
                 pure=False,
                 workers=[host] if host else None,
                 allow_other_workers=bool(host),
             )
-            for its, host in zip(arguments, hosts, strict=True)
+            for of_task, host in zip(arguments, hosts, strict=True)
         ]
         results: dict[int, Result] = {}
         try:
@@ -125,7 +125,7 @@ class RemoteShards:
 
     def map(self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
         calls = [
-            (shard.path.absolute(), self.resources, task, *its)
-            for shard, its in zip(self.shards, arguments, strict=True)
+            (shard.path.absolute(), self.resources, task, *of_shard)
+            for shard, of_shard in zip(self.shards, arguments, strict=True)
         ]
         return self.workers.run(_on_shard, calls, [shard.host for shard in self.shards])

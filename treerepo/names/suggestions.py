@@ -30,21 +30,21 @@ def _similar(keys: Sequence[str], choices: Sequence[str]) -> list[list[str]]:
     from rapidfuzz.distance import OSA
 
     similarities = process.cdist(keys, choices, scorer=OSA.normalized_similarity, score_cutoff=_LEAST_SIMILARITY)
-    found = []
+    similar = []
     for row in similarities:
         near = np.flatnonzero(row)
-        found.append([choices[choice] for choice in near[np.argsort(-row[near], kind="stable")][:MOST_SUGGESTIONS]])
-    return found
+        similar.append([choices[choice] for choice in near[np.argsort(-row[near], kind="stable")][:MOST_SUGGESTIONS]])
+    return similar
 
 
 def _similar_stored(keys: Sequence[str], ordered: list[str]) -> dict[str, list[str]]:
     reach, in_order = max(50, _COMPARISON_BUDGET // len(keys)), sorted(keys)
-    found: dict[str, list[str]] = {}
+    similar: dict[str, list[str]] = {}
     for block in (in_order[start : start + _KEYS_AT_ONCE] for start in range(0, len(keys), _KEYS_AT_ONCE)):
         margin = reach if reach >= len(ordered) else reach // 2
         choices = ordered[max(0, bisect_left(ordered, block[0]) - margin) : bisect_left(ordered, block[-1]) + margin]
-        found.update(zip(block, _similar(block, choices), strict=True))
-    return found
+        similar.update(zip(block, _similar(block, choices), strict=True))
+    return similar
 
 
 def _from_taxonomy(database: Database, key: str) -> list[str]:
@@ -56,30 +56,33 @@ def _from_taxonomy(database: Database, key: str) -> list[str]:
 
 def _resembling(keys: Sequence[str], stored: dict[str, int]) -> dict[str, dict[str, int]]:
     ordered = sorted(stored)
-    found = _similar_stored(keys, ordered)
+    similar = _similar_stored(keys, ordered)
     for key in keys:
         # Labels are often a name cut short (Zea, Brachypodi) or with more after it (Zea mays AB123).
         shorter = [key[:size] for size in range(len(key) - 1, 2, -1) if size >= 8 or key[size] == " "]
         others = [part for part in shorter if part in stored] + _starting_with(ordered, key + " ", MOST_SUGGESTIONS)
-        found[key] = list(dict.fromkeys(found[key] + others))[:MOST_SUGGESTIONS]
-    return {key: {choice: stored[choice] for choice in choices} for key, choices in found.items()}
+        similar[key] = list(dict.fromkeys(similar[key] + others))[:MOST_SUGGESTIONS]
+    return {key: {choice: stored[choice] for choice in choices} for key, choices in similar.items()}
 
 
 def _nearest_keys(database: Database, table: str, keys: Sequence[str]) -> dict[str, dict[str, int]]:
     """In a large repository, a name's own genus is looked into first, and the rest only if that has nothing."""
     if lookup.count_names(database, table) <= ALL_NAMES_UP_TO:
         return _resembling(keys, lookup.keys_starting(database, table, [""]))
-    found: dict[str, dict[str, int]] = {}
+    nearest: dict[str, dict[str, int]] = {}
     if 0 < len(genera := {key.split()[0] + " " for key in keys if " " in key}) <= _GENERA_LOOKED_INTO:
-        found = _resembling(keys, lookup.keys_starting(database, table, sorted(genera)))
-    if left := [key for key in keys if not found.get(key)]:
-        found |= _resembling(left, lookup.keys_near(database, table, left))
-    return found
+        nearest = _resembling(keys, lookup.keys_starting(database, table, sorted(genera)))
+    if left := [key for key in keys if not nearest.get(key)]:
+        nearest |= _resembling(left, lookup.keys_near(database, table, left))
+    return nearest
 
 
 def _spellings(database: Database, table: str, taxon_of: dict[str, int]) -> dict[str, str]:
     if table == "sequence":
-        return {sequence_key(found.label): found.label for found in lookup.sequences_by_key(database, list(taxon_of))}
+        return {
+            sequence_key(sequence.label): sequence.label
+            for sequence in lookup.sequences_by_key(database, list(taxon_of))
+        }
     names = lookup.taxon_names(database, taxa) if (taxa := list(filter(None, taxon_of.values()))) else {}
     return {key: names.get(taxon) or key.capitalize() for key, taxon in taxon_of.items()}
 

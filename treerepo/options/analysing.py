@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from treerepo.errors import UsageError
 from treerepo.messages import Progress, option
-from treerepo.options.base import Options, Output, StrPath, Texts, options_class, ranging
+from treerepo.options.base import Options, Output, StrPath, Texts, ranging
 from treerepo.options.choosing import (
     ClusterChoice,
     Clusters,
@@ -24,7 +24,6 @@ Method: TypeAlias = Literal["majority", "strict", "greedy", "mcc", "hipstr"]
 TreeFormat: TypeAlias = Literal["newick", "nexus", "nhx", "phyloxml", "nexml", "parquet"]
 
 
-@options_class
 class CladeOptions(ClusterChoice):
     names: str | Names
     _: KW_ONLY
@@ -35,7 +34,6 @@ class CladeOptions(ClusterChoice):
     rooted: bool | None = None
 
 
-@options_class
 class ConcordanceOptions(Selection):
     clusters: Clusters = None
     _: KW_ONLY
@@ -64,7 +62,6 @@ class _SourceSelection(Selection):
             )
 
 
-@options_class
 class SupertreeOptions(_SourceSelection):
     sources: Clusters = None
     _: KW_ONLY
@@ -75,7 +72,6 @@ class SupertreeOptions(_SourceSelection):
     seed: int = ranging(0, 0)
 
 
-@options_class
 class MatrixOptions(_SourceSelection):
     out: Output
     sources: Clusters = None
@@ -94,7 +90,6 @@ class MatrixOptions(_SourceSelection):
     strict_names: StrPath | None = None
 
 
-@options_class
 class DistanceOptions(Selection):
     clusters: Clusters = None
     _: KW_ONLY
@@ -105,7 +100,6 @@ class DistanceOptions(Selection):
     rooted: bool | None = None
 
 
-@options_class
 class ExportOptions(Selection):
     out: Output
     clusters: Clusters = None
@@ -121,7 +115,6 @@ class ExportOptions(Selection):
         self.check_not_both("outgroup", "root")
 
 
-@options_class
 class _Rooting(Reading):
     """`midpoint=True` is the same as `root="midpoint"`."""
 
@@ -137,7 +130,6 @@ class _Rooting(Reading):
         self.check_not_both("outgroup", "midpoint" if self.midpoint else "root")
 
 
-@options_class
 class ConsensusOptions(_Rooting):
     cluster: str | None = None
     _: KW_ONLY
@@ -167,7 +159,6 @@ class ConsensusOptions(_Rooting):
         return self.lengths not in (None, "mean")
 
 
-@options_class
 class AgreementOptions(Reading):
     cluster: str | None = None
     _: KW_ONLY
@@ -193,7 +184,6 @@ class AgreementOptions(Reading):
                 raise UsageError(f"{option(name)} must be numbers from {least} to 10, not {list(values)}.")
 
 
-@options_class
 class DrawOptions(_Rooting):
     subject: str | HasTree | None = None
     out: StrPath | None = None
@@ -219,7 +209,6 @@ class DrawOptions(_Rooting):
             raise UsageError(f"{option('method')} and {option('tree')} are for a cluster, not for a list or a result.")
 
 
-@options_class
 class PerfectOptions(Options):
     path: StrPath
     _: KW_ONLY

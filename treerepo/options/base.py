@@ -36,12 +36,6 @@ def ranging(default: Any, least: float, most: float = float("inf")) -> Any:
     return field(default=default, metadata={"range": (least, most)})
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(field,))
-def options_class(cls: type[_Options]) -> type[_Options]:
-    """A frozen dataclass, without the methods that would only slow the start of every command."""
-    return dataclass(frozen=True, eq=False, repr=False)(cls)
-
-
 def _choices(annotation: Any) -> list[Any]:
     """The values of a Literal, or of a union of those and None. Nothing for any other type."""
     parts = [annotation] if get_origin(annotation) is Literal else get_args(annotation)
@@ -55,8 +49,13 @@ def _rules(cls: Any) -> list[tuple[Field[Any], list[Any]]]:
     return [(column, _choices(column.type)) for column in fields(cls)]
 
 
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
 class Options:
     """Each field is checked against its range, or against the values of its Literal type. `check` does the rest."""
+
+    def __init_subclass__(cls) -> None:
+        """Each is a frozen dataclass, without the methods that would only slow the start of every command."""
+        dataclass(frozen=True, eq=False, repr=False)(cls)
 
     def __post_init__(self) -> None:
         for column, choices in _rules(cast(Any, type(self))):

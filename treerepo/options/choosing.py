@@ -7,7 +7,7 @@ from typing import IO, Any, Literal, Protocol, TypeAlias
 
 from treerepo.errors import UsageError
 from treerepo.messages import log, option
-from treerepo.options.base import Options, StrPath, Texts, listed, options_class, ranging
+from treerepo.options.base import Options, StrPath, Texts, listed, ranging
 
 
 class HasTree(Protocol):
@@ -31,7 +31,6 @@ Lengths: TypeAlias = Literal["mean", "heights", "median-heights"]
 LeafKind: TypeAlias = Literal["taxon", "sequence"]
 
 
-@options_class
 class Reading(Options):
     """`also` are paths or open repositories, to be read with this one as if they were one."""
 
@@ -40,7 +39,6 @@ class Reading(Options):
     also: Any = ()
 
 
-@options_class
 class NamedClusters(Options):
     """Chooses the `clusters` that a command's class declares, or all; of those, the ones whose study meets `where`."""
 
@@ -62,12 +60,10 @@ class NamedClusters(Options):
         return names if len(names) else None
 
 
-@options_class
 class ClusterChoice(NamedClusters, Reading):
     """Chooses clusters in this repository and in the others."""
 
 
-@options_class
 class Selection(ClusterChoice):
     """With a list of `taxa`, only the trees that have `min_overlap` of them are chosen, and are pruned to them."""
 
@@ -87,14 +83,12 @@ def check_threshold(threshold: float) -> None:
         raise UsageError(f"{option('threshold')} must be from 0.5 to 1, not {threshold}.{hint}")
 
 
-@options_class
 class NamesOptions(Reading):
     names: Names
     _: KW_ONLY
     by: LeafKind = "taxon"
 
 
-@options_class
 class QueryOptions(NamesOptions, ClusterChoice):
     """`by` says what the names are of, `overlap` what `min_overlap` counts, and `labels` what the leaves show."""
 
@@ -121,12 +115,10 @@ class QueryOptions(NamesOptions, ClusterChoice):
             raise UsageError(f"{option('names_as_asked', True)} names taxa, so it has no effect on sequences.")
 
 
-@options_class
 class TreesOptions(NamedClusters):
     clusters: Clusters = None
 
 
-@options_class
 class SnapshotOptions(NamedClusters):
     out: StrPath
     clusters: Clusters = None

@@ -6,13 +6,12 @@ from typing import Literal, TypeAlias
 
 from treerepo.errors import UsageError
 from treerepo.messages import option
-from treerepo.options.base import Texts, listed, options_class
+from treerepo.options.base import Texts, listed
 from treerepo.options.choosing import ClusterChoice, Clusters, Names, Reference
 
 Rule: TypeAlias = Literal["strict", "ensembl", "path"]
 
 
-@options_class
 class EventOptions(ClusterChoice):
     """With no `events`, a tree's marks are used if it has any, and species overlap if not."""
 
@@ -25,7 +24,6 @@ class EventOptions(ClusterChoice):
             raise UsageError(f"{option('events', 'reconcile')} and {option('species_tree')} go together.")
 
 
-@options_class
 class PairOptions(EventOptions):
     genes: Texts | None = None
     _: KW_ONLY
@@ -40,7 +38,6 @@ class PairOptions(EventOptions):
             raise UsageError(f"A stream outlasts the call, so give {option('also')} repositories that are open.")
 
 
-@options_class
 class RelationOptions(EventOptions):
     gene_a: str
     gene_b: str
@@ -49,12 +46,10 @@ class RelationOptions(EventOptions):
     rule: Rule = "strict"
 
 
-@options_class
 class DuplicationOptions(EventOptions):
     clusters: Clusters = None
 
 
-@options_class
 class SingleCopyOptions(EventOptions):
     species: Names
     _: KW_ONLY

@@ -7,14 +7,13 @@ from typing import IO, Any, Literal, TypeAlias
 
 from treerepo.errors import UsageError
 from treerepo.messages import Progress, option
-from treerepo.options.base import Options, StrPath, Texts, listed, options_class, ranging
+from treerepo.options.base import Options, StrPath, Texts, listed, ranging
 
 Kind: TypeAlias = Literal["replicates", "genes", "published"]
 TimeUnit: TypeAlias = Literal["myr", "years"]
 Root: TypeAlias = Literal["midpoint", "duplications"]
 
 
-@options_class
 class TreeFileOptions(Options):
     """How tree files are read, whether they are ingested or stand in for a repository."""
 
@@ -30,7 +29,6 @@ class TreeFileOptions(Options):
             raise UsageError(f"{option('burnin')} must be a number of trees or a fraction below 1, not {self.burnin}.")
 
 
-@options_class
 class OpenOptions(TreeFileOptions):
     path: StrPath | Iterable[StrPath]
     _: KW_ONLY
@@ -47,7 +45,6 @@ class OpenOptions(TreeFileOptions):
             raise UsageError("No path was given to open.")
 
 
-@options_class
 class IngestOptions(TreeFileOptions):
     paths: StrPath | IO[Any] | Iterable[StrPath | IO[Any]]
     _: KW_ONLY
@@ -75,7 +72,6 @@ class IngestOptions(TreeFileOptions):
             raise UsageError(f"Give {option('per_tree', True)} or {option('kind', self.kind)}, not both.")
 
 
-@options_class
 class SetOptions(Options):
     collections: Texts
     _: KW_ONLY
@@ -87,7 +83,6 @@ class SetOptions(Options):
             raise UsageError(f"There is nothing to set. Give {option('kind')} or {option('time_unit')}.")
 
 
-@options_class
 class TaxonomyOptions(Options):
     taxdump: StrPath
     _: KW_ONLY

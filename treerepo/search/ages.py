@@ -52,7 +52,7 @@ def with_ages(
     by_id = np.argsort(columns["cluster_id"])
     each = [by_id[(may_be_dated & (columns["source"] == name))[by_id]] for name in shards.names]
     facts = [{name: columns[name][rows] for name in ("cluster_id", "dating", "n_trees", "rooted")} for rows in each]
-    arguments = [(*its, forest.take(rows), lengths) for *its, rows in zip(choices, facts, each, strict=True)]
+    arguments = [(*of_file, forest.take(rows), lengths) for *of_file, rows in zip(choices, facts, each, strict=True)]
     new_lengths, comments, raised = forest.lengths.copy(), np.full(forest.n_nodes, None), []
     for rows, dated in zip(each, shards.map(_in_file, arguments), strict=True):
         for row, tree, n_raised in dated:

@@ -12,7 +12,7 @@ from treerepo.errors import InputError
 from treerepo.formats.streams.output import text_file
 from treerepo.formats.suffixes import RESULT_FORMATS, chosen_format
 from treerepo.formats.tables.delimited import delimited
-from treerepo.formats.trees.results import Tree, Writable, parse_tree, text_output, write_newicks
+from treerepo.formats.trees.results import OneTree, Tree, Writable, parse_tree, text_output, write_newicks
 from treerepo.messages import log
 from treerepo.names.resolution import NameMatch, Resolution
 from treerepo.options.base import Output, StrPath
@@ -23,7 +23,7 @@ from treerepo.trees.forest import Forest
 
 
 @dataclass(frozen=True, slots=True)
-class Hit(Writable):
+class Hit(OneTree):
     """A cluster's consensus on the query's taxa. Supports are in percent, and None where unknown."""
 
     rank: int
@@ -66,9 +66,6 @@ class Hit(Writable):
         write_newicks(
             [self.newick if form == "newick" else self.newick_with_ages or self.newick], self.rooted, form, file
         )
-
-    def _repr_svg_(self) -> str | None:
-        return presented(self.tree, "picture")
 
 
 HIT_FIELDS = [column.name for column in fields(Hit)]

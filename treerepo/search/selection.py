@@ -108,6 +108,10 @@ def choose(
     return choices
 
 
+def clusters_in_each(files: OpenShards, choices: Iterable[FileChoice]) -> list[tuple[Database, list[Cluster]]]:
+    return [(database, choice.clusters(database)) for database, choice in zip(files.databases, choices, strict=True)]
+
+
 def note_guessed_kinds(guesses: Iterable[tuple[str, str]]) -> None:
     """Say which collections, each a name and a kind, were counted on a guess."""
     names: dict[str, list[str]] = {}

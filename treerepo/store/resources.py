@@ -18,10 +18,10 @@ _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?)b?|b?)\s*", re.IGNORECA
 
 
 def _bytes_in(size: str | int) -> int:
-    if not (found := _SIZE.fullmatch(str(size))):
+    if not (match := _SIZE.fullmatch(str(size))):
         raise UsageError(f"{option('memory_limit')} must be a size such as 800MB or 4GiB, not {size!r}.")
-    power = "kmgt".index(found[2].lower()) + 1 if found[2] else 0
-    n_bytes = int(float(found[1]) * (1024 if found[3] else 1000) ** power)
+    power = "kmgt".index(match[2].lower()) + 1 if match[2] else 0
+    n_bytes = int(float(match[1]) * (1024 if match[3] else 1000) ** power)
     if n_bytes < LEAST_MEMORY:
         raise UsageError(f"{option('memory_limit')} must be at least {LEAST_MEMORY // 10**6}MB, not {size!r}.")
     return n_bytes

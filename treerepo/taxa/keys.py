@@ -33,18 +33,18 @@ def keys_by_the_rules(names: Sequence[str]) -> tuple[list[str], list[int], list[
     for name in names:
         genus, species, _ = read_label(name)
         key, bare, first_word = match_key(name) or name, bare_key(name), first_word_key(name)
-        found = {key: name_kind}
+        kinds_of = {key: name_kind}
         if species:
-            found[species.lower()] = species_kind | (name_kind if species.lower() == key else 0)
+            kinds_of[species.lower()] = species_kind | (name_kind if species.lower() == key else 0)
         if genus:
-            found[genus.lower()] = genus_kind | (name_kind if genus.lower() == key else 0)
+            kinds_of[genus.lower()] = genus_kind | (name_kind if genus.lower() == key else 0)
         if first_word:
-            found[first_word] = found.get(first_word, 0) | first_word_kind
+            kinds_of[first_word] = kinds_of.get(first_word, 0) | first_word_kind
         if bare:
-            found[bare] = found.get(bare, 0) | bare_kind
-        keys += found
-        kinds += found.values()
-        counts.append(len(found))
+            kinds_of[bare] = kinds_of.get(bare, 0) | bare_kind
+        keys += kinds_of
+        kinds += kinds_of.values()
+        counts.append(len(kinds_of))
     return keys, kinds, counts
 
 

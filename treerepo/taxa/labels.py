@@ -43,8 +43,8 @@ def match_key(text: str) -> str:
 
 def phylota_ids(label: str) -> tuple[str, str] | None:
     """The taxon id and the GenBank id in a `ti###_gi###` label, written in either order."""
-    found = _PHYLOTA.fullmatch(label)
-    return None if found is None else (found[1] or found[4], found[2] or found[3])
+    match = _PHYLOTA.fullmatch(label)
+    return None if match is None else (match[1] or match[4], match[2] or match[3])
 
 
 def sequence_id(label: str) -> str:
@@ -83,11 +83,11 @@ class TaxonRules:
             taxon = self.mapping.get(label) or self._by_name.get(taxon_name(label))
             if taxon := taxon or self._by_key.get(match_key(label)):
                 return taxon_name(taxon)
-        if self.pattern and (found := self.pattern.search(label)):
+        if self.pattern and (match := self.pattern.search(label)):
             if "taxon" in self.pattern.groupindex:
-                taxon = found["taxon"]
+                taxon = match["taxon"]
             else:
-                taxon = next((group for group in found.groups() if group), None if found.groups() else found[0])
+                taxon = next((group for group in match.groups() if group), None if match.groups() else match[0])
             return taxon_name(taxon) if taxon else None
         return None
 

@@ -30,15 +30,15 @@ def _is_epithet(word: str) -> bool:
 
 def _is_author(word: str, after: str) -> bool:
     """A capitalised word with no digits. Capitals alone, as in ATCC, need a full stop, or a comma and a year."""
-    found = _AUTHOR.fullmatch(word)
+    match = _AUTHOR.fullmatch(word)
     is_dated = word.endswith(",") and _YEAR.fullmatch(after) is not None
-    return found is not None and found[1][0].isupper() and (not found[1].isupper() or "." in word or is_dated)
+    return match is not None and match[1][0].isupper() and (not match[1].isupper() or "." in word or is_dated)
 
 
 def subgenus_of(name: str) -> str | None:
     """`Neocalathus` for `Calathus (Neocalathus)`, unless an epithet follows."""
-    found = _SUBGENUS.match(name := taxon_name(name))
-    return found[2] if found and not name[found.end() :].lstrip()[:1].islower() else None
+    match = _SUBGENUS.match(name := taxon_name(name))
+    return match[2] if match and not name[match.end() :].lstrip()[:1].islower() else None
 
 
 def _words_of(name: str) -> list[str]:
@@ -88,8 +88,8 @@ def bare_key(taxon: str) -> str:
 
 def first_word_key(taxon: str) -> str:
     """The key of the genus, as exact names read it, of a stored taxon that starts with a binomial; or ""."""
-    found = _BINOMIAL.match(taxon)
-    return "" if found is None else found[1].lower() if taxon.isascii() else match_key(found[1])
+    match = _BINOMIAL.match(taxon)
+    return "" if match is None else match[1].lower() if taxon.isascii() else match_key(match[1])
 
 
 class SpeciesName(NamedTuple):

@@ -47,7 +47,7 @@ def lone_datings(forest: Forest, rooted: Bools) -> NDArray[np.int8]:
     rows = np.flatnonzero(rooted & has_all_lengths(forest) & (sizes_of(forest.leaf_offsets) > 1))
     if len(rows):
         depths = root_distances(forest)[forest.leaf_nodes()]
-        most, least = (its.reduceat(depths, forest.leaf_offsets[:-1])[rows] for its in (np.maximum, np.minimum))
+        most, least = (extreme.reduceat(depths, forest.leaf_offsets[:-1])[rows] for extreme in (np.maximum, np.minimum))
         datings[rows[(most > 0) & (most - least <= TOLERANCE * most)]] = Dating.BY_LENGTHS
     for comments in (forest.node_comments, forest.edge_comments):
         if comments is not None and datings.any():
@@ -92,11 +92,11 @@ def _written(tree: Forest, keys: tuple[str, ...], item: int) -> Floats:
     numbers = np.full(tree.n_nodes, np.nan)
     for comments in (tree.edge_comments, tree.node_comments):
         if comments is not None:
-            found: dict[str, Any] = comment_values(*text_buffers(comments), np.arange(tree.n_nodes))
-            is_wanted = np.array([key in keys for key in found["keys"]], np.bool_)[found["key"]] & (
-                found["item"] == item
+            parsed: dict[str, Any] = comment_values(*text_buffers(comments), np.arange(tree.n_nodes))
+            is_wanted = np.array([key in keys for key in parsed["keys"]], np.bool_)[parsed["key"]] & (
+                parsed["item"] == item
             )
-            numbers[found["place"][is_wanted]] = found["number"][is_wanted]
+            numbers[parsed["place"][is_wanted]] = parsed["number"][is_wanted]
     return numbers
 
 

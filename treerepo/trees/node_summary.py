@@ -61,10 +61,10 @@ class Figures:
         }
         return Figures(
             self.heights[rows] if has_same_root and self.heights is not None else None,
-            {key: np.where(holds[key][:, np.newaxis], its[rows], np.nan) for key, its in self.numbers.items()},
+            {key: np.where(holds[key][:, np.newaxis], by_node[rows], np.nan) for key, by_node in self.numbers.items()},
             {
-                key: [its[row] if ok else {} for row, ok in zip(rows, holds[key], strict=True)]
-                for key, its in self.states.items()
+                key: [by_node[row] if ok else {} for row, ok in zip(rows, holds[key], strict=True)]
+                for key, by_node in self.states.items()
             },
         )
 
@@ -78,7 +78,7 @@ class Figures:
             [*[f"posterior={support / 100:.12g}"] * (not math.isnan(support)), *self._fields(node)]
             for node, support in enumerate(supports)
         )
-        comments = to_texts([f"[&{','.join(its)}]" if its else "" for its in fields])
+        comments = to_texts([f"[&{','.join(of_node)}]" if of_node else "" for of_node in fields])
         return replace(tree, node_comments=comments, edge_comments=None)
 
 
@@ -131,30 +131,32 @@ class NodeSummary:
             is_whole = ~np.isin(cells[nodes], cells[is_later])
             for comments, after_length in ((forest.node_comments, False), (forest.edge_comments, True)):
                 if comments is not None:
-                    found = comment_values(*text_buffers(comments), nodes)
-                    self._add_values(found, after_length, splits[nodes], tree[nodes], is_whole, votes)
+                    parsed = comment_values(*text_buffers(comments), nodes)
+                    self._add_values(parsed, after_length, splits[nodes], tree[nodes], is_whole, votes)
 
     def _add_values(
-        self, found: dict[str, Any], after_length: bool, splits: Int32s, trees: Int64s, is_whole: Bools, votes: Int64s
+        self, parsed: dict[str, Any], after_length: bool, splits: Int32s, trees: Int64s, is_whole: Bools, votes: Int64s
     ) -> None:
         """A split of an unrooted tree has no one node, and an edge in several pieces no one rate."""
-        for number, key in enumerate(found["keys"]):
+        for number, key in enumerate(parsed["keys"]):
             owner = owner_of(key, after_length=after_length)
             if owner is Owner.SPLIT or _NOT_SUMMED.fullmatch(key):
                 continue
             holds = is_whole if owner is Owner.EDGE else self._rooted | (splits < len(self._tree.leaves))
-            rows = np.flatnonzero((found["key"] == number) & holds[found["place"]])
-            is_state = found["state"][rows] >= 0
-            for item in np.flatnonzero(np.bincount(found["item"][rows[~is_state]])).tolist():
-                its = rows[~is_state & (found["item"][rows] == item)]
+            rows = np.flatnonzero((parsed["key"] == number) & holds[parsed["place"]])
+            is_state = parsed["state"][rows] >= 0
+            for item in np.flatnonzero(np.bincount(parsed["item"][rows[~is_state]])).tolist():
+                of_item = rows[~is_state & (parsed["item"][rows] == item)]
                 samples = self._numbers.setdefault(f"{key}{item or ''}", Samples(self._size, self._spool))
-                samples.add(splits[found["place"][its]], trees[found["place"][its]], found["number"][its], votes)
-            places = found["place"][rows[is_state]]
+                samples.add(
+                    splits[parsed["place"][of_item]], trees[parsed["place"][of_item]], parsed["number"][of_item], votes
+                )
+            places = parsed["place"][rows[is_state]]
             cells, same = np.unique(
-                splits[places].astype(np.int64) << 32 | found["state"][rows[is_state]], return_inverse=True
+                splits[places].astype(np.int64) << 32 | parsed["state"][rows[is_state]], return_inverse=True
             )
             for cell, count in zip(cells.tolist(), np.bincount(same, votes[trees[places]]).tolist(), strict=True):
-                if (state := found["states"][cell & 0xFFFFFFFF]) not in _NO_STATE:
+                if (state := parsed["states"][cell & 0xFFFFFFFF]) not in _NO_STATE:
                     self._states[key][cell >> 32, state] += count
 
     def supports(self) -> Floats:
@@ -190,14 +192,14 @@ class NodeSummary:
         of_split: list[dict[str, float]] = [{} for _ in range(self._size)]
         for (split, state), count in sorted(counts.items(), key=lambda pair: (-pair[1], pair[0])):
             of_split[split][state] = count
-        totals = [sum(its.values()) for its in of_split]
+        totals = [sum(by_state.values()) for by_state in of_split]
         return [
             {state: n / totals[split] for state, n in of_split[split].items() if n} for split in self._splits.tolist()
         ]
 
     def figures(self) -> Figures:
         states = {key: self._shares(key) for key in list(self._states)}
-        numbers = {key: its.figures()[self._splits] for key, its in self._numbers.items() if key not in states}
+        numbers = {key: sample.figures()[self._splits] for key, sample in self._numbers.items() if key not in states}
         return Figures(self._height_figures(self._heights) if self._heights else None, numbers, states)
 
 

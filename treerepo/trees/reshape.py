@@ -79,8 +79,8 @@ def _are_alike(forest: Forest, one: Int64s, other: Int64s) -> Bools:
     for column, after_length in ((forest.node_comments, False), (forest.edge_comments, True)):
         if column is not None:
             ours, theirs = (
-                [edge_facts(text, after_length=after_length) for text in take(column, its).to_pylist()]
-                for its in (one, other)
+                [edge_facts(text, after_length=after_length) for text in take(column, side).to_pylist()]
+                for side in (one, other)
             )
             alike &= np.array([a == b for a, b in zip(ours, theirs, strict=True)], np.bool_)
     return alike

@@ -65,9 +65,9 @@ def _n_duplications(tree: Forest, species: Int32s) -> Int64s:
     parent, n = parents(tree).tolist(), len(tree.leaves)
     children: list[list[int]] = [[] for _ in parent]
     below, above = [1 << number for number in species.tolist()] + [0] * len(tree.lo), [0] * len(parent)
-    for node, its in enumerate(parent[:-1]):
-        children[its].append(node)
-        below[its] |= below[node]
+    for node, parent_node in enumerate(parent[:-1]):
+        children[parent_node].append(node)
+        below[parent_node] |= below[node]
     counts, total = [0] * len(parent), 0  # first, each one's count less the present root's
     for node in reversed(range(n, len(parent))):
         sides, once, twice, thrice = [above[node], *(below[child] for child in children[node])], 0, 0, 0
@@ -84,10 +84,8 @@ def _n_duplications(tree: Forest, species: Int32s) -> Int64s:
 
 def _fewest_duplications(tree: Forest, species: Int32s) -> tuple[int, float]:
     """Of equals, the edge that is nearest to the midpoint, or with no lengths to the middle of the leaves."""
-    counts, spans = (
-        _n_duplications(tree, np.unique(species, return_inverse=True)[1].astype(np.int32))[:-1],
-        Spans.of(tree),
-    )
+    counts = _n_duplications(tree, np.unique(species, return_inverse=True)[1].astype(np.int32))[:-1]
+    spans = Spans.of(tree)
     best = np.flatnonzero(counts == counts.min())
     if not has_all_lengths(tree)[0]:
         return int(best[np.abs(2 * (spans.hi - spans.lo)[best] - len(tree.leaves)).argmin()]), 0.5

@@ -94,10 +94,13 @@ class Samples:
 
     def by_node(self) -> Iterator[tuple[Floats, Int64s]]:
         """Some nodes at a time, with a column per tree."""
-        votes = np.concatenate([its for _, its in self._blocks])
+        votes = np.concatenate([of_block for _, of_block in self._blocks])
         for start in range(0, self._n_nodes, step := max(1, _CELLS_AT_ONCE // len(votes))):
             stop = min(start + step, self._n_nodes)
-            yield np.hstack([self._spool.rows(block, len(its), start, stop) for block, its in self._blocks]), votes
+            yield (
+                np.hstack([self._spool.rows(block, len(of_block), start, stop) for block, of_block in self._blocks]),
+                votes,
+            )
 
     def figures(self) -> Floats:
         """A row per node, with the columns MEAN to MOST; NaN where no tree gave a number."""

@@ -23,11 +23,9 @@ def _around(seed: str, clusters_of: Mapping[str, Set[Hashable]]) -> list[str]:
 
 def example_lists(clusters_of: Mapping[str, Set[Hashable]]) -> list[list[str]]:
     """Each starts from the species that is in most of the clusters which no earlier list touches."""
-    left, touched, lists = (
-        {name: its for name, its in clusters_of.items() if name.strip()},
-        set[Hashable](),
-        list[list[str]](),
-    )
+    left = {name: its for name, its in clusters_of.items() if name.strip()}
+    touched = set[Hashable]()
+    lists = list[list[str]]()
     while left and len(lists) < _N_LISTS:
         is_new = {name: 4 * len(its & touched) <= len(its) for name, its in left.items()}
         names = _around(max(left, key=lambda name: (is_new[name], len(left[name] - touched))), left)

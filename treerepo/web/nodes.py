@@ -38,7 +38,10 @@ def _written(tree: Forest) -> list[str]:
     """What Newick has at each node before its length."""
     labels = [None] * len(tree.lo) if tree.inner_labels is None else tree.inner_labels.to_pylist()
     supports = [math.nan] * len(tree.lo) if tree.supports is None else np.round(tree.supports, 2).tolist()
-    inner = [label or ("" if math.isnan(its) else f"{its:g}") for label, its in zip(labels, supports, strict=True)]
+    inner = [
+        label or ("" if math.isnan(support) else f"{support:g}")
+        for label, support in zip(labels, supports, strict=True)
+    ]
     comments = [None] * tree.n_nodes if tree.node_comments is None else tree.node_comments.to_pylist()
     texts = [tree.labels[leaf] for leaf in tree.leaves.tolist()] + inner
     return [quoted(text) + (comment or "") for text, comment in zip(texts, comments, strict=True)]
@@ -60,5 +63,5 @@ def nodes_of(given: Tree, root: int | None) -> shapes.Nodes:
         lengths=np.asarray(tree.lengths)[:-1].tolist() if plan.has_lengths else None,
         present=plan.present,
         bars={node: (first, last) for node, first, last in plan.bars},
-        duplications=[node for node, its in enumerate(events, start=plan.n_leaves) if its == Event.DUPLICATION],
+        duplications=[node for node, event in enumerate(events, start=plan.n_leaves) if event == Event.DUPLICATION],
     )

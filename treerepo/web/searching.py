@@ -94,7 +94,7 @@ def voters(holdings: Holdings, asked: shapes.Branch) -> list[shapes.Voter]:
     if asked.branch < tree.n_taxa or tree._sources is None:
         return []
     each = voters_on(tree._forest, tree._sources, tree.rooted, asked.branch - tree.n_taxa)
-    return [shapes.Voter(**its) for its in each]
+    return [shapes.Voter(**voter) for voter in each]
 
 
 def download(holdings: Holdings, asked: shapes.Download) -> str:

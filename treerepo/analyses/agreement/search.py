@@ -111,10 +111,10 @@ class Search:
         current = np.array(next(iter(self.best)), np.int32)
         peak, idle = len(current), 0
         while self._spent() < _IMPROVING:
-            found = self._shaken(current)
-            peak, idle = (len(found), 0) if len(found) > peak else (peak, idle + 1)
-            if len(found) >= len(current) or (len(found) >= peak - 1 and self._rng.random() < 0.05):
-                current = found
+            shaken = self._shaken(current)
+            peak, idle = (len(shaken), 0) if len(shaken) > peak else (peak, idle + 1)
+            if len(shaken) >= len(current) or (len(shaken) >= peak - 1 and self._rng.random() < 0.05):
+                current = shaken
             if idle > _PATIENCE_PER_TAXON * (peak + 10):
                 self._state.choose(self._rng.choice(self._everyone, min(2, len(self._everyone)), replace=False))
                 current = self._grow()
@@ -123,10 +123,8 @@ class Search:
 
     def _prove(self) -> Iterator[None]:
         """Branch and bound: a set's candidates are the later taxa that could each join it."""
-        limit, waiting = (
-            self._spent() + _WORK * self._options.effort / self._budget / 2,
-            [(self._everyone[:0], self._everyone)],
-        )
+        limit = self._spent() + _WORK * self._options.effort / self._budget / 2
+        waiting = [(self._everyone[:0], self._everyone)]
         while waiting and self._spent() < limit:
             taxa, candidates = waiting.pop()
             to_beat = len(next(reversed(self.best))) if len(self.best) == self._options.top else 0

@@ -29,11 +29,9 @@ class _Divisions:
             zip(clades.tolist(), forest.leaves[: len(forest.labels)].tolist(), strict=False)
         )
         self._keys = np.append(self._keys, self._rng.integers(1, 1 << 64, count - len(self._keys), np.uint64))
-        self.votes, self.sizes, self.total = (
-            grown(self.votes, count),
-            grown(self.sizes, count),
-            self.total + int(votes.sum()),
-        )
+        self.votes = grown(self.votes, count)
+        self.sizes = grown(self.sizes, count)
+        self.total = self.total + int(votes.sum())
         np.add.at(self.votes, clades[is_first], votes[spans.tree[is_first]])
         self.sizes[clades] = spans.hi - spans.lo
         children = np.flatnonzero((spans.parent >= 0) & (clades != clades[spans.parent]))
@@ -73,6 +71,6 @@ def hipstr(sample: Sample) -> Forest:
     below, waiting = {}, [root := int(seen.sizes.argmax())]
     for clade in waiting:
         if (row := chosen[clade]) >= 0:
-            waiting += (its := children[offsets[row] : offsets[row + 1]].tolist())
-            below[node(clade)] = list(map(node, its))
+            waiting += (of_row := children[offsets[row] : offsets[row + 1]].tolist())
+            below[node(clade)] = list(map(node, of_row))
     return tidied(tree_of_children(batch.forest, below, node(root)), sample.rooted)

@@ -5,8 +5,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, TextIO
 
-from treerepo.formats.trees.results import Tree, Writable
-from treerepo.showing import presented
+from treerepo.formats.trees.results import OneTree, Tree
 from treerepo.trees.forest import Forest
 from treerepo.trees.node_summary import Figures
 from treerepo.trees.samples import HIGH, LEAST, LOW, MEAN, MEDIAN, MOST
@@ -16,12 +15,12 @@ def _described(figures: list[float]) -> dict[str, Any]:
     known = [None if math.isnan(value) else value for value in figures]
     pairs = {"hpd": [known[LOW], known[HIGH]], "range": [known[LEAST], known[MOST]]}
     return {"mean": known[MEAN], "median": known[MEDIAN]} | {
-        key: None if None in its else its for key, its in pairs.items()
+        key: None if None in pair else pair for key, pair in pairs.items()
     }
 
 
 @dataclass(frozen=True)
-class Consensus(Writable):
+class Consensus(OneTree):
     """A cluster's summary tree. `str()` gives its Newick.
 
     `asdsf` and `max_sdsf` are the average and largest standard deviation of split frequencies among pooled runs.
@@ -39,9 +38,6 @@ class Consensus(Writable):
 
     def __str__(self) -> str:
         return self.newick
-
-    def _repr_svg_(self) -> str | None:
-        return presented(self.tree, "picture")
 
     @property
     def tree(self) -> Tree:
@@ -64,13 +60,13 @@ class Consensus(Writable):
     def _node(self, node: int, taxa: list[str], support: float) -> dict[str, Any]:
         figures = self._figures
         heights = _described([math.nan] * 6 if figures.heights is None else figures.heights[node].tolist())
-        numbers = {key: _described(its[node].tolist()) for key, its in figures.numbers.items()}
+        numbers = {key: _described(by_node[node].tolist()) for key, by_node in figures.numbers.items()}
         return {
             "taxa": sorted(taxa),
             "posterior": None if math.isnan(support) else support / 100,
             **{f"height_{key}": value for key, value in heights.items()},
-            "numbers": {key: its for key, its in numbers.items() if its["mean"] is not None},
-            "states": {key: its[node] for key, its in figures.states.items() if its[node]},
+            "numbers": {key: by_node for key, by_node in numbers.items() if by_node["mean"] is not None},
+            "states": {key: by_node[node] for key, by_node in figures.states.items() if by_node[node]},
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,7 +78,8 @@ class Consensus(Writable):
         names = ("cluster", "rooted", "newick", "n_trees", "log_clade_credibility", "asdsf", "max_sdsf")
         return {name: getattr(self, name) for name in names} | {
             "clades": [
-                self._node(node, labels[lo:hi], its) for node, (lo, hi, its) in inner[: None if self.rooted else -1]
+                self._node(node, labels[lo:hi], support)
+                for node, (lo, hi, support) in inner[: None if self.rooted else -1]
             ],
             "leaves": [self._node(node, [label], 100) for node, label in enumerate(labels)],
         }

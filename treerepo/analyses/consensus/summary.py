@@ -94,10 +94,8 @@ def _matched(sample: Sample, given: Tree, exact: bool) -> tuple[Forest, Int32s]:
     stored = Forest(
         [""] * len(leaves), offsets_of([len(leaves)]), offsets_of([0]), order, nothing, nothing, identities=leaves
     )
-    places, numbers = (
-        places_in_reference(OpenShards([sample.database]), stored, given, exact),
-        np.full(len(tree.labels), -1, np.int32),
-    )
+    places = places_in_reference(OpenShards([sample.database]), stored, given, exact)
+    numbers = np.full(len(tree.labels), -1, np.int32)
     numbers[tree.leaves[places[places >= 0]]] = order[places >= 0]
     if missing := [tree.labels[label] for label in tree.leaves[numbers[tree.leaves] < 0].tolist()]:
         raise InputError(f"{given.name} has leaves that {cluster.name!r} does not: {a_few(missing)}. Prune them first.")

@@ -23,14 +23,13 @@ from treerepo.arrays import (
 )
 from treerepo.errors import InputError, UsageError
 from treerepo.formats.newick.newick import to_newick
-from treerepo.formats.trees.results import Tree, Writable, read_reference
+from treerepo.formats.trees.results import OneTree, Tree, read_reference
 from treerepo.messages import a_few, log, option
 from treerepo.names.leaves import clusters_on
 from treerepo.options.analysing import ConcordanceOptions
 from treerepo.options.base import StrPath
 from treerepo.search.gathering import resolve_list
 from treerepo.search.selection import FileChoice, choose, note_guessed_kinds
-from treerepo.showing import presented
 from treerepo.store.database import Database
 from treerepo.store.reading import catalog, overlap
 from treerepo.store.reading.overlap import Overlaps
@@ -58,7 +57,7 @@ class _Slices:
 
 
 @dataclass(frozen=True)
-class Concordance(Writable):
+class Concordance(OneTree):
     """`branches` has a row per internal branch. `newick` is the reference, with gCF as labels and more in comments."""
 
     branches: pa.Table
@@ -108,9 +107,6 @@ class Concordance(Writable):
             "n_trees": self.n_trees,
             "branches": self.branches.to_pylist(),
         }
-
-    def _repr_svg_(self) -> str | None:
-        return presented(self.tree, "picture")
 
 
 class _MatchedFile(NamedTuple):
@@ -242,10 +238,8 @@ def concordance(source: TreeSource, options: ConcordanceOptions) -> Concordance:
     if not len(Branches.of(given._forest, options.rooted)):
         raise InputError(f"{given.name} has no internal branch to judge. Give a tree that has some.")
     given, matched = _sources(source.files(["supports"]), given, options)
-    branches, n_clusters = (
-        Branches.of(reference := given._forest, options.rooted),
-        sum(len(one.clusters) for one in matched),
-    )
+    branches = Branches.of(reference := given._forest, options.rooted)
+    n_clusters = sum(len(one.clusters) for one in matched)
     counts, shares = np.zeros((len(branches), len(SLICES)), np.int64), np.zeros((len(branches), 3))
     kept: list[tuple[Int64s, Int32s, NDArray[np.int8]]] = []
     n_trees, names = 0, list[str]()

@@ -86,10 +86,8 @@ class Families:
 
     def of(self, chosen: ClustersByFile, *, with_labels: bool = False) -> Iterator[Family]:
         used: Counter[str] = Counter()
-        columns, total = (
-            (*SHAPE, "events", *["inner_labels"] * with_labels),
-            sum(len(clusters) for _, clusters in chosen),
-        )
+        columns = (*SHAPE, "events", *["inner_labels"] * with_labels)
+        total = sum(len(clusters) for _, clusters in chosen)
         for batch in (batch for database, clusters in chosen for batch in stored_trees(database, clusters, columns)):
             names = batch.forest.leaf_names()
             for number, name in enumerate(batch["cluster"].tolist()):

@@ -37,10 +37,8 @@ def _chosen(
     chosen = []
     for database, choice in zip(files.databases, choose(files, options), strict=True):
         if candidates:
-            clusters, allowed = (
-                candidates(database),
-                None if choice.cluster_ids is None else set(choice.cluster_ids.tolist()),
-            )
+            clusters = candidates(database)
+            allowed = None if choice.cluster_ids is None else set(choice.cluster_ids.tolist())
             chosen.append((database, [one for one in clusters if allowed is None or one.cluster_id in allowed]))
         else:
             chosen.append((database, choice.clusters(database)))

@@ -48,24 +48,22 @@ class PerfectPhylogeny:
             )
         self.taxa, self.characters = [matrix.taxa[row] for row in rows], matrix.characters
         place = {row: number for number, row in enumerate(rows.tolist())}
-        choices = {(place[row], column): its for (row, column), its in matrix.choices.items() if row in place}
-        self._matrix, self._symbols, self._seconds = (
-            Matrix(matrix.cells[rows], choices),
-            matrix.symbols,
-            max_time or math.inf,
-        )
+        choices = {(place[row], column): allowed for (row, column), allowed in matrix.choices.items() if row in place}
+        self._matrix = Matrix(matrix.cells[rows], choices)
+        self._symbols = matrix.symbols
+        self._seconds = max_time or math.inf
         self._tree: Tree | None = None
         self.kept_characters, self.conflict, self.optimal = list(range(len(self.characters))), list[int](), True
         deadline = time.monotonic() + (max_time or DEFAULT_SECONDS)
         try:
-            found = decide(self._matrix, deadline)
+            decision = decide(self._matrix, deadline)
         except OutOfTimeError:
             raise InputError(f"The solver could not decide this matrix in time. Raise {option('max_time')}.") from None
-        self.has_perfect_phylogeny = isinstance(found, Tree)
-        if isinstance(found, Tree):
-            self._tree = found
+        self.has_perfect_phylogeny = isinstance(decision, Tree)
+        if isinstance(decision, Tree):
+            self._tree = decision
             return
-        self.conflict, self.kept_characters, self.optimal = found, [], False
+        self.conflict, self.kept_characters, self.optimal = decision, [], False
         if options.max_compatible:
             most = MostCompatible(self._matrix, deadline, options.progress).run()
             self._tree, self.kept_characters, self.optimal = most.tree, most.kept, most.is_proven

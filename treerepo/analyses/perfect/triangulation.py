@@ -140,11 +140,9 @@ class StateGraph:
         found = self._solved_order(deadline) if order is None else order
         if isinstance(found, set):
             return found
-        n, neighbours, turn = (
-            len(self._has),
-            dict(self._neighbours),
-            {vertex: turn for turn, vertex in enumerate(found)},
-        )
+        n = len(self._has)
+        neighbours = dict(self._neighbours)
+        turn = {vertex: turn for turn, vertex in enumerate(found)}
         root = n + len(found)
         shape: Shape = {root: []}
         for taxon, states in enumerate(self._has):

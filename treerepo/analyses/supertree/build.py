@@ -12,10 +12,9 @@ from treerepo.analyses.supertree.edges import edge_table, tally
 from treerepo.analyses.supertree.sources import in_own_order, of_selection, voters, weights
 from treerepo.arrays import Bools, sizes_of
 from treerepo.formats.newick.newick import to_newick
-from treerepo.formats.trees.results import Tree, Writable, write_newicks
+from treerepo.formats.trees.results import OneTree, Tree, write_newicks
 from treerepo.messages import Progress, a_few, counted, log
 from treerepo.options.analysing import SupertreeOptions
-from treerepo.showing import presented
 from treerepo.store.reading.source import TreeSource
 from treerepo.trees.batch import TreeBatch
 from treerepo.trees.forest import Forest
@@ -26,7 +25,7 @@ _MOST_TRIES, _CELLS_FOR_RETRIES = 5, 2_000_000
 
 
 @dataclass(frozen=True)
-class Supertree(Writable):
+class Supertree(OneTree):
     """`edges` has a row per internal edge, in the order of the Newick's closing brackets.
 
     `unplaced_taxa` are not in the tree. `loose_taxa` are, but fit as well elsewhere.
@@ -63,9 +62,6 @@ class Supertree(Writable):
     def to_pandas(self) -> Any:
         """The edges, a row each."""
         return self.edges.to_pandas()
-
-    def _repr_svg_(self) -> str | None:
-        return presented(self.tree, "picture")
 
 
 def _species_trees(forest: Forest, rooted: bool) -> Forest:

@@ -41,10 +41,8 @@ def _distinct(sources: Forest, weights: Floats) -> tuple[Forest, Floats]:
 def chains(sources: Forest, least_shared: int) -> list[list[int]]:
     """Groups of sources, in which each shares enough taxa with those before it. The one with most taxa is first."""
     by_taxon = sources.tree_of("leaf")[np.argsort(sources.leaves, kind="stable")]
-    offsets, sizes = (
-        offsets_of(np.bincount(sources.leaves, minlength=len(sources.labels))),
-        sizes_of(sources.leaf_offsets),
-    )
+    offsets = offsets_of(np.bincount(sources.leaves, minlength=len(sources.labels)))
+    sizes = sizes_of(sources.leaf_offsets)
     is_free, groups = np.ones(len(sources), np.bool_), list[tuple[int, int, list[int]]]()
     while is_free.any():
         n_shared, is_placed, chain = np.zeros_like(sizes), np.zeros(len(sources.labels), np.bool_), []

@@ -62,7 +62,7 @@ def _with_dots_read(raw: Raw) -> None:
     if (
         raw.kinds == "table"
         or "." in (*raw.missing, raw.gap, *raw.equates)
-        or not any("." in its for _, its in raw.rows)
+        or not any("." in row_cells for _, row_cells in raw.rows)
     ):
         return
     if "." in raw.rows[0][1]:
@@ -101,9 +101,7 @@ def _states(cell: str, kind: str, raw: Raw, column: set[str], gaps: str) -> froz
             else frozenset(parts)
         )
     if cell[0] in "{(" and len(cell) > 1:
-        spans = re.sub(
-            r"(\w)~(\w)", lambda found: "".join(map(chr, range(ord(found[1]), ord(found[2]) + 1))), cell[1:-1]
-        )
+        spans = re.sub(r"(\w)~(\w)", lambda span: "".join(map(chr, range(ord(span[1]), ord(span[2]) + 1))), cell[1:-1])
         each = [
             _states(letter, kind, replace(raw, equates={}), column, gaps) for letter in re.sub(r"[\s,/&]", "", spans)
         ]
@@ -117,7 +115,11 @@ def _states(cell: str, kind: str, raw: Raw, column: set[str], gaps: str) -> froz
 
 def _telling(sets: list[frozenset[str]], uses: Counter[str]) -> list[frozenset[str]]:
     """Without those that could be any of the column's states, or one that nothing else can be."""
-    return [its for its in sets if len(its) > 1 and not uses.keys() <= its and all(uses[state] > 1 for state in its)]
+    return [
+        states
+        for states in sets
+        if len(states) > 1 and not uses.keys() <= states and all(uses[state] > 1 for state in states)
+    ]
 
 
 def _coded(raw: Raw, gaps: str, ambiguous: str, shown: str) -> Characters:
@@ -131,22 +133,24 @@ def _coded(raw: Raw, gaps: str, ambiguous: str, shown: str) -> Characters:
     kinds = raw.kinds if isinstance(raw.kinds, list) else [raw.kinds or _kind_of(raw)] * n_columns
     cells, symbols, choices = np.zeros((len(taxa), n_columns), np.uint8), [], {}
     n_gaps, several = 0, Counter[str]()
-    for number, (kind, column) in enumerate(zip(kinds, zip(*(its for _, its in raw.rows), strict=True), strict=True)):
+    for number, (kind, column) in enumerate(zip(kinds, zip(*(held for _, held in raw.rows), strict=True), strict=True)):
         counts = Counter(column)
         written = {raw.equates.get(cell, cell) for cell in counts} - raw.missing
         states = {cell: _states(cell, kind, raw, written, gaps) for cell in counts}
         uses: Counter[str] = Counter()
-        for cell, its in states.items():
-            uses.update(dict.fromkeys(its, counts[cell]))
-            n_gaps += counts[cell] * (not its and cell not in raw.missing)
-            several[cell] += counts[cell] * (len(its) > 1)
+        for cell, held in states.items():
+            uses.update(dict.fromkeys(held, counts[cell]))
+            n_gaps += counts[cell] * (not held and cell not in raw.missing)
+            several[cell] += counts[cell] * (len(held) > 1)
         telling = _telling(list(states.values()), uses) if ambiguous == "one" else []
-        symbols.append(sorted({state for its in states.values() if len(its) == 1 or its in telling for state in its}))
+        symbols.append(
+            sorted({state for held in states.values() if len(held) == 1 or held in telling for state in held})
+        )
         if len(symbols[-1]) > MOST_STATES:
             raise MatrixError(
                 f"character {number} has over {MOST_STATES} states; {option('skip_columns')} passes over descriptions"
             )
-        codes = {cell: symbols[-1].index(min(its)) + 1 if len(its) == 1 else 0 for cell, its in states.items()}
+        codes = {cell: symbols[-1].index(min(held)) + 1 if len(held) == 1 else 0 for cell, held in states.items()}
         cells[:, number] = list(map(codes.__getitem__, column))
         for row in (row for row, cell in enumerate(column) if states[cell] in telling) if telling else ():
             choices[row, number] = sorted(symbols[-1].index(state) + 1 for state in states[column[row]])

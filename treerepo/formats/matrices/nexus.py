@@ -37,7 +37,7 @@ def _words(text: str) -> list[str]:
 
 def _blocks(text: str) -> Iterator[_Block]:
     """Those of characters, each with the taxa that were declared for it."""
-    while (plainer := re.sub(rf"({_QUOTED})|\[[^\[\]]*\]", lambda found: found[1] or "", text)) != text:
+    while (plainer := re.sub(rf"({_QUOTED})|\[[^\[\]]*\]", lambda match: match[1] or "", text)) != text:
         text = plainer
     block, commands, taxa, titled = "", dict[str, str](), list[str](), dict[str, list[str]]()
     for word, rest, end in _COMMAND.findall(text, text.lower().index("#nexus") + len("#nexus")):
@@ -56,7 +56,7 @@ def _chosen(blocks: list[_Block], which: str | int | None) -> _Block:
     if not blocks:
         raise MatrixError("it has no complete MATRIX in a DATA or CHARACTERS block")
     choices = {match_key(block.title): block for block in blocks} | {
-        str(n): its for n, its in enumerate(blocks, start=1)
+        str(n): numbered for n, numbered in enumerate(blocks, start=1)
     }
     if which is None and len(blocks) == 1:
         return blocks[0]
@@ -91,10 +91,10 @@ def _columns(text: str, n_characters: int) -> list[int]:
     """Of `1-4 7 9-.\\3`, from 0."""
     columns: list[int] = []
     for item in re.sub(r"\s*([-\\])\s*", r"\1", text).replace(",", " ").split():
-        if not (found := re.fullmatch(r"(\d+)(?:-(\d+|\.)(?:\\([1-9]\d*))?)?", item)):
+        if not (span := re.fullmatch(r"(\d+)(?:-(\d+|\.)(?:\\([1-9]\d*))?)?", item)):
             raise MatrixError(f"{item!r} is not a range of characters")
-        last = n_characters if found[2] == "." else min(int(found[2] or found[1]), n_characters)
-        columns += range(max(int(found[1]), 1) - 1, last, int(found[3] or 1))
+        last = n_characters if span[2] == "." else min(int(span[2] or span[1]), n_characters)
+        columns += range(max(int(span[1]), 1) - 1, last, int(span[3] or 1))
     return columns
 
 
@@ -140,9 +140,7 @@ def _rows(block: _Block, settings: dict[str, str], n_taxa: int | None, n_charact
 
 
 def _undeclared(raw: Raw, symbols: str) -> list[str]:
-    spans = re.sub(
-        r"(\w)\s*~\s*(\w)", lambda found: "".join(map(chr, range(ord(found[1]), ord(found[2]) + 1))), symbols
-    )
+    spans = re.sub(r"(\w)\s*~\s*(\w)", lambda span: "".join(map(chr, range(ord(span[1]), ord(span[2]) + 1))), symbols)
     used = {letter for _, cells in raw.rows for cell in set(cells) for letter in cell if letter.isalnum()}
     return sorted(used - {*spans, *raw.missing, raw.gap, *raw.equates})
 

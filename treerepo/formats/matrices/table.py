@@ -35,7 +35,7 @@ def _is_header(name: str, cells: Sequence[str], below: Rows) -> bool:
     """By its first cell, or by having what its columns otherwise do not."""
     if _is_heading(name):
         return True
-    are_strange = [all(cell != its[column] for _, its in below) for column, cell in enumerate(cells)]
+    are_strange = [all(cell != other_cells[column] for _, other_cells in below) for column, cell in enumerate(cells)]
     if _is_numbering(cells):
         return len(cells) > 2 and are_strange[-1]
     is_text = all(len(cell) > 1 and not _MISSING.fullmatch(cell) for cell in cells)
@@ -55,7 +55,10 @@ def _split_headers(rows: Rows) -> tuple[Rows, Rows]:
 def _is_totals(name: str, cells: Sequence[str], above: Rows) -> bool:
     if name:
         return bool(_TOTALS.fullmatch(name))
-    sums = (sum(int(its[column]) for _, its in above if its[column].isdecimal()) for column in range(len(cells)))
+    sums = (
+        sum(int(other_cells[column]) for _, other_cells in above if other_cells[column].isdecimal())
+        for column in range(len(cells))
+    )
     return list(cells) == list(map(str, sums))
 
 
@@ -67,9 +70,11 @@ def _strays(rows: Rows, missing: set[str]) -> list[str]:
     """Words in a column whose other states are all single symbols."""
     columns = (set(column) - missing for column in zip(*(cells for _, cells in rows), strict=True))
     words = (
-        [cell for cell in its if not _SYMBOLS.fullmatch(cell)] for its in columns if any(len(cell) == 1 for cell in its)
+        [cell for cell in of_column if not _SYMBOLS.fullmatch(cell)]
+        for of_column in columns
+        if any(len(cell) == 1 for cell in of_column)
     )
-    return [its[0] for its in words if len(its) == 1]
+    return [of_column[0] for of_column in words if len(of_column) == 1]
 
 
 def read_matrix_table(path: StrPath, transpose: bool, skip_columns: int) -> Raw:
@@ -88,7 +93,7 @@ def read_matrix_table(path: StrPath, transpose: bool, skip_columns: int) -> Raw:
     notes, totals = [], []
     while len(rows) > 1 and _is_totals(*rows[-1], rows[:-1]):
         totals.append(rows.pop()[0] or "the last row")
-    names = [" ".join(filter(None, its)) for its in zip(*(cells for _, cells in headers), strict=True)]
+    names = [" ".join(filter(None, parts)) for parts in zip(*(cells for _, cells in headers), strict=True)]
     if len(names) > 1 and _TOTALS.fullmatch(names[-1]):
         totals.append(names.pop())
         rows = [(name, cells[:-1]) for name, cells in rows]

@@ -27,12 +27,12 @@ def clear_drafts(path: Path) -> None:
     """Remove what killed processes left of new versions of a file."""
     pattern = re.compile(re.escape(_draft_prefix(path)) + r"\.[0-9a-f]{8}\.part")
     with suppress(OSError), os.scandir(path.parent) as entries:
-        for found in [found for entry in entries if (found := pattern.match(entry.name))]:
+        for match in [match for entry in entries if (match := pattern.match(entry.name))]:
             with suppress(OSError), ExitStack() as holding:
                 with suppress(FileNotFoundError):
-                    claim = holding.enter_context(path.with_name(f"{found[0]}.lock").open("r+b"))
+                    claim = holding.enter_context(path.with_name(f"{match[0]}.lock").open("r+b"))
                     fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                path.with_name(found.string).unlink()
+                path.with_name(match.string).unlink()
 
 
 @contextmanager

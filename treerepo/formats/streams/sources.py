@@ -164,7 +164,7 @@ def _copy_of(stream: IO[Any], shown: str, name: str, cleanup: ExitStack) -> Sour
 def single_source(given: StrPath | IO[Any], cleanup: ExitStack) -> Source:
     """One file. Standard input, pipes and open files are copied to temporary files, which `cleanup` removes."""
     if not isinstance(given, str | os.PathLike):
-        name = shown_path(Path(its).name) if isinstance(its := getattr(given, "name", None), str) else ""
+        name = shown_path(Path(own_name).name) if isinstance(own_name := getattr(given, "name", None), str) else ""
         return _copy_of(given, name or "the open file", name, cleanup)
     if os.fspath(given) == "-":
         return _copy_of(sys.stdin.buffer, "standard input", "stdin", cleanup)

@@ -45,8 +45,8 @@ def _clean(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     text = "" if cell is None else " ".join(_INVISIBLE.sub("", str(cell)).split())
-    if found := re.fullmatch(r'="(.*)"|\'((?:[^\']|\'\')+)\'', text):  # a spreadsheet's text, or a Newick label
-        return found[1] if found[2] is None else found[2].replace("''", "'")
+    if match := re.fullmatch(r'="(.*)"|\'((?:[^\']|\'\')+)\'', text):  # a spreadsheet's text, or a Newick label
+        return match[1] if match[2] is None else match[2].replace("''", "'")
     return text
 
 
@@ -97,9 +97,9 @@ def _separator(lines: list[str]) -> str | None:
 def _tab_separated(text: str) -> Iterator[list[str]]:
     """Downloads such as GBIF's quote nothing, so a quote counts only if it closes where its cell ends."""
     cells: list[str] = []
-    for found in _TAB_CELL.finditer(text):
-        cells.append(found[2] if found[1] is None else found[1].replace('""', '"'))
-        if found[3] != "\t":
+    for match in _TAB_CELL.finditer(text):
+        cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
+        if match[3] != "\t":
             yield cells
             cells = []
 
@@ -156,9 +156,9 @@ def read_table(path: StrPath, other_format: Callable[[Source, str], list[str] | 
         with sources[0].open() as file:
             is_workbook = file.read(4) == b"PK\x03\x04"
         text = "" if is_workbook else _text_of(sources[0], is_list=other_format is not None)
-        if other_format and (found := other_format(sources[0], text)) is not None:
+        if other_format and (other_table := other_format(sources[0], text)) is not None:
             return Table(
-                whole.shown, [Row(number, [cell]) for number, cell in enumerate(found, start=1)], is_plain=True
+                whole.shown, [Row(number, [cell]) for number, cell in enumerate(other_table, start=1)], is_plain=True
             )
         raw = _sheet_rows(whole) if is_workbook else _text_rows(sources[0], text)
     rows = (Row(number, [_clean(cell) for cell in cells]) for number, cells in enumerate(raw, start=1))

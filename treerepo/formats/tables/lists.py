@@ -75,8 +75,8 @@ class _Columns:
         return sum(pattern.match(cell) is not None for cell in self.cells(column)) / max(len(self.rows), 1)
 
     def chosen(self, column: str | int) -> int:
-        if (found := self.headed([_heading(str(column))])) is not None:
-            return found
+        if (position := self.headed([_heading(str(column))])) is not None:
+            return position
         if str(column).isdecimal() and int(column) - 1 in self.filled():
             return int(column) - 1
         raise self.error(f"there is no column {column!r}")
@@ -93,8 +93,8 @@ class _Columns:
         return 2 * sum(_BINOMIAL.match(cell) is not None for cell in cells) > len(cells)
 
     def _epithets(self) -> int | None:
-        found = (self.headed([heading]) for heading in EPITHET_HEADINGS)
-        return next((column for column in found if column is not None and self._is_of_epithets(column)), None)
+        positions = (self.headed([heading]) for heading in EPITHET_HEADINGS)
+        return next((column for column in positions if column is not None and self._is_of_epithets(column)), None)
 
     def _is_of_epithets(self, column: int) -> bool:
         """`vulgaris subsp. maritima` is one too."""

@@ -18,7 +18,7 @@ from treerepo.formats.streams.output import text_file
 from treerepo.formats.suffixes import RESULT_FORMATS, chosen_format
 from treerepo.messages import option
 from treerepo.options.base import Output
-from treerepo.options.choosing import Reference
+from treerepo.options.choosing import HasTree, Reference
 from treerepo.showing import presented
 from treerepo.trees.forest import Forest, Mark
 
@@ -54,8 +54,17 @@ class Writable:
                 self._write_trees(file, form)
 
 
+class OneTree(Writable):
+    """A result that is one tree, which a notebook draws."""
+
+    __slots__ = ()
+
+    def _repr_svg_(self) -> str | None:
+        return presented(cast(HasTree, self).tree, "picture")
+
+
 @dataclass(frozen=True)
-class Tree(Writable):
+class Tree(OneTree):
     """One tree, as the `tree` of a result gives it. `str()` gives its Newick."""
 
     _forest: Forest = field(repr=False)
@@ -81,9 +90,6 @@ class Tree(Writable):
 
     def __hash__(self) -> int:
         return hash(self.newick)
-
-    def _repr_svg_(self) -> str | None:
-        return presented(self, "picture")
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "rooted": self.rooted, "newick": self.newick}

@@ -56,8 +56,8 @@ class Screened(NamedTuple):
 def _part_in_run(source: Source) -> tuple[Role | None, str]:
     if _ANY_ROLE.search(name := uncompressed_name(source.name)):
         for role, pattern in _ROLES:
-            if found := pattern.fullmatch(name):
-                return role, found["run"] or found["folder"] + found["name"]
+            if match := pattern.fullmatch(name):
+                return role, match["run"] or match["folder"] + match["name"]
     return None, ""
 
 
@@ -94,7 +94,7 @@ def screened(sources: Sequence[Source], *, are_pooled: bool) -> Screened:
             kept.append((source._replace(is_summary=True), run))
     n_files = Counter(run for _, run in kept if run)
     return Screened(
-        [its._replace(run=run) if n_files[run] > 1 and not are_pooled else its for its, run in kept], skipped
+        [member._replace(run=run) if n_files[run] > 1 and not are_pooled else member for member, run in kept], skipped
     )
 
 

@@ -203,10 +203,8 @@ class Collection:
 
     def _one_cluster(self, n_trees: int) -> Clusters:
         """The usual file, which is not worth sorting when there are thousands."""
-        of_tree, marks = (
-            np.zeros(n_trees, np.int32),
-            np.bincount(self._per_tree("marks").astype(np.intp), minlength=len(Mark)),
-        )
+        of_tree = np.zeros(n_trees, np.int32)
+        marks = np.bincount(self._per_tree("marks").astype(np.intp), minlength=len(Mark))
         return Clusters(
             of_tree,
             np.array([n_trees]),

@@ -65,11 +65,13 @@ class Loader:
             table: {name: _column(values) for name, values in columns.items()} for table, columns in self._rows.items()
         }
         blocks = {
-            table: {name: np.concatenate([block[name] for block in its]) for name in its[0]}
-            for table, its in self._blocks.items()
+            table: {name: np.concatenate([block[name] for block in pending]) for name in pending[0]}
+            for table, pending in self._blocks.items()
         }
         held = (self._forests, blocks.pop("_store.tree")) if self._forests and self._database.held else None
-        tables |= {table: {name: to_arrow(values) for name, values in its.items()} for table, its in blocks.items()}
+        tables |= {
+            table: {name: to_arrow(values) for name, values in pending.items()} for table, pending in blocks.items()
+        }
         if self._forests and not held:
             tables["_store.tree"] |= to_columns(Forest.concatenate(self._forests))
         self._reset()

@@ -74,7 +74,7 @@ class IngestReport:
     def _log_advice(self) -> None:
         runs = Counter(run for _, run, _ in self._samples if run)
         if run := next((run for run, count in runs.items() if count > 1), None):
-            files = " ".join(shlex.quote(file) for file, its, _ in self._samples if its == run)
+            files = " ".join(shlex.quote(file) for file, of_run, _ in self._samples if of_run == run)
             log.info(
                 "%s are runs of one analysis. To pool them, give them to `consensus`, or `ingest` them with %s.",
                 files,
@@ -102,9 +102,9 @@ class IngestReport:
         if len(lines) <= _LISTED_PROBLEMS:
             return
         causes = sorted(by_cause.items(), key=lambda cause: -len(cause[1]))
-        for (level, is_skipped, _), its in causes[:_LISTED_CAUSES]:
-            files = counted(len(its), "file") + (" skipped" if is_skipped else "")
-            log.log(level, "%s, such as %s", files, its[0].removeprefix("Skipped: "))
-        if n_others := sum(len(its) for _, its in causes[_LISTED_CAUSES:]):
+        for (level, is_skipped, _), with_cause in causes[:_LISTED_CAUSES]:
+            files = counted(len(with_cause), "file") + (" skipped" if is_skipped else "")
+            log.log(level, "%s, such as %s", files, with_cause[0].removeprefix("Skipped: "))
+        if n_others := sum(len(with_cause) for _, with_cause in causes[_LISTED_CAUSES:]):
             log.warning("%s of other kinds.", counted(n_others, "problem"))
         log.info("%s lists all %s.", option("problems", "FILE"), counted(len(lines), "problem"))

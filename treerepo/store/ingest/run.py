@@ -64,7 +64,11 @@ def collections_of(sources: Sequence[Source], name: str | None) -> tuple[list[Gr
     if not name and not all(source.name for source in sources):
         raise UsageError(f"An open file has no name for its collection. Give one with {option('name')}.")
     kept, skipped = screened(sources, are_pooled=bool(name))
-    groups = [(name, kept)] if name else [(its, [file]) for its, file in zip(collection_names(kept), kept, strict=True)]
+    groups = (
+        [(name, kept)]
+        if name
+        else [(own_name, [file]) for own_name, file in zip(collection_names(kept), kept, strict=True)]
+    )
     return groups, IngestReport(skipped=skipped, _other_files=list(skipped))
 
 
@@ -303,7 +307,7 @@ class Ingest:
         self._studies |= {name: self._studies.get(name) or run for name, run in self._runs.items()}
         if self._studies:
             stored = known_collections(self.database, list(self._studies))
-            store_studies(self.database, {stored[name].collection_id: its for name, its in self._studies.items()})
+            store_studies(self.database, {stored[name].collection_id: facts for name, facts in self._studies.items()})
         if has_news:
             check_names_differ(self.database)
 

@@ -40,11 +40,11 @@ def store_studies(database: Database, studies: Mapping[int, Study]) -> None:
     """In place of those that the collections have."""
     ids = sorted(studies)
     others = [{name: text for name, text in studies[n].items() if name not in STANDARD_FIELDS} for n in ids]
-    offsets = offsets_of([len(its) for its in others])
+    offsets = offsets_of([len(fields) for fields in others])
     columns = {name: to_texts([studies[number].get(name) for number in ids]) for name in STANDARD_FIELDS} | {
         "collection_id": to_arrow(np.array(ids, np.int32)),
-        "field_names": to_lists(offsets, to_texts([name for its in others for name in its])),
-        "field_values": to_lists(offsets, to_texts([text for its in others for text in its.values()])),
+        "field_names": to_lists(offsets, to_texts([name for fields in others for name in fields])),
+        "field_values": to_lists(offsets, to_texts([text for fields in others for text in fields.values()])),
     }
     database.run(f"DELETE FROM _store.study WHERE {among('collection_id')}", ids=as_list(ids))
     database.append("_store.study", pa.Table.from_arrays(list(columns.values()), list(columns)))
@@ -80,8 +80,8 @@ class _Collections:
         for loosened, spelling in enumerate((path, without_suffixes(path))):
             tries = [(self._whole, spelling), (self._ending, spelling), *((self._whole, e) for e in _endings(spelling))]
             for looseness, (paths, text) in enumerate(tries, start=1):
-                if found := paths.get(text):
-                    return (2 * looseness + loosened, min(found)) if len(found) == 1 else None
+                if matches := paths.get(text):
+                    return (2 * looseness + loosened, min(matches)) if len(matches) == 1 else None
         return None
 
 
@@ -89,7 +89,7 @@ def _key_column(table: StudyTable, collections: _Collections) -> int:
     """The one that names most collections. Of equals, one headed as files are."""
     step = max(1, len(table.rows) // 2000)
     counts = [
-        len({found[1] for row in table.rows[::step] if (found := collections.find(row.cells[column]))})
+        len({match[1] for row in table.rows[::step] if (match := collections.find(row.cells[column]))})
         for column in table.key_columns
     ]
     if not any(counts):
@@ -109,12 +109,12 @@ def annotate(database: Database, table: StudyTable) -> AnnotationReport:
         chosen: dict[int, tuple[int, int, Study]] = {}
         rows: Sequence[tuple[int, str, Study]] = table.studies(key)
         for row, name, study in rows:
-            if (found := collections.find(name)) is None:
+            if (match := collections.find(name)) is None:
                 continue
-            looseness, earlier_row, earlier = chosen.setdefault(found[1], (found[0], row, study))
-            if found[0] < looseness:
-                chosen[found[1]] = (found[0], row, study)
-            elif found[0] == looseness:
+            looseness, earlier_row, earlier = chosen.setdefault(match[1], (match[0], row, study))
+            if match[0] < looseness:
+                chosen[match[1]] = (match[0], row, study)
+            elif match[0] == looseness:
                 if clash := next((fact for fact in study if earlier.get(fact, study[fact]) != study[fact]), None):
                     raise InputError(
                         f"{table.shown}, rows {earlier_row} and {row}: both are of {excerpt(name)}, "
@@ -122,7 +122,7 @@ def annotate(database: Database, table: StudyTable) -> AnnotationReport:
                     )
                 earlier |= study
         known = studies_of(database, list(chosen))
-        store_studies(database, {number: known.get(number, {}) | its for number, (_, _, its) in chosen.items()})
+        store_studies(database, {number: known.get(number, {}) | facts for number, (_, _, facts) in chosen.items()})
     used = {(looseness, number) for number, (looseness, _, _) in chosen.items()}
     return AnnotationReport(
         len(chosen),

@@ -61,7 +61,8 @@ def store_taxonomy(database: Database, name: str, tables: dict[str, pa.Table], s
             database.run("INSERT INTO _store.taxonomy VALUES ($id, $name)", id=number, name=name)
         for table in list(tables):
             types = {
-                its.name: "INTEGER" if pa.types.is_integer(its.type) else "VARCHAR" for its in tables[table].schema
+                column.name: "INTEGER" if pa.types.is_integer(column.type) else "VARCHAR"
+                for column in tables[table].schema
             }
             database.run(f"CREATE TEMP TABLE dump_{table} ({', '.join(map(' '.join, types.items()))})")
             database.append(f"dump_{table}", tables.pop(table))

@@ -14,9 +14,9 @@ from treerepo.taxa.keys import KeyKind
 
 def cluster_page(database: Database, text: str, offset: int, limit: int) -> tuple[int, list[dict[str, Any]]]:
     """How many clusters have the text in their name, and some of them."""
-    found = f"FROM ({load('list')}) WHERE contains(lower(cluster), lower($text))"
-    [(total,)] = database.rows(f"SELECT count(*) {found}", text=text)
-    sql = f"{found} ORDER BY cluster_id LIMIT $limit OFFSET $offset"
+    matching = f"FROM ({load('list')}) WHERE contains(lower(cluster), lower($text))"
+    [(total,)] = database.rows(f"SELECT count(*) {matching}", text=text)
+    sql = f"{matching} ORDER BY cluster_id LIMIT $limit OFFSET $offset"
     return total, database.table(sql, text=text, limit=limit, offset=offset).to_pylist()
 
 

@@ -26,7 +26,10 @@ _COMMENTS = ("node_comments", "edge_comments")
 def derived_datings(database: Database, clusters: Sequence[Cluster]) -> dict[int, int]:
     """The dating of each cluster by its id, worked out from its trees."""
     datings = dict.fromkeys((cluster.cluster_id for cluster in clusters), int(Dating.NONE))
-    lone, sets = ([its for its in clusters if its.rooted and (its.n_trees == 1) == one] for one in (True, False))
+    lone, sets = (
+        [candidate for candidate in clusters if candidate.rooted and (candidate.n_trees == 1) == one]
+        for one in (True, False)
+    )
     for batch in stored_trees(database, lone, (*SHAPE, "lengths", *_COMMENTS), named=False):
         ids = batch["cluster_id"].tolist()
         datings.update(zip(ids, lone_datings(batch.forest, np.ones(len(ids), np.bool_)).tolist(), strict=True))

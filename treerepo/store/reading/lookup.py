@@ -33,9 +33,9 @@ def _rows_by_key(database: Database, keys: list[str]) -> Iterable[tuple[Any, ...
         return database.rows(sql, keys=as_list(keys))
     halves = [md5(key.encode(errors="replace"), usedforsecurity=False).digest()[:8] for key in keys]
     digests = np.frombuffer(b"".join(halves), np.uint64)
-    key_of, (found, kinds, taxa) = dict(zip(digests.tolist(), keys, strict=True)), kept.having(digests)
+    key_of, (kept_digests, kinds, taxa) = dict(zip(digests.tolist(), keys, strict=True)), kept.having(digests)
     return zip(
-        map(key_of.__getitem__, to_numpy(found, np.uint64).tolist()),
+        map(key_of.__getitem__, to_numpy(kept_digests, np.uint64).tolist()),
         to_numpy(kinds, np.int8).tolist(),
         to_numpy(taxa, np.int32).tolist(),
         strict=True,
@@ -47,13 +47,13 @@ def taxa_by_key(database: Database, keys: Sequence[str]) -> dict[tuple[str, KeyK
     by_kinds: dict[tuple[str, int], list[int]] = defaultdict(list)
     for key, its_kinds, taxon_id in _rows_by_key(database, list(dict.fromkeys(keys))):
         by_kinds[key, its_kinds].append(taxon_id)
-    found: dict[tuple[str, KeyKind], list[int]] = defaultdict(list)
+    by_key: dict[tuple[str, KeyKind], list[int]] = defaultdict(list)
     kinds = [(kind, int(kind)) for kind in KeyKind]
     for (key, its_kinds), taxon_ids in by_kinds.items():
         for kind, bit in kinds:
             if its_kinds & bit:
-                found[key, kind] = sorted(found[key, kind] + taxon_ids)
-    return found
+                by_key[key, kind] = sorted(by_key[key, kind] + taxon_ids)
+    return by_key
 
 
 def _sequences(database: Database, wanted: str, **lists: str) -> list[StoredSequence]:
@@ -111,8 +111,8 @@ def _spelt_keys(database: Database, table: str, conditions: Sequence[str], **par
     keys += " UNION ALL SELECT match_key, taxon_id FROM _store.sequence WHERE match_key != ''" * (table == "sequence")
     wanted = " UNION ALL ".join(f"FROM ({keys}) WHERE {condition}" for condition in conditions)
     sql = f"SELECT match_key, if(min(taxon_id) = 0, 0, max(taxon_id)) FROM ({wanted}) GROUP BY match_key"
-    found, taxa = database.table(sql, **parameters)
-    return dict(zip(found.to_pylist(), to_numpy(taxa, np.int32).tolist(), strict=True))
+    keys_column, taxa = database.table(sql, **parameters)
+    return dict(zip(keys_column.to_pylist(), to_numpy(taxa, np.int32).tolist(), strict=True))
 
 
 def count_names(database: Database, table: str) -> int:
@@ -142,8 +142,8 @@ def leaf_taxa(database: Database, cluster_ids: Int32s, leaves: Int32s) -> list[s
     wanted = taxa[order[np.searchsorted(keys, cluster_ids.astype(np.int64) << 32 | leaves, sorter=order)]]
     distinct, same = np.unique(wanted, return_inverse=True)
     names = taxon_names(database, distinct.tolist())
-    found: list[str] = np.array([names.get(taxon, "") for taxon in distinct.tolist()], object)[same].tolist()
-    return found
+    of_leaves: list[str] = np.array([names.get(taxon, "") for taxon in distinct.tolist()], object)[same].tolist()
+    return of_leaves
 
 
 def taxon_names(database: Database, taxon_ids: Sequence[int]) -> dict[int, str]:

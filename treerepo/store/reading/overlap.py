@@ -53,9 +53,9 @@ def overlaps(database: Database, sequence_ids: dict[int, int], taxa: Int32s) -> 
     """`sequence_ids` has this file's id for each sequence of the query that it has, and `taxa` each one's taxon."""
     ids, numbers = np.array(list(sequence_ids.values()), np.int32), np.array(list(sequence_ids), np.int32)
     postings = rows_with(database, "posting", "sequence_id", "cluster_id, leaf", ids)
-    found, clusters, leaves = (to_numpy(column, np.int32) for column in postings)
+    posted, clusters, leaves = (to_numpy(column, np.int32) for column in postings)
     by_id = np.argsort(ids)
-    sequences = numbers[by_id[np.searchsorted(ids, found, sorter=by_id)]]
+    sequences = numbers[by_id[np.searchsorted(ids, posted, sorter=by_id)]]
     pairs = clusters.astype(np.int64) << 32 | taxa[sequences]
     order = np.argsort(pairs)
     offsets = run_offsets(clusters[order])
@@ -63,10 +63,10 @@ def overlaps(database: Database, sequence_ids: dict[int, int], taxa: Int32s) -> 
     return Overlaps(clusters[order[offsets[:-1]]], n_taxa, offsets, leaves[order], sequences[order])
 
 
-def _row_of_each(database: Database, cluster_ids: Int32s, found: Int32s, what: str) -> Int64s:
+def _row_of_each(database: Database, cluster_ids: Int32s, fetched_ids: Int32s, what: str) -> Int64s:
     """The wanted ids rise, and those that were found come in any order."""
-    order = np.argsort(found)
-    if not np.array_equal(found[order], cluster_ids):
+    order = np.argsort(fetched_ids)
+    if not np.array_equal(fetched_ids[order], cluster_ids):
         raise failures.damaged(database.shown, f"some postings have no {what}")
     return order
 
@@ -86,19 +86,21 @@ def whole_clusters(cluster_ids: Int32s, n_sequences: Int32s) -> Overlaps:
     return Overlaps(cluster_ids, sizes_of(offsets), offsets, leaves, numbers)
 
 
-def every_tree(database: Database, found: Overlaps, *columns: str, as_written: bool = False) -> Iterator[TreeBatch]:
+def every_tree(
+    database: Database, overlapping: Overlaps, *columns: str, as_written: bool = False
+) -> Iterator[TreeBatch]:
     """The clusters' stored trees, each with its `row` of `found`. A leaf is its query's number, or -1."""
-    clusters = catalog.with_ids(database, found.cluster_ids.tolist()) if len(found) else []
+    clusters = catalog.with_ids(database, overlapping.cluster_ids.tolist()) if len(overlapping) else []
     sizes = np.array([cluster.n_sequences for cluster in clusters], np.int32)
     if (
-        len(sizes) != len(found)
-        or ((found.leaves < 0) | (found.leaves >= np.repeat(sizes, sizes_of(found.offsets)))).any()
+        len(sizes) != len(overlapping)
+        or ((overlapping.leaves < 0) | (overlapping.leaves >= np.repeat(sizes, sizes_of(overlapping.offsets)))).any()
     ):
         raise failures.damaged(database.shown, "some postings have no leaf")
     for batch in stored_trees(database, clusters, (*SHAPE, *columns), as_written=as_written, named=False):
-        rows = np.searchsorted(found.cluster_ids, batch["cluster_id"])
+        rows = np.searchsorted(overlapping.cluster_ids, batch["cluster_id"])
         present, first_trees = np.unique(rows, return_index=True)
-        part, numbers = found.take(present), np.full(len(batch.forest.labels), -1, np.int32)
+        part, numbers = overlapping.take(present), np.full(len(batch.forest.labels), -1, np.int32)
         numbers[np.repeat(batch["first_label"][first_trees], sizes_of(part.offsets)) + part.leaves] = part.sequences
         yield batch.with_forest(labels=(), leaves=numbers[batch.forest.leaves]).with_columns(row=rows)
 
@@ -118,27 +120,29 @@ def _indexes(database: Database, cluster_ids: Int32s) -> pa.Array:
     return to_blobs([known[number] for number in cluster_ids.tolist()])
 
 
-def reduced_trees(database: Database, found: Overlaps, rooted: NDArray[np.bool_], threshold: Fraction) -> Forest:
+def reduced_trees(database: Database, clusters: Overlaps, rooted: NDArray[np.bool_], threshold: Fraction) -> Forest:
     """Their leaves are the query's numbers for its sequences."""
     parts = []
-    for start in range(0, max(len(found), 1), _CLUSTERS_AT_ONCE):
-        wanted = found.cluster_ids[start:][:_CLUSTERS_AT_ONCE]
+    for start in range(0, max(len(clusters), 1), _CLUSTERS_AT_ONCE):
+        wanted = clusters.cluster_ids[start:][:_CLUSTERS_AT_ONCE]
         rows = start + np.arange(len(wanted))
-        parts.append(_reduced(database, _indexes(database, wanted), found.take(rows), rooted[rows], threshold))
+        parts.append(_reduced(database, _indexes(database, wanted), clusters.take(rows), rooted[rows], threshold))
     return Forest.concatenate(parts)
 
 
-def consensus_batch(database: Database, found: Overlaps, facts: Columns, threshold: Fraction = MAJORITY) -> TreeBatch:
+def consensus_batch(
+    database: Database, clusters: Overlaps, facts: Columns, threshold: Fraction = MAJORITY
+) -> TreeBatch:
     """Each cluster's consensus on those leaves, rooted or not as its `facts` say, which become the batch's columns."""
-    own: Columns = {"tree": np.zeros(len(found), np.int32), "votes": np.ones(len(found), np.int64)}
-    return TreeBatch(reduced_trees(database, found, facts["rooted"], threshold), facts | own)
+    own: Columns = {"tree": np.zeros(len(clusters), np.int32), "votes": np.ones(len(clusters), np.int64)}
+    return TreeBatch(reduced_trees(database, clusters, facts["rooted"], threshold), facts | own)
 
 
 def _reduced(
-    database: Database, indexes: pa.Array, found: Overlaps, rooted: NDArray[np.bool_], threshold: Fraction
+    database: Database, indexes: pa.Array, clusters: Overlaps, rooted: NDArray[np.bool_], threshold: Fraction
 ) -> Forest:
     def share(start: int, stop: int) -> Forest:
-        part = found.take(np.arange(start, stop))
+        part = clusters.take(np.arange(start, stop))
         return consensus_trees(
             database.shown,
             indexes[start:stop],
@@ -149,12 +153,12 @@ def _reduced(
             threshold,
         )
 
-    n_shares = min(database.resources.threads, len(found) // _CLUSTERS_PER_THREAD)
+    n_shares = min(database.resources.threads, len(clusters) // _CLUSTERS_PER_THREAD)
     if n_shares < 2:
-        return share(0, len(found))
+        return share(0, len(clusters))
     from concurrent.futures import ThreadPoolExecutor
 
-    bounds = np.linspace(0, len(found), n_shares + 1).astype(int).tolist()
+    bounds = np.linspace(0, len(clusters), n_shares + 1).astype(int).tolist()
     with ThreadPoolExecutor(n_shares - 1) as pool:
         others = pool.map(share, bounds[1:-1], bounds[2:])
         return Forest.concatenate([share(0, bounds[1]), *others])

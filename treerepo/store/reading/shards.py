@@ -46,7 +46,7 @@ class OpenShards:
         return [database.shown for database in self.databases]
 
     def map(self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
-        return [task(database, *its) for database, its in zip(self.databases, arguments, strict=True)]
+        return [task(database, *of_file) for database, of_file in zip(self.databases, arguments, strict=True)]
 
 
 @dataclass(frozen=True)

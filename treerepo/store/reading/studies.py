@@ -35,7 +35,9 @@ def _facts(database: Database, collection_ids: Int32s) -> list[tuple[Any, ...] |
     if not database.has_rows("study"):
         return [None] * len(collection_ids)
     columns = f"field_values[list_position(field_names, 'citation')], {', '.join(STANDARD_FIELDS)}"
-    ids, *values = (its.to_pylist() for its in rows_with(database, "study", "collection_id", columns, collection_ids))
+    ids, *values = (
+        column.to_pylist() for column in rows_with(database, "study", "collection_id", columns, collection_ids)
+    )
     return list(map(dict(zip(ids, zip(*values, strict=True), strict=True)).get, collection_ids.tolist()))
 
 

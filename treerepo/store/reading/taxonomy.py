@@ -44,10 +44,10 @@ def is_loaded(database: Database) -> bool:
 
 
 def nodes_by_key(database: Database, keys: Sequence[str]) -> dict[str, list[TaxonomyNode]]:
-    found: dict[str, list[TaxonomyNode]] = {}
+    by_key: dict[str, list[TaxonomyNode]] = {}
     for key, *node in database.rows(load("taxonomy_nodes"), keys=as_list(keys)):
-        found.setdefault(key, []).append(TaxonomyNode(*node))
-    return found
+        by_key.setdefault(key, []).append(TaxonomyNode(*node))
+    return by_key
 
 
 def linked_taxa(database: Database, nodes: Sequence[TaxonomyNode], *, exact: bool) -> dict[int, list[tuple[int, str]]]:

@@ -43,8 +43,10 @@ def _dated(database: Database, cluster_id: int, leaves: Int32s, tree: Forest, le
     is_dated = facts["rooted"][0] if lengths else dating.datings_of(database, ids, facts["dating"])[0]
     if not is_dated or facts["n_trees"][0] == 1:
         return tree
-    found = Overlaps(ids, np.array([len(leaves)]), offsets_of([len(leaves)]), leaves, numbers)
-    return next((its for _, its, _, _ in dating.dated_summaries(database, found, tree, lengths or "heights")), tree)
+    cluster = Overlaps(ids, np.array([len(leaves)]), offsets_of([len(leaves)]), leaves, numbers)
+    return next(
+        (dated for _, dated, _, _ in dating.dated_summaries(database, cluster, tree, lengths or "heights")), tree
+    )
 
 
 def _consensus_newick(
@@ -77,9 +79,9 @@ def _consensus_newick(
         trees = replace(trees, labels=leaves.field("label").to_pylist())
         texts += to_newick(trees)
         for row in np.flatnonzero(ids[start:stop]).tolist():
-            its = to_numpy(leaves.field("leaf"), np.int32)[offsets[row] : offsets[row + 1]]
+            of_tree = to_numpy(leaves.field("leaf"), np.int32)[offsets[row] : offsets[row + 1]]
             [texts[start + row]] = to_newick(
-                _dated(database, ids[start + row], its, trees.slice(row, row + 1), kinds[start + row])
+                _dated(database, ids[start + row], of_tree, trees.slice(row, row + 1), kinds[start + row])
             )
     return to_texts(texts)
 

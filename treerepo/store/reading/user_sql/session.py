@@ -36,9 +36,9 @@ def check_reads_only(cursor: duckdb.DuckDBPyConnection, query: str) -> None:
     statements = cursor.extract_statements(query[explained.end() :] if explained else query)
     if not statements or not all(only_reads(cursor, statement) for statement in statements):
         raise TreeRepoError("SQL here is read-only: give a SELECT statement.")
-    code = query if _RUNS_TEXT.search(query) else _TEXTS.sub(lambda found: found[1] or " ", query)
-    if found := _CHANGING.search(code):
-        raise TreeRepoError(f"SQL here is read-only, and {found[1]} would change how DuckDB works. Leave it out.")
+    code = query if _RUNS_TEXT.search(query) else _TEXTS.sub(lambda match: match[1] or " ", query)
+    if match := _CHANGING.search(code):
+        raise TreeRepoError(f"SQL here is read-only, and {match[1]} would change how DuckDB works. Leave it out.")
 
 
 def add_table_function(
@@ -52,7 +52,7 @@ def add_table_function(
     def vectorised(lists: pa.ChunkedArray, options: pa.ChunkedArray) -> pa.Array:
         names, settings, results = lists.to_pylist(), options.to_pylist(), dict[int, Any]()
         for text in dict.fromkeys(settings):
-            places = [place for place, its in enumerate(settings) if its == text]
+            places = [place for place, setting in enumerate(settings) if setting == text]
             results.update(zip(places, function([names[place] for place in places], text), strict=True))
         return pa.array([results[place] for place in range(len(names))], pa.list_(pa.struct(rows)))
 

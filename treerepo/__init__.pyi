@@ -1,0 +1,29 @@
+"""The public names."""
+
+from .analyses.agreement.report import AgreementResult as AgreementResult
+from .analyses.agreement.report import Subtree as Subtree
+from .analyses.consensus.result import Consensus as Consensus
+from .analyses.distance import Distances as Distances
+from .analyses.evidence.clade import CladeVerdicts as CladeVerdicts
+from .analyses.evidence.concordance import Concordance as Concordance
+from .analyses.export import StoredTree as StoredTree
+from .analyses.perfect.result import PerfectPhylogeny as PerfectPhylogeny
+from .analyses.perfect.result import perfect as perfect
+from .analyses.supertree.build import Supertree as Supertree
+from .display.figure import Figure as Figure
+from .errors import InputError as InputError
+from .errors import RepositoryError as RepositoryError
+from .errors import TreeRepoError as TreeRepoError
+from .errors import UsageError as UsageError
+from .formats.tables.lists import read_names as read_names
+from .formats.trees.results import Tree as Tree
+from .names.resolution import NameMatch as NameMatch
+from .repository import Repository as Repository
+from .repository import compact as compact
+from .repository import open as open
+from .repository import upgrade as upgrade
+from .search.result import Hit as Hit
+from .search.result import QueryResult as QueryResult
+from .store.ingest.report import IngestReport as IngestReport
+from .store.ingest.studies import AnnotationReport as AnnotationReport
+from .store.sharing.merge import MergeReport as MergeReport
