@@ -33,7 +33,11 @@ def info(repo: ReadRepo, table_format: Format = None, out: Out = None) -> None:
 def list_clusters(repo: ReadRepo, table_format: Format = None, out: Out = None) -> None:
     """List the clusters, in order of ingest."""
     with reading(repo) as repository:
-        write_arrow(repository.clusters(), table_format, out)
+        table = repository.clusters()
+    if chosen_format(table_format, out) is TableFormat.table:  # so that it fits a terminal
+        table = table.drop_columns("collection")
+        table = table.rename_columns([name.removeprefix("n_") for name in table.column_names])
+    write_arrow(table, table_format, out)
 
 
 @flags(SetOptions, kind=Flag("What its trees are to each other."))

@@ -66,7 +66,7 @@ def merge(
 def compact(repo: WriteRepo) -> None:
     """Rewrite a repository in order, which restores its speed and size after many small changes.
 
-    It also mends a file in which the first release left part of a write.
+    It also mends a file in which an earlier release left part of a write.
     """
     before, after = treerepo.compact(repo, **limits)
     log.info("%s was %.1f MB, and is %.1f MB.", repo, before / 1e6, after / 1e6)

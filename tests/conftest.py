@@ -15,6 +15,7 @@ from places import CORPUS
 from treerepo.cli.main import run
 
 import treerepo
+from treerepo.store.files import writing
 
 # DendroPy makes millions of objects, and would spend most of its time in collections.
 gc.set_threshold(500_000, 20, 100)
@@ -126,3 +127,23 @@ def cli(write, capsys, monkeypatch):
 def pytest_make_parametrize_id(val, argname):
     """Compressed bytes hold the time, and parallel workers must agree on each test's name."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture(scope="session")
+def empty_repository(tmp_path_factory):
+    treerepo.open(path := tmp_path_factory.mktemp("empty") / "empty.duckdb", write=True).close()
+    return path.read_bytes()
+
+
+@pytest.fixture(autouse=True)
+def quick_creation(request, monkeypatch, empty_repository):
+    """Making the views is most of a small test's time, so only the tests of the store itself make them each time."""
+    create = writing._create
+
+    def copy_or_create(path, resources):
+        return (
+            create(path, resources) if path.exists() or not path.parent.is_dir() else path.write_bytes(empty_repository)
+        )
+
+    if request.path.parent.name not in ("store", "cli", "distributed", "project"):
+        monkeypatch.setattr(writing, "_create", copy_or_create)

@@ -1,12 +1,13 @@
 -- Which taxa a name reaches: the one matcher of every macro. It follows treerepo/names/matching.py, step for step.
+-- Letters are given as ranges, since a class such as \pL takes a millisecond to compile, each time that a macro is used.
 
 CREATE MACRO _store.words_of(spelling) AS regexp_extract_all(replace(spelling, '_', ' '), '[^\s\p{Z}]+');
 
 -- The words of a name but its authors and years. In `Quercus Robur L.` the second word is an epithet.
 CREATE MACRO _store.uncited(words) AS list_filter(
-    [if(regexp_matches(words[2] || ' ' || words[3], '^[\pL-]+ \(?\p{Lu}'), lower(words[2]), words[2])] || words[3:],
+    [if(regexp_matches(words[2] || ' ' || words[3], '^[A-Za-zÀ-ÖØ-öø-ɏ-]+ \(?[A-ZÀ-ÖØ-ÞĀ-ɏ]'), lower(words[2]), words[2])] || words[3:],
     lambda word: NOT regexp_full_match(word,
-        '\(?(d[''’])?\p{Lu}[\pL''’&-]*[\p{Ll}.][\pL.''’&-]*[),]*(\d{4}\)?)?|[(\[]?(1[789]|20)\d\d[a-z]?[)\],]*|'
+        '\(?(d[''’])?[A-ZÀ-ÖØ-ÞĀ-ɏ][A-Za-zÀ-ÖØ-öø-ɏ''’&-]*[a-zß-öø-ɏ.][A-Za-zÀ-ÖØ-öø-ɏ.''’&-]*[),]*(\d{4}\)?)?|[(\[]?(1[789]|20)\d\d[a-z]?[)\],]*|'
         || '\(?(&|ex|et|al\.,?|and|in|emend\.|fil\.|nom\.|nov\.|de|del|della|den|der|des|di|du|da|la|le|ten|ter|van|von)\)?')
 );
 
@@ -14,7 +15,7 @@ CREATE MACRO _store.uncited(words) AS list_filter(
 CREATE MACRO _store.parsed_names(taxon_names, only_exact) AS TABLE
 SELECT
     asked, typed, plain, is_sure, is_exact, parts[3:] AS ranks,
-    CASE WHEN NOT is_exact AND regexp_full_match(array_to_string(parts, ' '), '[\pL-]+( [\pL-]{2,})+')
+    CASE WHEN NOT is_exact AND regexp_full_match(array_to_string(parts, ' '), '[A-Za-zÀ-ÖØ-öø-ɏ-]+( [A-Za-zÀ-ÖØ-öø-ɏ-]{2,})+')
         AND NOT list_has_any(parts[2:], ['sp', 'spp', 'cf', 'aff', 'nr']) THEN parts[1] || ' ' || parts[2] END AS species_key,
     if(species_key IS NULL, [], list_distinct([
         species_key, replace(species_key, '-', ''), if(plain LIKE '% x %', replace(species_key, ' ', ' x'), replace(species_key, ' x', ' '))
@@ -27,8 +28,8 @@ FROM (
     FROM (
         SELECT asked, typed, is_sure, is_exact, CASE
             WHEN regexp_full_match(typed, '(ti|txid|taxid:? ?|ncbi(taxon)?:? ?)\d+') THEN regexp_extract(typed, '\d+')
-            WHEN NOT regexp_matches(typed, '^\S*\d|^\S+ \(\pL+\)$') AND (len(kept) > 0 OR is_sure)
-                AND regexp_full_match(coalesce(array_to_string(kept, ' '), ''), '[\p{Ll}×X. -]*')
+            WHEN NOT regexp_matches(typed, '^\S*\d|^\S+ \([A-Za-zÀ-ÖØ-öø-ɏ]+\)$') AND (len(kept) > 0 OR is_sure)
+                AND regexp_full_match(coalesce(array_to_string(kept, ' '), ''), '[a-zß-öø-ɏ×X. -]*')
             THEN _store.match_key(array_to_string([words[1]] || kept, ' '))
             ELSE typed
         END AS plain
@@ -47,7 +48,17 @@ FROM (
 -- `way` is 1 by the taxon's name, 2 by the species in it, 3 by a taxonomy, 4 as a group's member, 5 by its genus alone.
 -- `breadth` is 0 for a label, 1 for what is below a species, 2 for a species and 3 for a group.
 CREATE MACRO _store.named_taxa(taxon_names, only_exact) AS TABLE
+-- It joins aggregates where a window would be shorter, since each window takes milliseconds however few its rows.
 WITH parsed AS (FROM _store.parsed_names(taxon_names, only_exact)),
+keyed AS (
+    SELECT *, role = 'typed' AND kinds & 1 > 0 AS is_as_typed
+    FROM (
+        SELECT *, coalesce(unnest(['typed', 'plain', 'first part']), 'species') AS role,
+            unnest([typed, plain, regexp_extract(species_key, '^(.*)-', 1)] || species_keys) AS match_key
+        FROM parsed
+    )
+    JOIN _store.taxon_key USING (match_key)
+),
 direct AS (
     SELECT asked, taxon_id, is_label, CASE
         WHEN is_as_typed THEN 1
@@ -61,14 +72,8 @@ direct AS (
         ], false) THEN 2
     END AS way
     FROM (
-        SELECT *, role = 'typed' AND kinds & 1 > 0 AS is_as_typed, bool_or(is_as_typed) OVER (PARTITION BY asked) AS has_typed,
-            has_typed AND NOT is_sure AND typed != plain AND NOT regexp_full_match(plain, '\d+') AS is_label
-        FROM (
-            SELECT *, coalesce(unnest(['typed', 'plain', 'first part']), 'species') AS role,
-                unnest([typed, plain, regexp_extract(species_key, '^(.*)-', 1)] || species_keys) AS match_key
-            FROM parsed
-        )
-        JOIN _store.taxon_key USING (match_key)
+        SELECT *, has_typed AND NOT is_sure AND typed != plain AND NOT regexp_full_match(plain, '\d+') AS is_label
+        FROM keyed JOIN (SELECT asked, bool_or(is_as_typed) AS has_typed FROM keyed GROUP BY asked) USING (asked)
     )
     JOIN _store.taxon USING (taxon_id)
 ),
@@ -110,16 +115,9 @@ linked AS (
             AND if(is_exact, relation NOT IN ('species', 'genus'), relation != 'member')
     )
     QUALIFY way = 3 OR NOT (is_direct OR bool_or(is_same) OVER (PARTITION BY asked, node))
-        OR NOT (rank = 'species' OR regexp_matches(name, '^\pL{3,} (x )?[a-z]{2,}\b') OR (is_direct AND regexp_full_match(plain, '\d+')))
+        OR NOT (rank = 'species' OR regexp_matches(name, '^[A-Za-zÀ-ÖØ-öø-ɏ]{3,} (x )?[a-z]{2,}\b') OR (is_direct AND regexp_full_match(plain, '\d+')))
 ),
-reached AS (
-    SELECT *, _store.match_key(name) AS own_key, CASE
-        WHEN max(way) OVER per_name > 3 THEN 3
-        WHEN node_breadth > 0 THEN node_breadth
-        WHEN bool_or(carries) OVER per_name THEN if(len(ranks) > 0, 1, 2)
-        ELSE 0
-    END AS breadth,
-    NOT is_exact AND breadth > 0 AND species IS NOT NULL AS by_species
+ways AS (
     FROM (
         SELECT asked, taxon_id, node, node_breadth, min(way) AS way, bool_or(way = 2) AS carries
         FROM (SELECT asked, taxon_id, way FROM direct UNION ALL FROM linked)
@@ -131,15 +129,23 @@ reached AS (
         WHERE way < if(n_meanings IS NULL, 6, if(node IS NULL, 0, 5))
         GROUP BY asked, taxon_id, node, node_breadth
     )
-    JOIN parsed USING (asked) JOIN _store.taxon USING (taxon_id) LEFT JOIN _store.taxon_species USING (taxon_id)
-    WINDOW per_name AS (PARTITION BY asked)
+    JOIN _store.taxon USING (taxon_id) LEFT JOIN _store.taxon_species USING (taxon_id)
+),
+reached AS (
+    SELECT *, _store.match_key(name) AS own_key, CASE
+        WHEN widest_way > 3 THEN 3 WHEN node_breadth > 0 THEN node_breadth WHEN is_carried THEN if(len(ranks) > 0, 1, 2) ELSE 0
+    END AS breadth, NOT is_exact AND breadth > 0 AND species IS NOT NULL AS by_species
+    FROM ways JOIN parsed USING (asked) JOIN (
+        SELECT asked, max(way) AS widest_way, bool_or(carries) AS is_carried, arg_min(species, (NOT carries, taxon_id)) AS first_species
+        FROM ways GROUP BY asked
+    ) USING (asked)
 ),
 -- Where a cluster has both `ab` and `AB`, they are two taxa, and a name means only its own spelling.
 rivals AS (
     SELECT DISTINCT own_key, true AS case_matters
-    FROM (FROM reached WHERE NOT by_species QUALIFY count(DISTINCT taxon_id) OVER (PARTITION BY own_key) > 1)
-    JOIN _store.posting USING (taxon_id)
-    GROUP BY cluster_id, own_key HAVING count(DISTINCT taxon_id) > 1
+    FROM reached JOIN _store.posting USING (taxon_id)
+    WHERE NOT by_species AND own_key IN (SELECT own_key FROM reached WHERE NOT by_species GROUP BY ALL HAVING min(taxon_id) < max(taxon_id))
+    GROUP BY cluster_id, own_key HAVING min(taxon_id) < max(taxon_id)
 ),
 counted AS (
     SELECT asked, taxon_id, name, species, way, breadth, CASE
@@ -148,7 +154,7 @@ counted AS (
         ELSE coalesce('#' || own_node, if(by_species, lower(species) || ' []', own_key))
     END AS identity,
     CASE
-        WHEN breadth = 2 THEN coalesce(arg_min(species, (NOT carries, taxon_id)) OVER (PARTITION BY asked), name)
+        WHEN breadth = 2 THEN coalesce(first_species, name)
         WHEN breadth = 1 THEN upper(plain[1]) || plain[2:]
         ELSE if(by_species, species, name)
     END AS counted_as
@@ -160,13 +166,15 @@ counted AS (
         WHERE relation IN ('same', 'synonym', 'species') GROUP BY ALL
     ) USING (taxon_id, by_species)
     WHERE case_matters IS NULL OR by_species OR breadth = 3 OR name = replace(asked, '_', ' ')
-)
+),
 -- Of two names that reach a taxon, the narrower says what it counts as.
-SELECT asked, taxon_id, name, species, way, breadth, identity, arg_min(counted_as, (breadth, taxon_id)) OVER (PARTITION BY identity) AS counted_as
-FROM (
-    SELECT * REPLACE (arg_min(identity, breadth) OVER per_taxon AS identity, arg_min(counted_as, breadth) OVER per_taxon AS counted_as)
-    FROM counted WINDOW per_taxon AS (PARTITION BY taxon_id)
-);
+settled AS (
+    SELECT taxon_id, arg_min(identity, breadth) AS identity, arg_min(counted_as, breadth) AS called, min(breadth) AS narrowest
+    FROM counted GROUP BY taxon_id
+)
+SELECT asked, taxon_id, name, species, way, breadth, identity, counted_as
+FROM (SELECT * EXCLUDE (identity, counted_as) FROM counted) JOIN settled USING (taxon_id)
+JOIN (SELECT identity, arg_min(called, (narrowest, taxon_id)) AS counted_as FROM settled GROUP BY identity) USING (identity);
 
 CREATE MACRO resolve_names(names, exact_names := false) AS TABLE
 WITH _given(listed, exact) AS (SELECT names::VARCHAR[], exact_names)

@@ -208,12 +208,12 @@ def test_what_the_sources_leave_open(repo, write, sources, clades, unplaced, loo
 
 
 def test_too_little_overlap_is_a_warning(cli, write, solver):
-    write("t.nwk", "((A,B),(C,D));((D,E),(F,G));(X,Y,Z);")
+    write("t.nwk", "((A,B),(C,D),H);((D,E),(F,G));(X,Y,Z);")
     outcome = cli("supertree", "t.nwk", "--rooted", "--solver", solver)
     if solver == "quartets":
         assert "no source places them among the rest: 'E', 'F', 'G', 'X', 'Y', 'Z'" in outcome.err
     else:
-        assert len(naive.parse(outcome.out).leaves()) == 10
+        assert len(naive.parse(outcome.out).leaves()) == 11
         assert "overlap too little to be joined: they fall into 3 groups" in outcome.err
 
 

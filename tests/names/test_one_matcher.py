@@ -222,3 +222,14 @@ def test_a_bare_client_is_told_what_each_macro_does(write):
         )
         comments = dict(bare.sql(sql).fetchall())
     assert "resolve_names" in comments and [name for name, comment in comments.items() if not comment] == []
+
+
+def test_lineages_are_those_of_following_each_parent(repo, write):
+    repo.ingest(write("t.nwk", "(Zea_mays,A,B);")), repo.taxonomy(write_taxdump(write, MORE))
+    rows = {row[0]: row for row in MORE}
+
+    def upwards(number):
+        return [] if number == 1 else [*upwards(rows[number][1]), rows[number][3]]
+
+    for asked in (list(rows)[1:], [13, 11], [51]):
+        assert [match.lineage for match in repo.names(asked)] == list(map(upwards, asked))

@@ -37,7 +37,7 @@ def sql_page():
     introduction = "Generated from the comments in the file.\n"
     page = (ROOT / "docs/sql.md").read_text().split(introduction)[0] + introduction
     comments = re.findall(
-        r"ON (\w+) ([\w.]+) IS '(.*)';", "".join(load(f"schema/{name}") for name in ("comments", "study"))
+        r"ON (VIEW|COLUMN) ([\w.]+) IS '(.*)';", "".join(load(f"schema/{name}") for name in ("comments", "study"))
     )
     for kind, name, comment in comments:
         text = comment.replace("''", "'")

@@ -56,13 +56,14 @@ def as_read(nexus):
 
 def check_answers(path, release, only=""):
     Path("species.nwk").write_text(record.MORE_INPUTS["species.nwk"])
-    for question, then in json.loads((RELEASES[release] / "answers.json").read_text()).items():
-        if not re.match(only, question):
-            continue
-        now = record.answer(question, path, *RELEASED_DEFAULTS[release].get(question.split()[0], []))
-        if question.endswith("nexus"):  # the release left a leaf without a name, which NEXUS does not allow
-            now, then = as_read(now), as_read(then)
-        assert as_recorded(now, then) == then, question
+    with treerepo.open(path):  # so that an old file's views are made once
+        for question, then in json.loads((RELEASES[release] / "answers.json").read_text()).items():
+            if not re.match(only, question):
+                continue
+            now = record.answer(question, path, *RELEASED_DEFAULTS[release].get(question.split()[0], []))
+            if question.endswith("nexus"):  # the release left a leaf without a name, which NEXUS does not allow
+                now, then = as_read(now), as_read(then)
+            assert as_recorded(now, then) == then, question
     Path("species.nwk").unlink()
 
 

@@ -31,7 +31,6 @@ from treerepo.taxa.species import lower_ranks, read_label
 
 _TAXON_ID = re.compile(r"(?:ti|txid|taxid:? ?|ncbi(?:taxon)?:? ?)(\d+)")
 _SEQUENCE_ID = re.compile(r"gi(\d+)")
-_UNINFORMATIVE_RANKS = ("root", "cellular organisms")
 _BELOW_SPECIES = ("subspecies", "varietas", "subvariety", "forma", "forma specialis", "strain")
 _TaxaByKey: TypeAlias = dict[tuple[str, KeyKind], list[int]]
 
@@ -172,7 +171,6 @@ def _consult_taxonomies(database: Database, readings: Sequence[NameReading], exa
     certain, titles = [node for reading in readings for node in reading.nodes], taxonomy.taxonomy_names(database)
     linked = taxonomy.linked_taxa(database, certain, exact=exact)
     lineages = taxonomy.lineages(database, [node for group in homonyms for node in group] + certain * with_lineages)
-    lineages = {lo: [name for name in names if name not in _UNINFORMATIVE_RANKS] for lo, names in lineages.items()}
     for reading, rivals in zip(readings, homonyms, strict=True):
         is_direct = reading.status == "matched"
         reading.nodes.sort(key=lambda node: not linked[node.lo])
@@ -181,7 +179,7 @@ def _consult_taxonomies(database: Database, readings: Sequence[NameReading], exa
             title = "NCBI" if titles[node.taxonomy_id] == "ncbi" else titles[node.taxonomy_id]
             reading.note = f"{node.name}, {title} taxon {node.public_id}"
             reading.note += "" if is_direct or reading.taxon_ids else ", is in no tree"
-            reading.lineage = lineages.get(node.lo, [])
+            reading.lineage = lineages[node.lo] if with_lineages else []
         if rivals:
             reading.status, reading.taxon_ids, reading.carriers = "ambiguous", [], {}
             reading.note = "ask for one by its taxon id"

@@ -170,10 +170,14 @@ class GatheredTrees:
 
     def by(self, level: Literal["label", "taxon", "species"], *, only_if_distinct: bool = False) -> TreeBatch:
         """One batch. With `only_if_distinct`, the level drops as far as it must for no tree to have a label twice."""
-        if level == "label" or self.resolution is None:
-            batch, merged = joined(self.batches, by_taxon=level != "label"), list[str]()
+        merged: list[str] = []
+        if self.resolution is None:
+            batch = joined(self.batches, by_taxon=level != "label")
+        elif level == "label":
+            names = [LeafName(sequence.label, sequence.taxon) for sequence in self.resolution.sequences]
+            batch = joined((batch.with_forest(identities=names) for batch in self.batches), by_taxon=False)
         else:
-            batch, merged = on_list_taxa(TreeBatch.concatenate(self.batches), self.resolution), []
+            batch = on_list_taxa(TreeBatch.concatenate(self.batches), self.resolution)
         if level == "species" and not (self.resolution or self.exact_names):
             batch, merged = _by_species(self.shards, batch)
         if only_if_distinct and level != "label" and not batch.forest.has_distinct_leaves().all():
@@ -213,9 +217,6 @@ def gather_chosen(
     ]
     check_has_trees(len(batches), of_list=resolution is not None)
     note_guessed_kinds(guess for _, guesses in by_file for guess in guesses)
-    if resolution:
-        names = [LeafName(sequence.label, sequence.taxon) for sequence in resolution.sequences]
-        batches = [batch.with_forest(labels=[name.label for name in names], identities=names) for batch in batches]
     return GatheredTrees(shards, batches, resolution, exact_names)
 
 

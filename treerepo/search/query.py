@@ -98,11 +98,13 @@ def _coverage(forest: Forest, resolution: Resolution, n_taxa: Int64s) -> dict[st
         cells = np.unique(np.repeat(tree, sizes_of(offsets)) * len(names) + name_of[by_taxon[places]])
         has_name.ravel()[cells[cells < has_name.size]] = True
         n_names = np.bincount(cells // max(len(names), 1), minlength=len(forest))
+    missing_taxa = _lacking(has_taxon, resolution.taxa, len(forest))
+    are_alike = names == resolution.taxa and np.array_equal(has_name, has_taxon)
     return {
         "cumulative_taxa": _running_count(forest, taxon).tolist(),
-        "missing_taxa": _lacking(has_taxon, resolution.taxa, len(forest)),
+        "missing_taxa": missing_taxa,
         "overlap_names": n_names.tolist(),
-        "missing_names": _lacking(has_name, names, len(forest)),
+        "missing_names": missing_taxa if are_alike else _lacking(has_name, names, len(forest)),
     }
 
 

@@ -61,15 +61,20 @@ def _make_room(database: Database) -> None:
             database.run(f"DROP {what} {schema_name}.{quoted_name(name)}")
 
 
+def _define_in_file(database: Database) -> None:
+    stamp = f"CREATE MACRO _store.views_version() AS {schema.VIEWS_VERSION};"
+    database.run(stamp + schema.load(schema.SPELLING) + _definitions())
+
+
 def install_views(database: Database) -> None:
     """Write this release's into a file, in place of those that it has."""
     with transaction(database):
         _make_room(database)
-        database.run(f"CREATE MACRO _store.views_version() AS {schema.VIEWS_VERSION};")
-        database.run(schema.load(schema.SPELLING) + _definitions())
+        _define_in_file(database)
         refresh_study_view(database)
 
 
 def create_schema(database: Database) -> None:
-    database.create_tables()
-    install_views(database)
+    with transaction(database):
+        database.create_tables()
+        _define_in_file(database)

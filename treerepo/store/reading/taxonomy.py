@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treerepo.arrays import to_numpy
+from treerepo.arrays import take_texts, to_numpy, whole
+from treerepo.store.cache import KeptRows
 from treerepo.store.database import Database, among, as_list
 from treerepo.store.schema import load
 
@@ -13,6 +14,7 @@ from treerepo.store.schema import load
 _BY_FIRST_WORDS = "relation NOT IN ('species', 'genus')"
 _BY_SPECIES = "relation != 'member'"
 _LISTED_NODES = 5000
+_UNINFORMATIVE_RANKS = ("root", "cellular organisms")
 
 
 class TaxonomyNode(NamedTuple):
@@ -86,13 +88,25 @@ def identities_of_taxa(database: Database, taxon_ids: Sequence[int]) -> dict[tup
 
 
 def lineages(database: Database, nodes: Sequence[TaxonomyNode]) -> dict[int, list[str]]:
-    """The names from the root down to each node, by its `lo`."""
-    sql = """SELECT place, name FROM (SELECT unnest(from_json($places, '["INTEGER"]')) AS place)
-        JOIN (FROM _store.taxonomy_node WHERE hi > lo + 1) ON lo < place AND place < hi ORDER BY lo"""
-    above: dict[int, list[str]] = {node.lo: [] for node in nodes}
-    for place, name in database.rows(sql, places=as_list(list(above))) if nodes else ():
-        above[place].append(name)
-    return {node.lo: [*above[node.lo], node.name] for node in nodes}
+    """The names from the root down to each node, by its `lo`. DuckDB would take seconds to join so many intervals."""
+    if not nodes:
+        return {}
+    sql, kept = "SELECT lo, hi, name FROM _store.taxonomy_node WHERE hi > lo + 1 ORDER BY lo", database.cache().tables
+    if sql not in kept:
+        kept[sql] = KeptRows(to_numpy((groups := database.table(sql).combine_chunks())["lo"], np.int32), groups)
+    lo, hi = (to_numpy(kept[sql].rows[end], np.int32) for end in ("lo", "hi"))
+    places = np.sort([node.lo for node in nodes])
+    rows = np.flatnonzero(np.searchsorted(places, lo, "right") < np.searchsorted(places, hi))
+    names = take_texts(whole(kept[sql].rows["name"]), rows).to_pylist()
+    needed = {*zip(lo[rows].tolist(), hi[rows].tolist(), names, strict=True), *((n.lo, n.hi, n.name) for n in nodes)}
+    by_place: dict[int, list[str]] = {}
+    above: list[tuple[float, list[str]]] = [(np.inf, [])]
+    for start, end, name in sorted(needed):
+        while above[-1][0] <= start:
+            above.pop()
+        by_place[start] = above[-1][1] + [name] * (name not in _UNINFORMATIVE_RANKS)
+        above.append((end, by_place[start]))
+    return by_place
 
 
 def keys_starting(database: Database, prefix: str) -> list[str]:
