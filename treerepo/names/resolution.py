@@ -116,11 +116,11 @@ def _settled(readings: Sequence[NameReading]) -> NameReading:
 
 def _as_one(reading: NameReading) -> _Taxon:
     """The one taxon that all the matches of a species or subspecies are."""
-    typed = " ".join(taxon_name(without_citation(reading.name) or reading.name).split())
     carried = [name for name in dict.fromkeys(map(attrgetter("species"), reading.sequences)) if name]
     if reading.breadth == Breadth.SPECIES:
         names = [name for name in carried if reading.species and name.lower() in reading.species.keys] or carried
     else:
+        typed = " ".join(taxon_name(without_citation(reading.name) or reading.name).split())
         names = [typed[:1].upper() + typed[1:] if reading.species else reading.nodes[0].name]
     name = names[0] if names else reading.sequences[0].taxon
     ranks = sorted(reading.species.lower_ranks) if reading.species else []

@@ -1,6 +1,7 @@
 """The parts of a scientific name as people type it: its species, its lower ranks and its author citation."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from treerepo.taxa.labels import match_key, taxon_name
@@ -50,6 +51,7 @@ def _words_of(name: str) -> list[str]:
     return words
 
 
+@lru_cache(maxsize=16)  # a name's keys and its species each ask, one after the other
 def without_citation(name: str, *, cautious: bool = False) -> str | None:
     """`Poa annua var. reptans` for `Poa annua L. var. reptans Hausskn.`; None if there is no citation.
 
