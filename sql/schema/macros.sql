@@ -1,4 +1,4 @@
--- Questions that need no Python.
+-- Questions that need no Python. A stored macro cannot use `if`, which DuckDB 1 does not know as DuckDB 2 stores it.
 --
 -- DuckDB pastes an argument in wherever its parameter stands, and there a caller's column would be taken for one of ours
 -- of the same name. So a public macro names its parameters only in the CTE `_given`, which reads no table, and passes

@@ -5,7 +5,8 @@ CREATE MACRO _store.words_of(spelling) AS regexp_extract_all(replace(spelling, '
 
 -- The words of a name but its authors and years. In `Quercus Robur L.` the second word is an epithet.
 CREATE MACRO _store.uncited(words) AS list_filter(
-    [if(regexp_matches(words[2] || ' ' || words[3], '^[A-Za-zÀ-ÖØ-öø-ɏ-]+ \(?[A-ZÀ-ÖØ-ÞĀ-ɏ]'), lower(words[2]), words[2])] || words[3:],
+    [CASE WHEN regexp_matches(words[2] || ' ' || words[3], '^[A-Za-zÀ-ÖØ-öø-ɏ-]+ \(?[A-ZÀ-ÖØ-ÞĀ-ɏ]')
+        THEN lower(words[2]) ELSE words[2] END] || words[3:],
     lambda word: NOT regexp_full_match(word,
         '\(?(d[''’])?[A-ZÀ-ÖØ-ÞĀ-ɏ][A-Za-zÀ-ÖØ-öø-ɏ''’&-]*[a-zß-öø-ɏ.][A-Za-zÀ-ÖØ-öø-ɏ.''’&-]*[),]*(\d{4}\)?)?|[(\[]?(1[789]|20)\d\d[a-z]?[)\],]*|'
         || '\(?(&|ex|et|al\.,?|and|in|emend\.|fil\.|nom\.|nov\.|de|del|della|den|der|des|di|du|da|la|le|ten|ter|van|von)\)?')
@@ -17,9 +18,10 @@ SELECT
     asked, typed, plain, is_sure, is_exact, parts[3:] AS ranks,
     CASE WHEN NOT is_exact AND regexp_full_match(array_to_string(parts, ' '), '[A-Za-zÀ-ÖØ-öø-ɏ-]+( [A-Za-zÀ-ÖØ-öø-ɏ-]{2,})+')
         AND NOT list_has_any(parts[2:], ['sp', 'spp', 'cf', 'aff', 'nr']) THEN parts[1] || ' ' || parts[2] END AS species_key,
-    if(species_key IS NULL, [], list_distinct([
-        species_key, replace(species_key, '-', ''), if(plain LIKE '% x %', replace(species_key, ' ', ' x'), replace(species_key, ' x', ' '))
-    ])) AS species_keys
+    CASE WHEN species_key IS NULL THEN [] ELSE list_distinct([
+        species_key, replace(species_key, '-', ''),
+        CASE WHEN plain LIKE '% x %' THEN replace(species_key, ' ', ' x') ELSE replace(species_key, ' x', ' ') END
+    ]) END AS species_keys
 FROM (
     SELECT *, _store.words_of(regexp_replace(
         regexp_replace(replace(replace(plain, '×', ' x '), '.', ' '), '^ ?(?:x +)?(\S+) +(?:x +)?', '\1 '),
@@ -64,11 +66,11 @@ direct AS (
         WHEN is_as_typed THEN 1
         WHEN is_label THEN NULL
         WHEN role = 'plain' AND (kinds & 1 > 0 OR (kinds & 2 > 0 AND (typed = plain OR NOT has_typed))) THEN 1
-        WHEN role = 'plain' AND kinds & if(is_exact, 4, 16) > 0 THEN 5
+        WHEN role = 'plain' AND kinds & CASE WHEN is_exact THEN 4 ELSE 16 END > 0 THEN 5
         WHEN role IN ('species', 'first part') AND kinds & 8 > 0 AND NOT list_contains([
             regexp_matches(name, '((?i)' || regexp_extract(match_key, '\S+$')
                 || '|\b(subsp|subspecies|ssp|var|variety|f|fo|forma|subvar|nothosubsp|sp|pv|bv))[ .-]+' || epithet || '\b')
-            FOR epithet IN ranks || if(role = 'species', [], [regexp_extract(species_key, '[^-]*$')])
+            FOR epithet IN ranks || CASE WHEN role = 'species' THEN [] ELSE [regexp_extract(species_key, '[^-]*$')] END
         ], false) THEN 2
     END AS way
     FROM (
@@ -107,12 +109,12 @@ meant AS (
     QUALIFY is_certain OR NOT (is_direct AND standing > 0)
 ),
 linked AS (
-    SELECT asked, taxon_id, if(node_breadth > 0 OR is_same, 3, 4) AS way
+    SELECT asked, taxon_id, CASE WHEN node_breadth > 0 OR is_same THEN 3 ELSE 4 END AS way
     FROM (
         SELECT *, meant.lo AS node, link.lo = meant.lo AND relation IN ('same', 'synonym', 'homonym') AS is_same
         FROM meant JOIN _store.taxon_link AS link ON link.lo >= meant.lo AND link.lo < meant.hi
         WHERE is_certain AND (relation != 'homonym' OR link.lo = meant.lo)
-            AND if(is_exact, relation NOT IN ('species', 'genus'), relation != 'member')
+            AND CASE WHEN is_exact THEN relation != 'species' AND relation != 'genus' ELSE relation != 'member' END
     )
     QUALIFY way = 3 OR NOT (is_direct OR bool_or(is_same) OVER (PARTITION BY asked, node))
         OR NOT (rank = 'species' OR regexp_matches(name, '^[A-Za-zÀ-ÖØ-öø-ɏ]{3,} (x )?[a-z]{2,}\b') OR (is_direct AND regexp_full_match(plain, '\d+')))
@@ -126,14 +128,15 @@ ways AS (
                 max(node_breadth) FILTER (is_certain) AS node_breadth
             FROM meant GROUP BY asked
         ) USING (asked)
-        WHERE way < if(n_meanings IS NULL, 6, if(node IS NULL, 0, 5))
+        WHERE way < CASE WHEN n_meanings IS NULL THEN 6 WHEN node IS NULL THEN 0 ELSE 5 END
         GROUP BY asked, taxon_id, node, node_breadth
     )
     JOIN _store.taxon USING (taxon_id) LEFT JOIN _store.taxon_species USING (taxon_id)
 ),
 reached AS (
     SELECT *, _store.match_key(name) AS own_key, CASE
-        WHEN widest_way > 3 THEN 3 WHEN node_breadth > 0 THEN node_breadth WHEN is_carried THEN if(len(ranks) > 0, 1, 2) ELSE 0
+        WHEN widest_way > 3 THEN 3 WHEN node_breadth > 0 THEN node_breadth
+        WHEN NOT is_carried THEN 0 WHEN len(ranks) > 0 THEN 1 ELSE 2
     END AS breadth, NOT is_exact AND breadth > 0 AND species IS NOT NULL AS by_species
     FROM ways JOIN parsed USING (asked) JOIN (
         SELECT asked, max(way) AS widest_way, bool_or(carries) AS is_carried, arg_min(species, (NOT carries, taxon_id)) AS first_species
@@ -150,13 +153,15 @@ rivals AS (
 counted AS (
     SELECT asked, taxon_id, name, species, way, breadth, CASE
         WHEN case_matters AND NOT by_species THEN '=' || name
-        WHEN breadth < 3 THEN coalesce('#' || node, if(breadth = 0, if(is_sure OR way > 1, plain, own_key), concat_ws(' ', species_key, ranks::VARCHAR)))
-        ELSE coalesce('#' || own_node, if(by_species, lower(species) || ' []', own_key))
+        WHEN breadth < 3 THEN coalesce('#' || node, CASE
+            WHEN breadth > 0 THEN concat_ws(' ', species_key, ranks::VARCHAR) WHEN is_sure OR way > 1 THEN plain ELSE own_key
+        END)
+        ELSE coalesce('#' || own_node, CASE WHEN by_species THEN lower(species) || ' []' ELSE own_key END)
     END AS identity,
     CASE
         WHEN breadth = 2 THEN coalesce(first_species, name)
         WHEN breadth = 1 THEN upper(plain[1]) || plain[2:]
-        ELSE if(by_species, species, name)
+        WHEN by_species THEN species ELSE name
     END AS counted_as
     FROM reached
     LEFT JOIN rivals USING (own_key)

@@ -206,7 +206,9 @@ def check_group(repo, group, exact):
         if frequency := unless_refused(repo.sql, "FROM clade_frequency(?, ?, exact_names := ?)", arguments):
             assert frequency["n_trees"].to_pylist() == [row["n_supporting"]]
             [node] = repo.sql("FROM mrca(?, 1, ?, exact_names := ?)", arguments).to_pylist()
-            assert (node["hi"] - node["lo"] + 1 == row["n_inside"]) == (row["verdict"] == "supports")
+            taxa = [taxon for match in verdicts.names for taxon in match.taxa]
+            inside = repo.sql("FROM posting WHERE cluster = ? AND list_contains(?, taxon)", [row["cluster"], taxa])
+            assert (node["hi"] - node["lo"] + 1 == len(inside)) == (row["verdict"] == "supports")
 
 
 def check_single_copies(repo, species, exact):

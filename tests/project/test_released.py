@@ -140,3 +140,14 @@ def test_an_owners_own_view_works_before_and_after_the_upgrade(cli, write):
     assert cli("sql", path, "FROM mine").out == "n\n4\n"
     assert treerepo.upgrade(path)
     assert cli("sql", path, "FROM mine").out == "n\n4\n"
+
+
+@pytest.mark.parametrize("release", [2])
+def test_genes_that_a_release_pooled_are_named_and_can_be_parted(cli, write, release):
+    old = write("lab.duckdb", released_file("lab.duckdb", release))
+    before = cli("supertree", old, "loci")
+    assert "an earlier release pooled" in before.err and "--kind genes" in before.err
+    assert cli("set", old, "loci", "--kind", "genes").status == cli("verify", old).status == 0
+    after = cli("supertree", old, "loci")
+    assert "--kind" not in after.err and after.err in before.err
+    assert {row["n_trees"] for row in cli("list", old, "--format", "json").json if row["collection"] == "loci"} == {1}

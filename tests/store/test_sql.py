@@ -1,6 +1,8 @@
 import json
+import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import naive
@@ -71,12 +73,22 @@ def test_every_macro_is_documented_and_every_column_has_a_comment(examples):
     assert all(comment for _, comment in columns)
 
 
+OTHER_MACROS = [
+    "resolve_names(['Zea', 'Oryza sativa L.'])",
+    "clade(['Zea', 'Sorghum'])",
+    *(f"{name}('Zea_mays')" for name in ("homologs", "orthologs", "paralogs")),
+    "gene_relation('Zea_mays', 'Oryza_sativa')",
+    "single_copy_groups(['Zea mays', 'Oryza sativa'])",
+]
+
+
 @pytest.mark.parametrize("version", ["1.5", "2"])
 def test_a_snapshot_answers_with_nothing_but_duckdb(examples, snapshot, version, in_ci):
     python = ROOT / f".venv/duckdb-{version}/bin/python"
     if not python.exists() and not in_ci:
         pytest.skip(".ci/run makes the bare environments")
     queries = [*QUESTIONS, *(f"FROM {view} ORDER BY ALL LIMIT 500" for view in VIEWS)]
+    queries += [f"FROM {call} ORDER BY ALL" for call in OTHER_MACROS]
     script = (
         "import duckdb, json, sys; connection = duckdb.connect(sys.argv[1], read_only=True);"
         "print(json.dumps([duckdb.__version__, *(connection.execute(q).fetchall() for q in json.load(sys.stdin))]))"
@@ -88,6 +100,10 @@ def test_a_snapshot_answers_with_nothing_but_duckdb(examples, snapshot, version,
     its_version, *answers = json.loads(done.stdout)
     assert its_version.startswith(version)
     assert answers == json.loads(json.dumps([rows(examples, query) for query in queries]))
+    # The versions print one definition differently, which `verify` must see through.
+    [packages] = python.parents[1].glob("lib/*/site-packages")
+    verify = [sys.executable, "-m", "treerepo", "verify", snapshot]
+    assert b"is sound" in subprocess.run(verify, env=os.environ | {"PYTHONPATH": packages}, capture_output=True).stdout
 
 
 def test_node_and_tree_views(repo, write):

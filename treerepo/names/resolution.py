@@ -159,7 +159,7 @@ def _numbered(taxa: Sequence[_Taxon]) -> tuple[list[int], list[str]]:
 
 def _probably_meant(name: str) -> str:
     if _FILE_NAME.search(name):
-        return f"it looks like a file, which is given with {option('file', name)}"
+        return f"it looks like a file, which is given with {option('file', name)}, or if it has trees {option('also')}"
     if _SEVERAL_NAMES.search(name) and not without_citation(name):
         return "it looks like several names, each of which needs an argument or a line of its own"
     return "it is a subgenus, which only a taxonomy can know" if subgenus_of(name) else ""
