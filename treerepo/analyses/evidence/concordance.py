@@ -235,10 +235,12 @@ def _sources(files: OpenShards, reference: Tree, options: ConcordanceOptions) ->
 
 def concordance(source: TreeSource, options: ConcordanceOptions) -> Concordance:
     given = read_reference(options.tree, "tree")
-    if not len(Branches.of(given._forest, options.rooted)):
+    if not len(branches := Branches.of(given._forest, options.rooted)):
         raise InputError(f"{given.name} has no internal branch to judge. Give a tree that has some.")
-    given, matched = _sources(source.files(["supports"]), given, options)
-    branches = Branches.of(reference := given._forest, options.rooted)
+    pruned, matched = _sources(source.files(["supports"]), given, options)
+    reference = pruned._forest
+    if pruned is not given:
+        branches = Branches.of(reference, options.rooted)
     n_clusters = sum(len(one.clusters) for one in matched)
     counts, shares = np.zeros((len(branches), len(SLICES)), np.int64), np.zeros((len(branches), 3))
     kept: list[tuple[Int64s, Int32s, NDArray[np.int8]]] = []

@@ -15,7 +15,7 @@ from treerepo.messages import Progress
 from treerepo.names.resolution import every_species, tidy_names
 from treerepo.options.base import listed
 from treerepo.options.genes import DuplicationOptions, EventOptions, PairOptions, RelationOptions, SingleCopyOptions
-from treerepo.search.selection import choose, note_guessed_kinds
+from treerepo.search.selection import choose, clusters_in_each, note_guessed_kinds
 from treerepo.store.database import Database
 from treerepo.store.reading import catalog, genes
 from treerepo.store.reading.catalog import Cluster
@@ -34,14 +34,12 @@ def _chosen(
     files: OpenShards, options: EventOptions, candidates: Callable[[Database], list[Cluster]] | None = None
 ) -> ClustersByFile:
     """The chosen clusters of each file, or those of them that are among its candidates."""
-    chosen = []
-    for database, choice in zip(files.databases, choose(files, options), strict=True):
-        if candidates:
-            clusters = candidates(database)
-            allowed = None if choice.cluster_ids is None else set(choice.cluster_ids.tolist())
-            chosen.append((database, [one for one in clusters if allowed is None or one.cluster_id in allowed]))
-        else:
-            chosen.append((database, choice.clusters(database)))
+    choices, chosen = choose(files, options), []
+    if candidates is None:
+        return clusters_in_each(files, choices)
+    for database, choice in zip(files.databases, choices, strict=True):
+        allowed = None if choice.cluster_ids is None else set(choice.cluster_ids.tolist())
+        chosen.append((database, [one for one in candidates(database) if allowed is None or one.cluster_id in allowed]))
     return chosen
 
 

@@ -133,10 +133,8 @@ def joined_tree(
         tree = _star(sources.forest)
     elif solver == solvers.BUILT_IN:
         sources = sources.take(np.flatnonzero(has_a_say))
-        ordered = in_own_order(sources)
+        ordered, numbers = in_own_order(sources)
         solution = by_quartets.solve(ordered.forest, weights(ordered), rooted, seed, progress)
-        number_of = {label: number for number, label in enumerate(labels)}
-        numbers = np.array([number_of[label] for label in ordered.forest.labels], np.int32)
         tree = replace(solution.tree, labels=labels, leaves=numbers[solution.tree.leaves])
         tree = prune(tree, np.ones(len(tree.leaves), np.bool_), np.array([not rooted]))
         loose = sorted(numbers[solution.loose].tolist())

@@ -40,8 +40,7 @@ def choose_solver(asked: str | None) -> str:
     if not (find_spec("sc_supertree") if asked == "scs" else _program(asked)):
         raise TreeRepoError(
             f"The solver {asked} is not installed. Leave out {option('solver')}, put RAxML (raxmlHPC) or IQ-TREE on "
-            "the "
-            "PATH, or install treerepo's extra `supertree`."
+            "the PATH, or install treerepo's extra `supertree`."
         )
     return asked
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from treerepo.arrays import Floats, Int64s
+from treerepo.arrays import Floats, Int32s, Int64s
 from treerepo.errors import UsageError
 from treerepo.messages import option, quietly
 from treerepo.options.analysing import SupertreeOptions
@@ -43,18 +43,22 @@ def _by_name(sources: TreeBatch) -> TreeBatch:
     return sources.take(np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64))
 
 
-def in_own_order(sources: TreeBatch) -> TreeBatch:
-    """Genes have no order, but a search starts from its first tree. So they get one from what they say, as do taxa."""
-    if sources["known_study"].any() or (sources["n_trees"] > 1).any():
-        return sources
+def in_own_order(sources: TreeBatch) -> tuple[TreeBatch, Int32s]:
+    """Genes have no order, but a search starts from its first tree. So they get one from what they say, as do taxa.
+
+    Also gives the number that each label had before.
+    """
     forest = sources.forest
-    labels = sorted(forest.labels)
-    leaves = np.argsort(np.argsort(np.array(forest.labels, object), kind="stable")).astype(np.int32)[forest.leaves]
+    if sources["known_study"].any() or (sources["n_trees"] > 1).any():
+        return sources, forest.label_numbers()
+    by_name = np.argsort(np.array(forest.labels, object), kind="stable").astype(np.int32)
+    labels = [forest.labels[label] for label in by_name.tolist()]
+    leaves = np.argsort(by_name).astype(np.int32)[forest.leaves]
     places = np.arange(len(leaves)) - forest.leaf_offsets[forest.tree_of("leaf")]
     keys = np.random.default_rng(0).integers(0, 1 << 64, (4, max(len(labels), places.max() + 1) + 1), np.uint64)
     digests = np.add.reduceat(keys[0, leaves] * keys[1, places], forest.leaf_offsets[:-1])
     digests += np.add.reduceat(keys[2, forest.lo] * keys[3, forest.hi], forest.inner_offsets[:-1])
-    return sources.with_forest(labels=labels, leaves=leaves, identities=None).take(np.argsort(digests))
+    return sources.with_forest(labels=labels, leaves=leaves, identities=None).take(np.argsort(digests)), by_name
 
 
 def gathering(*, replicates: bool = False, min_support: float = 0) -> Gathering:

@@ -89,7 +89,7 @@ def whole_clusters(cluster_ids: Int32s, n_sequences: Int32s) -> Overlaps:
 def every_tree(
     database: Database, overlapping: Overlaps, *columns: str, as_written: bool = False
 ) -> Iterator[TreeBatch]:
-    """The clusters' stored trees, each with its `row` of `found`. A leaf is its query's number, or -1."""
+    """The clusters' stored trees, each with its `row` of `overlapping`. A leaf is its query's number, or -1."""
     clusters = catalog.with_ids(database, overlapping.cluster_ids.tolist()) if len(overlapping) else []
     sizes = np.array([cluster.n_sequences for cluster in clusters], np.int32)
     if (
