@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard treerepo/kernels/*.pyx treerepo/kernels/*.pxi)
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# Giving a new environment its own pip takes up to ten seconds, so a recent one outside it does the work.
+HAS_PIP := $(shell $(PYTHON) -c 'import pip; print("yes" * (int(pip.__version__.split(".")[0]) > 22))' 2>/dev/null)
+PIP := $(if $(HAS_PIP),$(PYTHON) -m pip --python $(BIN)/python,$(BIN)/python -m pip)
+INSTALL := $(PIP) install --quiet --disable-pip-version-check --no-compile
 LISTED = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))[$(1)][$(2)], sep="\n")'
 
 # Libraries are compiled as they are first imported, which must then be kept.
@@ -65,7 +68,7 @@ clean:
 
 $(BIN)/python:
 	@echo "Making a Python environment in $(VENV)."
-	@$(PYTHON) -m venv $(VENV)
+	@$(PYTHON) -m venv $(if $(HAS_PIP),--without-pip) $(VENV)
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/python
 	@$(call LISTED,"build-system","requires") | $(INSTALL) --requirement /dev/stdin
@@ -73,7 +76,7 @@ $(VENV)/.tools: pyproject.toml | $(BIN)/python
 
 $(VENV)/.libraries: pyproject.toml | $(BIN)/python
 	@echo "Installing the libraries."
-	@$(call LISTED,"project","dependencies") | $(INSTALL) --requirement /dev/stdin
+	@$(call LISTED,"project","dependencies") | $(INSTALL) --requirement /dev/stdin pip
 	@touch $@
 
 $(VENV)/.kernels: setup.py $(KERNELS) $(VENV)/.tools
