@@ -44,7 +44,8 @@ def write_loci(n_clusters: int, folder: Path, clusters: range) -> None:
 
 def _build(folder: Path, millions: int) -> Path:
     n_clusters, n_trees, path = 10_000 * millions, 10**6 * millions, folder / f"{millions}m.duckdb"
-    needed = n_trees * _BYTES_PER_TREE + min(n_trees, 100 * _CLUSTERS_AT_ONCE) * _NEWICK_PER_TREE
+    newick = min(n_trees, 100 * _CLUSTERS_AT_ONCE) * _NEWICK_PER_TREE
+    needed = 2 * n_trees * _BYTES_PER_TREE + newick  # `compact` writes a second file
     if shutil.disk_usage(folder).free < needed:
         raise SystemExit(f"{millions} million trees need {needed / 1e9:.0f} GB in {folder}.")
     path.unlink(missing_ok=True)
@@ -115,6 +116,14 @@ def _compare(paths: list[Path], lists: list[list[list[str]]]) -> None:
     report("as a whole process", f"{after:.2f} s and {before:.2f} s: {after / before:.2f}x", "2x", after <= 2 * before)
 
 
+def _compact(path: Path) -> None:
+    before = path.stat().st_size
+    done = run([*TREEREPO, "compact", path])
+    after = path.stat().st_size
+    figure = f"{done.seconds:.0f} s, {done.megabytes:.0f} MB; from {before / 1e9:.2f} GB to {after / 1e9:.2f}"
+    report(f"{MILLIONS[-1]} million trees: `compact`", figure, "never larger", after <= before)
+
+
 def _plot(curves: list[list[tuple[int, float]]]) -> None:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -143,3 +152,4 @@ def run_in(folder: Path) -> None:
         curves.append(_queries(paths[-1], millions, lists))
     _compare(paths, usual)
     _plot(curves)
+    _compact(paths[-1])
