@@ -23,8 +23,10 @@ demo: $(VENV)/$(if $(wildcard $(VENV)/.built),.built,.first)
 	$(BIN)/treerepo tree examples/backbone.nwk --time-unit myr -f examples/meadow.csv --also build/demo.duckdb \
 		--placements build/placements.csv
 
+# A seventh of the tests' time goes to glibc's allocator, so they use mimalloc where it is installed.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(addprefix LD_PRELOAD=,$(firstword $(wildcard /usr/lib/*/libmimalloc.so.2))) \
+		$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 test-thorough:
 	THOROUGH=1 $(MAKE) test

@@ -31,6 +31,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def usual_allocator():
+    """`make test` gives pytest a quicker one. The programs that tests start run as they do for their users."""
+    if "libmimalloc" in os.environ.get("LD_PRELOAD", ""):
+        del os.environ["LD_PRELOAD"]
+
+
 @pytest.fixture(scope="session")
 def in_ci():
     """Where nothing may be skipped."""
@@ -178,12 +185,21 @@ def no_idle_threads(request, monkeypatch):
 @pytest.fixture(autouse=True)
 def quick_creation(request, monkeypatch, empty_repository):
     """Making the views is most of a small test's time, so only the tests of files and locks make them each time."""
-    create = writing._create
+    create, make_writable, copies = writing._create, writing.make_writable, set()
 
     def copy_or_create(path, resources):
-        return (
-            create(path, resources) if path.exists() or not path.parent.is_dir() else path.write_bytes(empty_repository)
-        )
+        if path.exists() or not path.parent.is_dir():
+            create(path, resources)
+        else:
+            path.write_bytes(empty_repository)
+            copies.add(path)
+
+    def check_unless_just_copied(path, resources):
+        if path in copies:
+            copies.remove(path)
+        else:
+            make_writable(path, resources)
 
     if request.path.name not in ("test_files.py", "test_locks.py"):
         monkeypatch.setattr(writing, "_create", copy_or_create)
+        monkeypatch.setattr(writing, "make_writable", check_unless_just_copied)

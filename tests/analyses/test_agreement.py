@@ -6,8 +6,8 @@ import dendropy
 import naive
 import pytest
 from depth import THOROUGH
-from hypothesis import given, settings
 from hypothesis import strategies as st
+from one_ingest import given_stored
 from strategies import randoms, similar_trees, taxa
 
 import treerepo
@@ -33,17 +33,12 @@ def test_the_corpus_cases_reach_the_optimum(corpus, write):
         assert (result.min_count, heuristic.size) == (case["min_count"], case["mfast_size"]), case["id"]
 
 
-@settings(max_examples=40)
-@given(rng=randoms, rooted=st.booleans(), gamma=st.sampled_from([0.3, 0.5, 0.7, 1]), in_order=st.booleans())
-def test_agrees_with_trying_every_set(repo, write, rng, rooted, gamma, in_order):
+@given_stored(40, rng=randoms, rooted=st.booleans(), gamma=st.sampled_from([0.3, 0.5, 0.7, 1]), in_order=st.booleans())
+def test_agrees_with_trying_every_set(rng, rooted, gamma, in_order):
     labels = taxa(rng.randint(4, 8))
     trees = similar_trees(rng, labels, 6, lengths="none")
     weights = [rng.choice([1, 1, 2]) for _ in trees]
-    repo.ingest(
-        write("s.nwk", "".join(f"[&W {w}] {t.text()};" for w, t in zip(weights, trees, strict=True))),
-        rooted=rooted,
-        replace=True,
-    )
+    repo, name = yield "".join(f"[&W {w}] {t.text()};" for w, t in zip(weights, trees, strict=True)), {"rooted": rooted}
     labels = rng.sample(labels, len(labels) - rng.randint(0, 1))
 
     def is_frequent(keep):
@@ -54,7 +49,8 @@ def test_agrees_with_trying_every_set(repo, write, rng, rooted, gamma, in_order)
         )
 
     largest = next(size for size in range(len(labels), 1, -1) if any(map(is_frequent, combinations(labels, size))))
-    found = repo.agreement(gamma=gamma, taxa=labels, top=3, combination="in-order" if in_order else "overlap").subtrees
+    combination = "in-order" if in_order else "overlap"
+    found = repo.agreement(name, gamma=gamma, taxa=labels, top=3, combination=combination).subtrees
     assert (found[0].size, found[0].optimal) == (largest, True)
     for subtree in found:
         ours = naive.parse(subtree.newick)

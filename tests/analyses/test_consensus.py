@@ -3,9 +3,9 @@ from fractions import Fraction
 
 import naive
 import pytest
-from depth import THOROUGH, n_examples
-from hypothesis import given, settings
+from depth import THOROUGH
 from hypothesis import strategies as st
+from one_ingest import given_stored
 from strategies import random_tree, randoms, similar_trees, taxa
 
 import treerepo
@@ -156,8 +156,8 @@ def test_consensus_methods_and_rooting(write):
         assert naive.splits(repo.consensus(rooted=False).newick, rooted=False) == sides(CD=66.67)
 
 
-@settings(max_examples=150 if THOROUGH else 60)
-@given(
+@given_stored(
+    150 if THOROUGH else 60,
     rng=randoms,
     n_wanted=st.one_of(st.integers(3, 12), st.sampled_from([63, 64, 65, 127, 128, 129, 130, 170])),
     n_trees=st.one_of(st.integers(2, 9), st.sampled_from([16, 70])),
@@ -166,14 +166,15 @@ def test_consensus_methods_and_rooting(write):
     lengths=st.sampled_from(["all", "none", "some"]),
     threshold=st.sampled_from(["0.5", "0.5", "0.75", "1"]),
 )
-def test_agrees_with_pruning_and_counting(hit, rng, n_wanted, n_trees, rooted, weighted, lengths, threshold):
+def test_agrees_with_pruning_and_counting(rng, n_wanted, n_trees, rooted, weighted, lengths, threshold):
     labels = taxa(n_wanted + rng.choice([0, 1, 5, n_wanted]))
     trees = similar_trees(rng, labels, n_trees, lengths=lengths)
     weights = [Fraction(rng.randint(1, 6), rng.choice([1, 3, 10])) if weighted else Fraction(1) for _ in trees]
     text = "".join(f"[&W {w}]" * weighted + tree.text() + ";\n" for w, tree in zip(weights, trees, strict=True))
     keep = set(rng.sample(labels, n_wanted))
 
-    found = hit(text, sorted(keep), rooted=rooted, threshold=float(threshold))
+    repo, name = yield text, {"rooted": rooted, "kind": "replicates"}
+    [found] = repo.query(sorted(keep), clusters=name, min_overlap=1, threshold=float(threshold)).hits
 
     expected = naive.consensus(trees, weights, keep, rooted, Fraction(threshold))
     edges = naive.edges(naive.parse(found.newick), rooted)
@@ -190,16 +191,16 @@ def test_agrees_with_pruning_and_counting(hit, rng, n_wanted, n_trees, rooted, w
     assert found.quality == pytest.approx(sum(supports) / most_splits if most_splits else 0, abs=1e-6)
 
 
-@settings(max_examples=n_examples(60))
-@given(rng=randoms, n_wanted=st.sampled_from([3, 4, 5, 9, 140]), rooted=st.booleans())
-def test_one_tree_keeps_its_pruned_shape_order_and_largest_supports(hit, rng, n_wanted, rooted):
+@given_stored(60, rng=randoms, n_wanted=st.sampled_from([3, 4, 5, 9, 140]), rooted=st.booleans())
+def test_one_tree_keeps_its_pruned_shape_order_and_largest_supports(rng, n_wanted, rooted):
     tree = random_tree(rng, taxa(2 * n_wanted))
     for node in tree.postorder()[:-1]:
         if node.children and rng.random() < 0.8:
             node.label = str(rng.randint(2, 100))
     keep = set(rng.sample(tree.leaves(), n_wanted))
     pruned = naive.prune(tree, keep)
-    found = hit(tree.text() + ";", sorted(keep), rooted=rooted)
+    repo, name = yield tree.text() + ";", {"rooted": rooted}
+    [found] = repo.query(sorted(keep), clusters=name, min_overlap=1).hits
     assert naive.parse(found.newick).leaves() == pruned.leaves()
     assert naive.splits(found.newick, rooted) == naive.splits(pruned.text() + ";", rooted)
 

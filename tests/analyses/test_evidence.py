@@ -13,6 +13,7 @@ import pytest
 from depth import n_examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from one_ingest import given_stored
 from strategies import random_tree, randoms, similar_trees, taxa
 
 import treerepo
@@ -176,20 +177,20 @@ def groups_around(reference, side, rooted):
     return [*halves[0], *halves[1]] if list(map(len, halves)) == [2, 2] else None
 
 
-@settings(max_examples=n_examples(40))
-@given(rng=randoms, rooted=st.booleans(), least=st.sampled_from([0, 60]))
-def test_concordance_agrees_with_counting_quartets(repo, write, rng, rooted, least):
+@given_stored(n_examples(40), rng=randoms, rooted=st.booleans(), least=st.sampled_from([0, 60]))
+def test_concordance_agrees_with_counting_quartets(write, rng, rooted, least):
     reference = random_tree(rng, SPECIES[:7], widest=3)
     trees = [
         with_supports(rng, random_tree(rng, strains(rng, rng.sample(SPECIES, rng.randint(4, 8))))) for _ in range(9)
     ]
     trees.append(random_tree(rng, strains(rng, SPECIES)))
-    repo.ingest(write("t.nwk", "".join(tree.text() + ";" for tree in trees)), per_tree=True, replace=True)
+    repo, stored = yield "".join(tree.text() + ";" for tree in trees), {"per_tree": True}
     expected = naive.splits(reference.text() + ";", rooted)
     if not expected:
         return
+    its_file = write("r.nwk", reference.text() + ";")
     found = repo.concordance(
-        tree=write("r.nwk", reference.text() + ";"), rooted=rooted, min_support=least, per_tree=True
+        stored, tree=its_file, rooted=rooted, min_support=least, per_tree=True, copies="individuals"
     )
     each, everything = found.per_tree().read_all().to_pylist(), frozenset(SPECIES[:7]) | (ROOT if rooted else set())
     assert len(found.branches) == len(expected)
@@ -212,7 +213,7 @@ def test_concordance_agrees_with_counting_quartets(repo, write, rng, rooted, lea
                 continue
             said = [verdict(edges, leaves(its), leaves(everything - its)) for its in pairings]
             rest = "other" if said[0] == "conflicts" else "unresolved"
-            slices[f"t/{number}"] = (
+            slices[f"{stored}/{number}"] = (
                 ("concordant", "alt1", "alt2")[said.index("supports")] if "supports" in said else rest
             )
             quartets = [frozenset(its) for its in itertools.product(*map(leaves, groups))] if groups else []

@@ -10,8 +10,8 @@ import dendropy
 import naive
 import pytest
 from depth import n_examples
-from hypothesis import given, settings
 from hypothesis import strategies as st
+from one_ingest import given_stored
 from strategies import random_tree, randoms, similar_trees, taxa
 
 import treerepo
@@ -64,12 +64,11 @@ def test_mcc_agrees_with_sumtrees(corpus, write, name, rooted):
     assert ours == pytest.approx(theirs, abs=0.006)
 
 
-@settings(max_examples=n_examples(40))
-@given(rng=randoms, rooted=st.booleans())
-def test_greedy_mcc_and_onto_agree_with_counting(repo, write, rng, rooted):
+@given_stored(n_examples(40), rng=randoms, rooted=st.booleans())
+def test_greedy_mcc_and_onto_agree_with_counting(write, rng, rooted):
     labels = taxa(rng.randint(4, 9))
     trees = [*similar_trees(rng, labels, 4, lengths="some"), *similar_trees(rng, labels, 3, lengths="some")]
-    repo.ingest(write("s.nwk", "".join(tree.text() + ";" for tree in trees)), rooted=rooted, replace=True)
+    repo, name = yield "".join(tree.text() + ";" for tree in trees), {"rooted": rooted}
 
     def splits_of(tree, keep=labels):
         return naive.splits(naive.prune(tree, keep).text() + ";", rooted)
@@ -78,21 +77,21 @@ def test_greedy_mcc_and_onto_agree_with_counting(repo, write, rng, rooted):
     chosen = []
     for side, _ in counts.most_common():
         chosen += [side] * all(side <= other or other <= side or not side & other for other in chosen)
-    greedy = repo.consensus(method="greedy").newick
+    greedy = repo.consensus(name, method="greedy").newick
     assert naive.splits(greedy, rooted) == pytest.approx({side: counts[side] / 0.07 for side in chosen}, abs=0.006)
     edges = naive.edges(naive.parse(greedy), rooted)
-    for side, (length, _) in naive.edges(naive.parse(repo.consensus().newick), rooted).items():
+    for side, (length, _) in naive.edges(naive.parse(repo.consensus(name).newick), rooted).items():
         assert edges[side][0] is None if length is None else edges[side][0] == pytest.approx(length)
 
     def credibility(sides):
         return sum(math.log(counts[side] / 7) for side in sides)
 
-    best = naive.splits(repo.consensus(method="mcc").newick, rooted)
+    best = naive.splits(repo.consensus(name, method="mcc").newick, rooted)
     assert credibility(best) == pytest.approx(max(credibility(splits_of(tree)) for tree in trees))
 
     target = random_tree(rng, rng.sample(labels, rng.randint(4, len(labels))))
     reduced = Counter(side for tree in trees for side in splits_of(tree, target.leaves()))
-    onto = naive.parse(repo.consensus(onto=write("target.nwk", target.text() + ";")).newick)
+    onto = naive.parse(repo.consensus(name, onto=write("target.nwk", target.text() + ";"), rooted=rooted).newick)
     assert splits_of(onto) == pytest.approx({side: reduced[side] / 0.07 for side in splits_of(target)}, abs=0.006)
 
 
@@ -130,14 +129,12 @@ def test_rooting_a_consensus(cli, write):
     assert "needs a length" in cli("consensus", write("n.nwk", "(A,B,C);"), "--midpoint").err
 
 
-@settings(max_examples=25)
-@given(rng=randoms)
-def test_the_midpoint_is_equally_far_from_both_ends(repo, write, rng):
+@given_stored(25, rng=randoms)
+def test_the_midpoint_is_equally_far_from_both_ends(rng):
     [tree] = similar_trees(rng, taxa(rng.randint(3, 12)), 1)
-    repo.ingest(write("t.nwk", tree.text() + ";"), replace=True)
-    first, second = (
-        max(leaf_depths(child, child.length)) for child in naive.parse(repo.consensus(midpoint=True).newick).children
-    )
+    repo, name = yield tree.text() + ";", {}
+    rooted = naive.parse(repo.consensus(name, midpoint=True).newick)
+    first, second = (max(leaf_depths(child, child.length)) for child in rooted.children)
     assert first == pytest.approx(second)
 
 
@@ -157,18 +154,16 @@ def test_distances_agree_with_dendropy(corpus, write, name, schema):
             assert ours.matrix[a, b] == ours.matrix[b, a] == dendropy.calculate.treecompare.symmetric_difference(*pair)
 
 
-@settings(max_examples=n_examples(30))
-@given(rng=randoms, rooted=st.booleans(), same_leaves=st.booleans())
-def test_distances_agree_with_comparing_sets(repo, write, rng, rooted, same_leaves):
+@given_stored(n_examples(30), rng=randoms, rooted=st.booleans(), same_leaves=st.booleans())
+def test_distances_agree_with_comparing_sets(write, rng, rooted, same_leaves):
     trees = (
         similar_trees(rng, taxa(10), 40)
         if same_leaves
         else [random_tree(rng, rng.sample(taxa(10), rng.randint(3, 9))) for _ in range(6)]
     )
-    repo.ingest(
-        write("s.nwk", "".join(tree.text() + ";" for tree in trees)), rooted=rooted, per_tree=True, replace=True
-    )
-    raw, against = repo.distance(), repo.distance(against=write("one.nwk", f"[&R]{trees[0].text()};"), normalize=True)
+    repo, name = yield "".join(tree.text() + ";" for tree in trees), {"rooted": rooted, "per_tree": True}
+    raw = repo.distance(name)
+    against = repo.distance(name, against=write("one.nwk", f"[&R]{trees[0].text()};"), normalize=True)
     for a, b in combinations(range(len(trees)), 2):
         shared = set(trees[a].leaves()) & set(trees[b].leaves())
         if len(shared) < 4 - rooted:

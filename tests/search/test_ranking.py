@@ -3,8 +3,8 @@
 import naive
 import pytest
 from depth import n_examples
-from hypothesis import given, settings
 from hypothesis import strategies as st
+from one_ingest import given_stored
 from strategies import random_tree, randoms
 
 from treerepo.search import query
@@ -65,9 +65,8 @@ def test_well_supported_strains_do_not_lift_a_star_of_species(repo, write):
     assert repo.query(SPECIES, min_splits=1).total_hits == 1
 
 
-@settings(max_examples=n_examples(60))
-@given(rng=randoms, rooted=st.booleans(), assumed=st.sampled_from([30, 50]))
-def test_quality_is_that_of_the_species_tree_and_strains_never_raise_it(repo, write, rng, rooted, assumed):
+@given_stored(n_examples(60), rng=randoms, rooted=st.booleans(), assumed=st.sampled_from([30, 50]))
+def test_quality_is_that_of_the_species_tree_and_strains_never_raise_it(rng, rooted, assumed):
     tree = random_tree(rng, [f"{name} 0" for name in SPECIES], unary=0)
     for copy in range(1, rng.randint(1, 6)):
         near = rng.choice(tree.postorder())
@@ -76,8 +75,8 @@ def test_quality_is_that_of_the_species_tree_and_strains_never_raise_it(repo, wr
     is_supported = rng.random() < 0.7
     for node in tree.postorder()[:-1]:
         node.label = str(rng.choice([10, 60, 80, 100])) if node.children and is_supported else node.label
-    repo.ingest(write("t.nwk", tree.text() + ";"), rooted=rooted, replace=True)
-    options = {"assume_support": assumed, "min_overlap": 1}
+    repo, cluster = yield tree.text() + ";", {"rooted": rooted}
+    options = {"clusters": cluster, "assume_support": assumed, "min_overlap": 1}
     [hit], [species_tree] = (repo.query(SPECIES, one_per_taxon=one, **options).hits for one in (False, True))
     supports, most = naive.splits(species_tree.newick, rooted).values(), len(SPECIES) - 3 + rooted
     assert hit.quality == pytest.approx(sum(assumed if s is None else s * (s > 50) for s in supports) / most)

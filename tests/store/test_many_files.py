@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from one_ingest import given_stored
 from strategies import randoms, similar_trees, taxa
 
 import treerepo
@@ -51,18 +52,14 @@ LENGTHS = st.one_of(
 )
 
 
-@settings(max_examples=40)
-@given(st.lists(st.lists(LENGTHS, min_size=3, max_size=3), min_size=1, max_size=4))
-def test_lengths_come_back_to_the_last_bit(repo, write, trees):
-    repo.ingest(
-        write("t.nwk", "".join("(A:{!r},B:{!r},C:{!r},D);".format(*tree) for tree in trees)),
-        per_tree=True,
-        replace=True,
-    )
+@given_stored(40, trees=st.lists(st.lists(LENGTHS, min_size=3, max_size=3), min_size=1, max_size=4))
+def test_lengths_come_back_to_the_last_bit(trees):
+    repo, name = yield "".join("(A:{!r},B:{!r},C:{!r},D);".format(*tree) for tree in trees), {"per_tree": True}
     expected = [length.hex() for tree in trees for length in tree]
-    found = repo.sql("SELECT length FROM node WHERE length IS NOT NULL ORDER BY cluster, node")[0].to_pylist()
+    sql = "SELECT length FROM node WHERE length IS NOT NULL AND split_part(cluster, '/', 1) = ? ORDER BY cluster, node"
+    found = repo.sql(sql, [name])[0].to_pylist()
     assert [length.hex() for length in found] == expected
-    in_hits = repo.query(list("ABC"))._trees.labelled.lengths.reshape(-1, 4)[:, :3]
+    in_hits = repo.query(list("ABC"), clusters=name)._trees.labelled.lengths.reshape(-1, 4)[:, :3]
     assert in_hits.ravel().tolist() == [length for tree in trees for length in tree]
 
 

@@ -10,6 +10,7 @@ import pandas
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from one_ingest import given_stored
 from places import ROOT
 from strategies import random_tree, randoms, similar_trees, taxa
 
@@ -122,44 +123,44 @@ def test_node_and_tree_views(repo, write):
     assert rows(repo, "SELECT size, frequency, support, mean_length FROM bipartition") == [(2, 1, 90, 3)]
 
 
-@settings(max_examples=12)
-@given(rng=randoms, n_leaves=st.integers(2, 14))
-def test_parents_ancestors_descendants_and_mrca_agree_with_walking(repo, write, rng, n_leaves):
+@given_stored(12, rng=randoms, n_leaves=st.integers(2, 14))
+def test_parents_ancestors_descendants_and_mrca_agree_with_walking(rng, n_leaves):
     tree = random_tree(rng, taxa(n_leaves), unary=0.3)
-    repo.ingest(write("t.nwk", tree.text() + ";"), replace=True)
+    repo, name = yield tree.text() + ";", {}
     nodes = sorted(tree.postorder(), key=lambda node: bool(node.children))
     number = {id(node): place for place, node in enumerate(nodes, start=1)}
     parents = {number[id(child)]: number[id(node)] for node in nodes for child in node.children}
-    assert dict(rows(repo, "SELECT node, parent FROM node")) == parents | {len(nodes): None}
+    assert dict(rows(repo, "SELECT node, parent FROM node WHERE cluster = ?", name)) == parents | {len(nodes): None}
     given_node = rng.choice(nodes)
     start, above = number[id(given_node)], []
     while parent := parents.get(above[-1] if above else start):
         above.append(parent)
     below = sorted(number[id(node)] for node in given_node.postorder()[:-1])
-    assert repo.sql("FROM ancestors('t', 1, ?)", [start])["node"].to_pylist() == above
-    assert repo.sql("FROM descendants('t', 1, ?)", [start])["node"].to_pylist() == below
+    assert repo.sql("FROM ancestors(?, 1, ?)", [name, start])["node"].to_pylist() == above
+    assert repo.sql("FROM descendants(?, 1, ?)", [name, start])["node"].to_pylist() == below
     names = rng.sample(tree.leaves(), rng.randint(1, min(3, n_leaves)))
     lowest = next(node for node in nodes if set(names) <= set(node.leaves()))
-    assert rows(repo, "SELECT node FROM mrca('t', 1, ?)", names) == [(number[id(lowest)],)]
+    assert rows(repo, "SELECT node FROM mrca(?, 1, ?)", name, names) == [(number[id(lowest)],)]
 
 
-@settings(max_examples=25)
-@given(rng=randoms, n_trees=st.integers(1, 7), rooted=st.booleans(), threshold=st.sampled_from([0.5, 0.75, 1]))
-def test_sql_alone_agrees_with_the_kernel_and_with_counting(repo, write, rng, n_trees, rooted, threshold):
+@given_stored(
+    25, rng=randoms, n_trees=st.integers(1, 7), rooted=st.booleans(), threshold=st.sampled_from([0.5, 0.75, 1])
+)
+def test_sql_alone_agrees_with_the_kernel_and_with_counting(rng, n_trees, rooted, threshold):
     labels = taxa(rng.randint(5, 14))
     trees, weights = similar_trees(rng, labels, n_trees, lengths="some"), [rng.randint(1, 3) for _ in range(n_trees)]
     text = "".join(f"[&W {weight}/7] {tree.text()};" for weight, tree in zip(weights, trees, strict=True))
-    repo.ingest(write("s.nwk", text), rooted=rooted, replace=True)
+    repo, name = yield text, {"rooted": rooted}
 
     def side(labels, everything):
         return frozenset(labels if rooted or min(everything) not in labels else set(everything) - set(labels))
 
     keep = rng.sample(labels, rng.randint(4, len(labels)))
-    [hit] = repo.query(keep, threshold=threshold).hits
-    assert rows(repo, "SELECT reduced_consensus('s', ?, threshold := ?)", keep, threshold) == [(hit.newick,)]
+    [hit] = repo.query(keep, clusters=name, threshold=threshold).hits
+    assert rows(repo, "SELECT reduced_consensus(?, ?, threshold := ?)", name, keep, threshold) == [(hit.newick,)]
     edges = naive.edges(naive.parse(hit.newick), rooted)
     found = rows(
-        repo, "SELECT labels, support, mean_length FROM majority_splits('s', ?, threshold := ?)", keep, threshold
+        repo, "SELECT labels, support, mean_length FROM majority_splits(?, ?, threshold := ?)", name, keep, threshold
     )
     assert {side(labels, keep) for labels, _, _ in found} == naive.splits(hit.newick, rooted).keys()
     for its_labels, support, length in found:
@@ -167,14 +168,14 @@ def test_sql_alone_agrees_with_the_kernel_and_with_counting(repo, write, rng, n_
         assert support is None if n_trees == 1 else support == pytest.approx(float(kernel_support), abs=0.00501)
         assert length is None if kernel_length is None else length == pytest.approx(kernel_length)
 
-    splits = rows(repo, "SELECT bipartition, size, n_trees, frequency FROM bipartition")
+    splits = rows(repo, "SELECT bipartition, size, n_trees, frequency FROM bipartition WHERE cluster = ?", name)
     per_tree = [naive.splits(naive.prune(tree, labels).text() + ";", rooted).keys() for tree in trees]
     assert len(splits) == len(set().union(*per_tree))
     for number, size, count, frequency in rng.sample(splits, min(2, len(splits))):
-        names = repo.sql("FROM bipartition_taxa('s', ?)", [number])["taxon"].to_pylist()
+        names = repo.sql("FROM bipartition_taxa(?, ?)", [name, number])["taxon"].to_pylist()
         having = [weight for weight, its in zip(weights, per_tree, strict=True) if side(names, labels) in its]
         assert (size, count, frequency) == (len(names), len(having), pytest.approx(sum(having) / sum(weights)))
-        assert rows(repo, "FROM clade_frequency('s', ?)", names) == [(count, frequency)]
+        assert rows(repo, "FROM clade_frequency(?, ?)", name, names) == [(count, frequency)]
 
 
 def test_overlap_macro_agrees_with_query(examples):
