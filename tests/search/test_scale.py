@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import dendropy
+import duckdb
 import pytest
 from depth import n_examples
 from hypothesis import given, settings
@@ -23,6 +24,7 @@ from treerepo.search import hits
 from treerepo.store.database import Database
 from treerepo.store.files import rewriting
 from treerepo.store.reading import overlap
+from treerepo.store.sharing import copying
 from treerepo.store.sharing.copying import copy_rows
 from treerepo.store.transactions import transaction
 
@@ -158,6 +160,20 @@ def test_a_copy_of_many_large_rows_leaves_no_room_empty(tmp_path):
             copy_rows(source, rows, target, "large")
         assert target.rows("SELECT count(DISTINCT id), count(*) FROM large") == [(45000, 45000)]
         assert target.stated_size() < 1.2 * 45000 * 3200
+
+
+def test_compact_leaves_no_empty_room(cli, write, monkeypatch):
+    rng = random.Random(1)
+    for number in range(8):
+        trees = ("(" + ",".join(f"t{leaf}:{rng.random()}" for leaf in range(6)) + ");" for _ in range(7001))
+        write(f"loci/{number}.nwk", "".join(trees))
+    cli("ingest", "r.duckdb", "loci", "--kind", "replicates")
+    monkeypatch.setattr(copying, "_COPIED_BYTES", 1 << 21)
+    monkeypatch.setattr(copying, "_PIECE_LEAVES", 1)
+    monkeypatch.setattr(rewriting, "_swap_unless_larger", rewriting._swap)
+    treerepo.compact("r.duckdb", threads=2)
+    with duckdb.connect("r.duckdb", read_only=True) as connection:
+        assert connection.sql("SELECT free_blocks FROM pragma_database_size()").fetchone()[0] <= 2
 
 
 def test_compact_keeps_a_file_that_it_could_only_make_larger(cli, write, monkeypatch):

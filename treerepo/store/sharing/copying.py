@@ -28,7 +28,7 @@ from treerepo.store.views import create_schema, refresh_study_view
 IN_PIECES = "{in_pieces}"
 LARGE_TABLES = ("tree", "bipartition", "query_index")
 _PIECE_LEAVES = 4 << 20  # of all its trees together; a leaf takes at most some tens of bytes
-_COPIED_BYTES = 32 << 20
+_COPIED_BYTES = 16 << 20
 _CHOSEN = among("cluster_id")
 
 
@@ -91,13 +91,14 @@ def copy_rows(source: Database, sql: str, target: Database, table: str, **parame
         size += batch.nbytes
         if size > _COPIED_BYTES:
             # DuckDB writes large rows twice if they end in part of a row group, and leaves the first room empty.
+            # It would also end a group at any chunk's end.
             rows = pa.Table.from_batches(batches)
             n_whole = len(rows) - len(rows) % ROW_GROUP_SIZE or len(rows)
-            target.append(table, rows.slice(0, n_whole))
+            target.append(table, rows.slice(0, n_whole).combine_chunks())
             batches = [rest for rest in rows.slice(n_whole).to_batches() if len(rest)]
             size = sum(rest.nbytes for rest in batches)
     if batches:
-        target.append(table, pa.Table.from_batches(batches))
+        target.append(table, pa.Table.from_batches(batches).combine_chunks())
 
 
 def store_datings(source: Database, target: Database, new_ids: Mapping[int, int] | None = None) -> None:
