@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# In an activated environment that is being made again, `python3` would be the new one, which has no pip yet.
+export PATH := $(subst $(abspath $(BIN)):,,$(PATH))
 KERNELS := $(wildcard treerepo/kernels/*.pyx treerepo/kernels/*.pxi)
 # Giving a new environment its own pip takes up to ten seconds, so a recent one outside it does the work.
 HAS_PIP := $(shell $(PYTHON) -c 'import pip; print("yes" * (int(pip.__version__.split(".")[0]) > 22))' 2>/dev/null)
