@@ -177,7 +177,7 @@ def groups_around(reference, side, rooted):
     return [*halves[0], *halves[1]] if list(map(len, halves)) == [2, 2] else None
 
 
-@given_stored(n_examples(40), rng=randoms, rooted=st.booleans(), least=st.sampled_from([0, 60]))
+@given_stored(40, rng=randoms, rooted=st.booleans(), least=st.sampled_from([0, 60]))
 def test_concordance_agrees_with_counting_quartets(write, rng, rooted, least):
     reference = random_tree(rng, SPECIES[:7], widest=3)
     trees = [

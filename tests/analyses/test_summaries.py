@@ -9,7 +9,6 @@ from pathlib import Path
 import dendropy
 import naive
 import pytest
-from depth import n_examples
 from hypothesis import strategies as st
 from one_ingest import given_stored
 from strategies import random_tree, randoms, similar_trees, taxa
@@ -64,7 +63,7 @@ def test_mcc_agrees_with_sumtrees(corpus, write, name, rooted):
     assert ours == pytest.approx(theirs, abs=0.006)
 
 
-@given_stored(n_examples(40), rng=randoms, rooted=st.booleans())
+@given_stored(40, rng=randoms, rooted=st.booleans())
 def test_greedy_mcc_and_onto_agree_with_counting(write, rng, rooted):
     labels = taxa(rng.randint(4, 9))
     trees = [*similar_trees(rng, labels, 4, lengths="some"), *similar_trees(rng, labels, 3, lengths="some")]
@@ -154,7 +153,7 @@ def test_distances_agree_with_dendropy(corpus, write, name, schema):
             assert ours.matrix[a, b] == ours.matrix[b, a] == dendropy.calculate.treecompare.symmetric_difference(*pair)
 
 
-@given_stored(n_examples(30), rng=randoms, rooted=st.booleans(), same_leaves=st.booleans())
+@given_stored(30, rng=randoms, rooted=st.booleans(), same_leaves=st.booleans())
 def test_distances_agree_with_comparing_sets(write, rng, rooted, same_leaves):
     trees = (
         similar_trees(rng, taxa(10), 40)

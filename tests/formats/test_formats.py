@@ -59,14 +59,15 @@ def test_every_corpus_file_has_its_manifest_counts(corpus):
         assert row["rooted"] == "unstated" or first["rooted"] == is_rooted, row["file"]
 
 
-@pytest.mark.parametrize("name", ["out.nwk", "out.nex", "out.nhx", "out.phyloxml", "out.nexml"])
-def test_every_corpus_file_survives_each_export(formats, write, name):
-    formats.export(name, where="collection NOT LIKE '%smith%'")
+def test_every_corpus_file_survives_each_export(formats, write):
     nodes = "SELECT cluster_id, tree, node, lo, hi, taxon, length, round(support, 6) AS support, event FROM node"
     in_order = f"""SELECT n.* EXCLUDE (cluster_id, tree) FROM ({nodes}) AS n JOIN tree USING (cluster_id, tree)
         JOIN cluster USING (cluster_id) WHERE collection NOT LIKE '%smith%' ORDER BY collection_id, position, node"""
-    with treerepo.open(name) as again:
-        assert again.sql(in_order).equals(formats.sql(in_order))
+    expected = formats.sql(in_order)
+    for name in ("out.nwk", "out.nex", "out.nhx", "out.phyloxml", "out.nexml"):
+        formats.export(name, where="collection NOT LIKE '%smith%'")
+        with treerepo.open(name) as again:
+            assert again.sql(in_order).equals(expected), name
 
 
 def test_raxmls_two_ways_of_writing_support_agree(corpus):

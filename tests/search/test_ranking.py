@@ -2,7 +2,6 @@
 
 import naive
 import pytest
-from depth import n_examples
 from hypothesis import strategies as st
 from one_ingest import given_stored
 from strategies import random_tree, randoms
@@ -65,7 +64,7 @@ def test_well_supported_strains_do_not_lift_a_star_of_species(repo, write):
     assert repo.query(SPECIES, min_splits=1).total_hits == 1
 
 
-@given_stored(n_examples(60), rng=randoms, rooted=st.booleans(), assumed=st.sampled_from([30, 50]))
+@given_stored(60, rng=randoms, rooted=st.booleans(), assumed=st.sampled_from([30, 50]))
 def test_quality_is_that_of_the_species_tree_and_strains_never_raise_it(rng, rooted, assumed):
     tree = random_tree(rng, [f"{name} 0" for name in SPECIES], unary=0)
     for copy in range(1, rng.randint(1, 6)):

@@ -2,7 +2,6 @@
 
 import os
 import random
-import shutil
 import struct
 import subprocess
 import sys
@@ -199,20 +198,25 @@ LEFTOVERS = {
 }
 
 
+@pytest.fixture(scope="module")
+def upgraded(tmp_path_factory):
+    """The released file's bytes once it is upgraded, and its content."""
+    (path := tmp_path_factory.mktemp("upgraded") / "whole.duckdb").write_bytes(released_file())
+    treerepo.upgrade(path)
+    return path.read_bytes(), content_of(path)
+
+
 @pytest.mark.parametrize("is_old", [True, False])
 @pytest.mark.parametrize("damage", LEFTOVERS)
-def test_verify_names_the_command_that_mends_half_a_write(cli, damage, is_old):
-    Path("whole.duckdb").write_bytes(released_file())
-    shutil.copyfile("whole.duckdb", LAB)
-    treerepo.upgrade("whole.duckdb")
-    if not is_old:
-        treerepo.upgrade(LAB)
+def test_verify_names_the_command_that_mends_half_a_write(cli, upgraded, damage, is_old):
+    whole, content = upgraded
+    Path(LAB).write_bytes(released_file() if is_old else whole)
     with duckdb.connect(LAB) as plain:
         plain.execute(LEFTOVERS[damage])
     verdict = cli("verify", LAB)
     assert verdict.status == 1 and "To mend that: treerepo compact lab.duckdb" in verdict.err
     assert "was mended" in cli("compact", LAB).err
-    assert content_of(LAB) == content_of("whole.duckdb")
+    assert content_of(LAB) == content
 
 
 def test_a_write_to_a_file_of_the_first_release_mends_it_first(cli, inputs):

@@ -91,8 +91,8 @@ def test_columns_give_what_constants_give_under_every_name_used_inside(lab, macr
     own = ", ".join(f"'mine' AS \"{word}\"" for word in WORDS)
     given = f"(VALUES {values}) AS given_values(call_number, {', '.join(names)})"
     caller = f"(SELECT *, {own} FROM {given})"
-    everything = ", ".join(f'"{word}"::VARCHAR' for word in WORDS)
-    are_mine = f"[{everything}] = list_resize(['mine'], {len(WORDS)}, 'mine')"
+    everything = ", ".join(f'"{word}"' for word in WORDS)
+    are_mine = f"concat({everything}) = repeat('mine', {len(WORDS)})"
     select, join = called("caller", (f"CASE WHEN {are_mine} THEN {name} END" for name in names))
     assert rows(lab, f"{select} FROM {caller} AS caller{join}") == sorted(expected)
     # The same for the caller's tables, under the names that tables have inside.
