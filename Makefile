@@ -88,13 +88,14 @@ $(VENV)/.kernels: setup.py $(KERNELS) $(VENV)/.tools
 	@$(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
 
-$(VENV)/.linked: pyproject.toml | $(VENV)/.kernels
+# After the libraries, since their pip may be replacing the DuckDB that gave the first answer.
+$(VENV)/.linked: pyproject.toml | $(VENV)/.kernels $(VENV)/.libraries
 	@echo "Installing treerepo."
 	@$(INSTALL) --no-build-isolation --no-deps --editable .
 	@touch $@
 
 $(VENV)/.built: pyproject.toml setup.py $(KERNELS)
-	@$(MAKE) --no-print-directory --jobs 2 $(VENV)/.linked $(VENV)/.libraries
+	@$(MAKE) --no-print-directory --jobs 2 $(VENV)/.linked
 	@touch $@
 
 $(VENV)/.first-libraries: pyproject.toml | $(BIN)/python
