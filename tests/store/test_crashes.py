@@ -58,7 +58,7 @@ def do(kind, inputs):
 
 def stored_rows():
     """A digest of every table, as plain DuckDB reads it. What equals a file that verifies, verifies."""
-    with duckdb.connect(LAB, read_only=True) as plain:
+    with duckdb.connect(LAB, read_only=True, config={"threads": 1}) as plain:
         tables = plain.execute("SELECT table_name FROM duckdb_tables() ORDER BY 1").fetchall()
         digests = (f"(SELECT sum(hash(t)) FROM _store.{table} AS t)" for (table,) in tables)
         return plain.execute(f"SELECT {', '.join(digests)}").fetchall()

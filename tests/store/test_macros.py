@@ -44,7 +44,16 @@ KEYWORDS = {
         "SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category = 'reserved'"
     ).fetchall()
 }
-WORDS = sorted(set(re.findall(r"\b[a-z_][a-z_0-9]*\b(?!\()", SOURCE)) - KEYWORDS)
+DEFINITIONS = re.findall(r"CREATE [A-Z ]+ (?:_store\.)?(\w+)([^;]*)", SOURCE)
+
+
+def names_inside(macro):
+    """In its own text, and in that of every macro and view that it reaches."""
+    reached, text = set(), macro
+    while more := set(re.findall(r"\w+", text)) - reached:
+        reached |= more
+        text += "".join(f" {name}{its}" for name, its in DEFINITIONS if name in more)
+    return sorted(set(re.findall(r"\b[a-z_][a-z_0-9]*\b(?!\()", text)) - KEYWORDS)
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +78,8 @@ def rows(lab, sql):
 
 def test_every_macro_is_tried():
     assert set(re.findall(r"CREATE (?:TEMP )?MACRO (\w+)\(", SOURCE)) == set(CALLS)
+    assert len(DEFINITIONS) == SOURCE.count("CREATE ")
+    assert {"its_ids", "event_source"} <= set(names_inside("orthologs"))  # these are of macros several calls down
 
 
 @pytest.mark.parametrize("macro", CALLS)
@@ -88,11 +99,12 @@ def test_columns_give_what_constants_give_under_every_name_used_inside(lab, macr
     assert len({row[3:] for row in expected}) >= 2
     values = ", ".join(f"({number}, {', '.join(map(repr, its))})" for number, its in enumerate(CALLS[macro]))
     names = [f"argument_{place}" for place in range(len(CALLS[macro][0]))]
-    own = ", ".join(f"'mine' AS \"{word}\"" for word in WORDS)
+    words = names_inside(macro)
+    own = ", ".join(f"'mine' AS \"{word}\"" for word in words)
     given = f"(VALUES {values}) AS given_values(call_number, {', '.join(names)})"
     caller = f"(SELECT *, {own} FROM {given})"
-    everything = ", ".join(f'"{word}"' for word in WORDS)
-    are_mine = f"concat({everything}) = repeat('mine', {len(WORDS)})"
+    everything = ", ".join(f'"{word}"' for word in words)
+    are_mine = f"concat({everything}) = repeat('mine', {len(words)})"
     select, join = called("caller", (f"CASE WHEN {are_mine} THEN {name} END" for name in names))
     assert rows(lab, f"{select} FROM {caller} AS caller{join}") == sorted(expected)
     # The same for the caller's tables, under the names that tables have inside.
