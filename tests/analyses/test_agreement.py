@@ -112,10 +112,9 @@ def test_dendropy_confirms_count_and_maximality_on_real_sets(corpus, treesets, f
         having = [its for its in clades if restricted(its, ours[-1]) == shape]
         assert len(having) == subtree.count >= result.min_count
         for leaf in subtree.left_out:
-            counts, most, mask = {}, 0, ours[-1] | bit[leaf["label"]]
+            counts, mask = {}, ours[-1] | bit[leaf["label"]]
             for left, its in zip(range(len(having) - 1, -1, -1), having, strict=True):
                 counts[key] = counts.get(key := restricted(its, mask), 0) + 1
-                most = max(most, counts[key])
-                if most + left < result.min_count:
+                if max(counts.values()) + left < result.min_count:
                     break
             assert max(counts.values()) < result.min_count

@@ -210,7 +210,7 @@ def upgraded(tmp_path_factory):
 @pytest.mark.parametrize("damage", LEFTOVERS)
 def test_verify_names_the_command_that_mends_half_a_write(cli, upgraded, damage, is_old):
     whole, content = upgraded
-    Path(LAB).write_bytes(released_file() if is_old else whole)
+    lay_down(released_file() if is_old else whole)
     with duckdb.connect(LAB) as plain:
         plain.execute(LEFTOVERS[damage])
     verdict = cli("verify", LAB)
